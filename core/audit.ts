@@ -1,0 +1,89 @@
+import { rangeOf } from "./frame.ts";
+import { keyOf, type RecordingName } from "./header.ts";
+import type { Loss } from "./loss.ts";
+import { countOf, intersect, type Range, type Ranges, subtract, union } from "./ranges.ts";
+import { type Damage, type Gap, type Source, select } from "./source.ts";
+import { formatTime } from "./time.ts";
+
+export interface RecordingAudit extends RecordingName {
+  /** Readable here. */
+  frames: number;
+  from?: string;
+  to?: string;
+  simulated?: boolean;
+  timeConfirmed?: boolean;
+  stored: Ranges;
+  /** Not at the sink yet. In a spool these are among `stored`; at a sink they are holes. */
+  pending: Ranges;
+  /** Removed from a spool after the sink stored them. */
+  released: Ranges;
+  lost: Loss[];
+}
+
+export interface Audit {
+  /** No hole, no loss and no damage. */
+  readonly whole: boolean;
+  readonly frames: number;
+  readonly recordings: RecordingAudit[];
+  readonly damage: Omit<Damage, "kind">[];
+}
+
+/** A wrecked file must not fill memory with its own report. */
+const MAX_DAMAGE_LISTED = 1000;
+
+/** Reads and checks every frame of a source. */
+export async function audit(source: Source, device?: string): Promise<Audit> {
+  const byKey = new Map<string, RecordingAudit>();
+  const damage: Audit["damage"] = [];
+  let whole = true;
+  const auditOf = ({ device, recording }: RecordingName): RecordingAudit => {
+    const fresh: RecordingAudit = {
+      device,
+      recording,
+      frames: 0,
+      stored: [],
+      pending: [],
+      released: [],
+      lost: [],
+    };
+    if (!byKey.has(keyOf(fresh))) byKey.set(keyOf(fresh), fresh);
+    return byKey.get(keyOf(fresh)) ?? fresh;
+  };
+
+  for await (const entry of select(source, { device })) {
+    if (entry.kind === "damage") {
+      whole = false;
+      if (damage.length < MAX_DAMAGE_LISTED) damage.push({ where: entry.where, problem: entry.problem });
+    } else if (entry.kind === "gap") {
+      whole &&= entry.state === "released";
+      addGap(auditOf(entry.name), entry);
+    } else {
+      const { fields } = entry.header;
+      const recording = auditOf(fields);
+      recording.stored = union(recording.stored, [rangeOf(entry.frames)]);
+      recording.from ??= formatTime(entry.frames[0]?.timeUs ?? 0);
+      recording.to = formatTime(entry.frames.at(-1)?.timeUs ?? 0);
+      if (fields.simulated) recording.simulated = true;
+      if (recording.timeConfirmed !== false) recording.timeConfirmed = fields.timeConfirmed;
+    }
+  }
+
+  const recordings = [...byKey.values()];
+  for (const recording of recordings) {
+    recording.frames = countOf(recording.stored);
+    const delivery = source.delivery?.(recording);
+    if (!delivery) continue;
+    const undelivered = subtract(recording.stored, delivery.acknowledged);
+    const refused = intersect(undelivered, delivery.refused);
+    recording.pending = subtract(undelivered, refused);
+    recording.lost.push(...refused.map((range: Range) => ({ range, reason: "refused" })));
+    whole &&= refused.length === 0;
+  }
+  return { whole, frames: recordings.reduce((sum, { frames }) => sum + frames, 0), recordings, damage };
+}
+
+function addGap(recording: RecordingAudit, gap: Gap): void {
+  if (gap.state === "lost") recording.lost.push({ range: gap.range, reason: gap.reason });
+  else if (gap.state === "absent") recording.lost.push({ range: gap.range, reason: "not in the file" });
+  else recording[gap.state] = union(recording[gap.state], [gap.range]);
+}

@@ -1,0 +1,107 @@
+/** The meaning of `calibrationConfiguration`. Stored values stay raw; this is applied on reading. */
+import * as v from "valibot";
+import type { Cells, Size } from "./frame.ts";
+
+export const KPA_PER_UNIT = { kPa: 1, mmHg: 0.133322387415 } as const;
+
+export type Unit = "counts" | keyof typeof KPA_PER_UNIT;
+
+/** About 0.5 kPa, a light touch. For counts it is a guess that clears the noise of a 10 or 12 bit ADC. */
+const DEFAULT_CONTACT_THRESHOLD: Record<Unit, number> = { counts: 20, kPa: 0.5, mmHg: 4 };
+
+const numberSchema = v.pipe(v.number("must be a number"), v.finite("must be a number"));
+const positiveSchema = v.pipe(numberSchema, v.gtValue(0, "must be more than 0"));
+
+type Table = readonly (readonly [reading: number, pressure: number])[];
+
+export interface CalibrationSettings {
+  /** The unit after tare and table. Default: counts. */
+  readonly unit?: Unit;
+  /** Taken off each cell first, row by row. */
+  readonly tare?: readonly number[];
+  readonly table?: Table;
+  /** One number for square cells, or the distance between rows and then between columns. */
+  readonly cellPitchMm?: number | readonly [number, number];
+  /** In `unit`. A cell above it is in contact. */
+  readonly contactThreshold?: number;
+}
+
+export const calibrationSchema: v.GenericSchema<unknown, CalibrationSettings> = v.pipe(
+  v.looseObject(
+    {
+      unit: v.optional(v.picklist(["counts", "kPa", "mmHg"], "must be counts, kPa or mmHg")),
+      tare: v.optional(v.array(numberSchema, "must be a list with a number for each cell")),
+      table: v.optional(
+        v.pipe(
+          v.array(
+            v.strictTuple([numberSchema, numberSchema], "must be [counts, pressure]"),
+            "must be a list",
+          ),
+          v.check(
+            (table) =>
+              table.length >= 2 && table.every(([at], index) => at > (table[index - 1]?.[0] ?? -Infinity)),
+            "needs two or more points, in rising order of counts",
+          ),
+        ),
+      ),
+      cellPitchMm: v.optional(
+        v.union(
+          [positiveSchema, v.strictTuple([positiveSchema, positiveSchema])],
+          "must be one number or two",
+        ),
+      ),
+      contactThreshold: v.optional(numberSchema),
+    },
+    "must be keys with values",
+  ),
+  v.check(
+    ({ table, unit }) => !table || (unit ?? "counts") !== "counts",
+    "a table needs a unit: kPa or mmHg",
+  ),
+);
+
+export interface Calibration {
+  readonly unit: Unit;
+  readonly contactThreshold: number;
+  readonly cellAreaCm2: number | undefined;
+  /** A frame's values in `unit`. The result is valid until the next call. */
+  apply(cells: Cells): Cells;
+}
+
+/** A configuration that is not understood, or does not fit the mat, leaves the values as counts. */
+export function calibrationOf(configuration: unknown, { rows, cols }: Size): Calibration {
+  const parsed = v.safeParse(calibrationSchema, configuration);
+  const fits = parsed.success && (parsed.output.tare?.length ?? rows * cols) === rows * cols;
+  const settings: CalibrationSettings = fits ? parsed.output : {};
+  const { unit = "counts", tare, table, cellPitchMm: pitch } = settings;
+  const pressures = new Float64Array(tare || table ? rows * cols : 0);
+  return {
+    unit,
+    contactThreshold: settings.contactThreshold ?? DEFAULT_CONTACT_THRESHOLD[unit],
+    cellAreaCm2:
+      pitch === undefined ? undefined : (typeof pitch === "number" ? pitch ** 2 : pitch[0] * pitch[1]) / 100,
+    apply(cells: Cells): Cells {
+      if (!tare && !table) return cells;
+      for (let index = 0; index < cells.length; index++) {
+        const raw = cells[index] as number;
+        const reading = tare ? Math.max(0, raw - (tare[index] as number)) : raw;
+        pressures[index] = table ? lookUp(table, reading) : reading;
+      }
+      return pressures;
+    },
+  };
+}
+
+/** Linear between points. Outside the table it holds the end value rather than invent one. */
+function lookUp(table: Table, reading: number): number {
+  let below: Table[number] | undefined;
+  for (const point of table) {
+    if (reading <= point[0]) {
+      return below
+        ? below[1] + ((reading - below[0]) / (point[0] - below[0])) * (point[1] - below[1])
+        : point[1];
+    }
+    below = point;
+  }
+  return below?.[1] ?? 0;
+}

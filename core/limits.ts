@@ -1,0 +1,14 @@
+/** Bounds on outside data. Each is well above real use; past one comes a refusal, not an allocation. */
+export const LIMITS = {
+  /** 256×256. The largest mats on sale have about 10,000 cells. */
+  cellsPerFrame: 65_536,
+  framesPerBatch: 10_000,
+  /** Bounds what a batch decodes to: 32 MiB of doubles. */
+  cellsPerBatch: 4_194_304,
+  payloadBytes: 8 * 1024 * 1024,
+  /** Holds a tare value for each cell of the largest frame. */
+  headerBytes: 1024 * 1024,
+  headerDepth: 32,
+  /** The largest frame with 25 characters a cell, the longest that a double prints. */
+  lineBytes: 2 * 1024 * 1024,
+} as const;

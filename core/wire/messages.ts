@@ -1,0 +1,88 @@
+/** The JSON messages that go with batches. */
+import * as v from "valibot";
+import { FormatError } from "../errors.ts";
+import { idSchema } from "../header.ts";
+import { LIMITS } from "../limits.ts";
+import type { Loss } from "../loss.ts";
+import { type Ranges, rangeSchema, rangesSchema } from "../ranges.ts";
+import { type ClockAnchor, clockAnchorSchema } from "../timeline.ts";
+import { integerSchema, parseJson, validate } from "../validate.ts";
+
+export interface LossMessage extends Loss {
+  readonly recording: string;
+}
+
+/** What the sink says about one recording, after its durable commit. */
+export interface Receipt {
+  readonly recording: string;
+  /** Frames of the messages being answered that the sink now holds, with their header. */
+  readonly stored?: Ranges;
+  /** In answer to a header: every frame of the recording that the sink holds. */
+  readonly held?: Ranges;
+  /** Losses that the sink has recorded. */
+  readonly lost?: Ranges;
+  /** Frames that the sink will not take, however often they are sent. */
+  readonly refused?: readonly Loss[];
+  /** Frames came for a header that the sink lacks. They are acknowledged once it has it. */
+  readonly wantHeader?: boolean;
+}
+
+/** With no receipts, it only says that a sink is listening. */
+export interface Ack {
+  /** The sink's clock, by which a gateway confirms its own. */
+  readonly timeUs: number;
+  readonly receipts: readonly Receipt[];
+}
+
+const lossSchema = v.object({
+  recording: idSchema,
+  range: rangeSchema,
+  reason: v.pipe(v.string(), v.regex(/^[a-z][a-z0-9-]{0,31}$/, "must be a short lower-case word")),
+});
+
+const ackSchema = v.object({
+  timeUs: integerSchema(0, Number.MAX_SAFE_INTEGER),
+  receipts: v.array(
+    v.object({
+      recording: idSchema,
+      stored: v.optional(rangesSchema),
+      held: v.optional(rangesSchema),
+      lost: v.optional(rangesSchema),
+      refused: v.optional(v.array(v.object({ range: rangeSchema, reason: v.string() }))),
+      wantHeader: v.optional(v.boolean()),
+    }),
+  ),
+});
+
+export function encodeJson(message: unknown): Uint8Array {
+  return new TextEncoder().encode(JSON.stringify(message));
+}
+
+export function decodeText(payload: Uint8Array, what: string): string {
+  if (payload.length > LIMITS.headerBytes) throw new FormatError(`${what}: over ${LIMITS.headerBytes} bytes`);
+  return new TextDecoder().decode(payload);
+}
+
+function decodeJson<Message>(
+  schema: v.GenericSchema<unknown, Message>,
+  payload: Uint8Array,
+  what: string,
+): Message {
+  return validate(schema, parseJson(decodeText(payload, what), what), what);
+}
+
+export function decodeAck(payload: Uint8Array): Ack {
+  return decodeJson(ackSchema, payload, "ack");
+}
+
+export function decodeLoss(payload: Uint8Array): LossMessage {
+  return decodeJson(lossSchema, payload, "loss");
+}
+
+export function decodeClock(payload: Uint8Array): ClockAnchor {
+  return decodeJson(clockAnchorSchema, payload, "clock");
+}
+
+export function saysOnline(statusPayload: Uint8Array): boolean {
+  return decodeJson(v.object({ state: v.string() }), statusPayload, "status").state === "online";
+}

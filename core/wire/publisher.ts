@@ -1,0 +1,54 @@
+import type { MqttClient } from "mqtt";
+
+export interface PublishOptions {
+  /** Default 1. */
+  readonly qos?: 0 | 1;
+  readonly retain?: boolean;
+  /** Called on the broker's PUBACK, or with its refusal. Never called once the link has dropped. */
+  readonly confirmed?: (refusal?: Error) => void;
+}
+
+/** A broker that answers pings but no publish would otherwise have them pile up in memory. */
+const MAX_CONFIRM_WAIT_MS = 120_000;
+
+/** Publishes on one connection, within the broker's Receive Maximum, which MQTT.js ignores. */
+export class Publisher {
+  readonly #client: MqttClient;
+  readonly #receiveMaximum: number;
+  readonly #refused: (topic: string, refusal: Error) => void;
+  /** Short, because senders wait for confirmations before they send more. */
+  readonly #waiting: (() => void)[] = [];
+  #unconfirmed = 0;
+  #progressAtMs = 0;
+
+  constructor(client: MqttClient, receiveMaximum: number, refused: (topic: string, refusal: Error) => void) {
+    this.#client = client;
+    this.#receiveMaximum = receiveMaximum;
+    this.#refused = refused;
+  }
+
+  publish(topic: string, payload: Uint8Array, { qos = 1, retain = false, confirmed }: PublishOptions): void {
+    // MQTT.js turns anything but a Buffer into text.
+    const buffer = Buffer.from(payload.buffer, payload.byteOffset, payload.byteLength);
+    if (qos === 0) {
+      this.#client.publish(topic, buffer, { qos, retain });
+      return;
+    }
+    if (this.#unconfirmed === 0) this.#progressAtMs = performance.now();
+    else if (performance.now() - this.#progressAtMs > MAX_CONFIRM_WAIT_MS) this.#client.stream.destroy();
+
+    const send = (): void => {
+      this.#unconfirmed++;
+      this.#client.publish(topic, buffer, { qos, retain }, (refusal) => {
+        if (!this.#client.connected || this.#client.stream.destroyed) return;
+        this.#unconfirmed--;
+        this.#progressAtMs = performance.now();
+        this.#waiting.shift()?.();
+        if (refusal) this.#refused(topic, refusal);
+        confirmed?.(refusal ?? undefined);
+      });
+    };
+    if (this.#unconfirmed < this.#receiveMaximum) send();
+    else this.#waiting.push(send);
+  }
+}
