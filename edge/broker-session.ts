@@ -1,0 +1,103 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { connect } from "mqtt";
+import type { Log } from "../core/log.ts";
+import type { Summary } from "../core/summary.ts";
+import { BrokerLink, type BrokerLinkOptions } from "../core/wire/broker-link.ts";
+import { encodeJson } from "../core/wire/messages.ts";
+import { topicOf } from "../core/wire/topics.ts";
+import type { Status } from "./status.ts";
+import type { Outbox } from "./uplink/outbox.ts";
+import { Uplink, type UplinkSettings } from "./uplink/uplink.ts";
+
+/** A change of state is published at once; this is for the figures. */
+const STATUS_INTERVAL_MS = 5000;
+
+/** How long a stop waits for the last acknowledgements. What is left goes after the next start. */
+const LAST_ACKS_MS = 2000;
+
+export interface BrokerSettings
+  extends UplinkSettings,
+    Pick<BrokerLinkOptions, "url" | "keepaliveS" | "reconnect"> {}
+
+export interface BrokerSessionOptions extends BrokerSettings {
+  readonly device: string;
+  /** Tells two gateways apart that were given the same device id. */
+  readonly clientId: string;
+  readonly outbox: Outbox;
+  readonly status: () => Status;
+  readonly summary: () => Summary | undefined;
+  readonly onSinkTime: (timeUs: number) => void;
+  readonly nowMs: () => number;
+  readonly log: Log;
+}
+
+/** A gateway's presence on the broker: its uplink, and its retained status and summary. */
+export class BrokerSession {
+  readonly uplink: Uplink;
+  readonly #options: BrokerSessionOptions;
+  readonly #link: BrokerLink;
+  #published = { states: "", atMs: -Infinity };
+
+  constructor(options: BrokerSessionOptions) {
+    const { prefix, device } = options;
+    const will = {
+      topic: topicOf(prefix, device, "status"),
+      payload: JSON.stringify({ state: "offline", device }),
+    };
+    this.#options = options;
+    this.#link = new BrokerLink({ ...options, connect, will });
+    this.uplink = new Uplink({ ...options, transport: this.#link });
+  }
+
+  start(): void {
+    this.#link.start({
+      up: (maxPacketBytes) => {
+        this.uplink.up(maxPacketBytes);
+        this.#published = { states: "", atMs: -Infinity };
+        this.publishStatusIfDue();
+        this.publishSummary();
+      },
+      down: () => this.uplink.down(),
+      message: (topic, payload, retained) => this.uplink.message(topic, payload, retained),
+    });
+  }
+
+  publishStatusIfDue(): void {
+    const status = this.#options.status();
+    const nowMs = this.#options.nowMs();
+    const states = JSON.stringify([
+      status.mat.state,
+      status.mat.problem,
+      status.spool.problem,
+      status.uplink?.state,
+    ]);
+    if (states === this.#published.states && nowMs - this.#published.atMs < STATUS_INTERVAL_MS) return;
+    this.#published = { states, atMs: nowMs };
+    this.#retain("status", status);
+  }
+
+  publishSummary(): void {
+    const summary = this.#options.summary();
+    if (summary) this.#retain("summary", summary);
+  }
+
+  async stop(): Promise<void> {
+    const { outbox, nowMs, status } = this.#options;
+    const deadlineMs = nowMs() + LAST_ACKS_MS;
+    this.uplink.flush();
+    while (this.uplink.state === "sending" && [...outbox.owed()].length > 0 && nowMs() < deadlineMs) {
+      void this.uplink.pump();
+      await sleep(10);
+    }
+    this.uplink.down();
+    // A clean disconnect cancels the will, so its job is done here.
+    const last: Status = { ...status(), state: "offline" };
+    this.#retain("status", last);
+    await this.#link.stop();
+  }
+
+  #retain(channel: "status" | "summary", message: Status | Summary): void {
+    const { prefix, device } = this.#options;
+    this.#link.publish(topicOf(prefix, device, channel), encodeJson(message), { retain: true });
+  }
+}

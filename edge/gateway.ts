@@ -1,0 +1,151 @@
+/** Wires a mat to the spool, the summaries and the broker. */
+import { randomBytes } from "node:crypto";
+import type { Log } from "../core/log.ts";
+import { formatTime } from "../core/time.ts";
+import type { Mat } from "../device/mat.ts";
+import type { BrokerSession, BrokerSettings } from "./broker-session.ts";
+import { ClockWatch, type SystemClock } from "./clock-watch.ts";
+import type { Compression } from "./spool/file-names.ts";
+import type { Folder } from "./spool/folder.ts";
+import { lockSpool, type SpoolLock } from "./spool/lock.ts";
+import type { RoomLimits } from "./spool/room.ts";
+import { type RecordingDescription, Spool, TICK_MS } from "./spool/spool.ts";
+import { SpoolOutbox } from "./spool/spool-outbox.ts";
+import { type Status, spoolStatusOf } from "./status.ts";
+import { LiveSummary } from "./summary/live-summary.ts";
+import { SpoolSummaries } from "./summary/spool-summaries.ts";
+import { SummaryCache } from "./summary/summary-cache.ts";
+
+const STATUS_TICKS = 1000 / TICK_MS;
+const SUMMARY_TICKS = 2000 / TICK_MS;
+
+/** Beyond the batch latency. A frame is sendable within a second, and a short hiccup stays live. */
+const RECENT_MS = 2000;
+
+export interface GatewayOptions
+  extends Pick<RecordingDescription, "calibrationConfiguration" | "representationConfiguration"> {
+  readonly device: string;
+  readonly softwareVersion: string;
+  readonly mat: Mat;
+  readonly spool: RoomLimits & { readonly folder: Folder; readonly compression: Compression };
+  /** With none, the gateway is a local recorder. */
+  readonly broker?: BrokerSettings | undefined;
+  readonly clock: SystemClock;
+  readonly log: Log;
+}
+
+export class Gateway {
+  readonly summaries: SummaryCache;
+  readonly spool: Spool;
+  readonly #options: GatewayOptions;
+  readonly #lock: SpoolLock;
+  readonly #clockWatch: ClockWatch;
+  readonly #liveSummary = new LiveSummary();
+  readonly #stopping = new AbortController();
+  readonly #timer: NodeJS.Timeout;
+  #session: BrokerSession | undefined;
+  #ticks = 0;
+
+  /** Opens a new recording and starts to read. Fails only if another gateway has the spool. */
+  static async start(options: GatewayOptions): Promise<Gateway> {
+    const { device, softwareVersion, mat, broker, clock, log } = options;
+    const lock = await lockSpool(options.spool.folder.path);
+    const clockWatch = new ClockWatch(clock);
+    const spool = await Spool.open({
+      ...options.spool,
+      description: {
+        softwareVersion,
+        device,
+        recording: randomBytes(8).toString("hex"),
+        ...mat.size,
+        calibrationConfiguration: options.calibrationConfiguration ?? {},
+        representationConfiguration: options.representationConfiguration ?? {},
+        ...(mat.simulated && { simulated: true }),
+      },
+      clock: clockWatch.anchor,
+      recentMs: RECENT_MS + (broker?.batchLatencyMs ?? 0),
+      nowMs: () => clock.monotonicUs() / 1000,
+      log,
+    });
+    const gateway = new Gateway(options, lock, clockWatch, spool);
+    if (broker) await gateway.#connect(broker);
+    return gateway;
+  }
+
+  private constructor(options: GatewayOptions, lock: SpoolLock, clockWatch: ClockWatch, spool: Spool) {
+    this.#options = options;
+    this.#lock = lock;
+    this.#clockWatch = clockWatch;
+    this.spool = spool;
+    this.summaries = new SummaryCache(new SpoolSummaries(spool, this.#stopping.signal));
+    options.mat.start((cells, monotonicUs) => this.#liveSummary.add(spool.append(cells, monotonicUs)));
+    this.#timer = setInterval(() => this.#tick(), TICK_MS);
+  }
+
+  status(): Status {
+    const { device, softwareVersion, mat, clock } = this.#options;
+    const uplink = this.#session?.uplink;
+    return {
+      state: "online",
+      device,
+      recording: this.spool.recording.recording,
+      softwareVersion,
+      simulated: mat.simulated,
+      time: formatTime(clock.wallUs()),
+      timeConfirmed: this.#clockWatch.anchor.confirmed,
+      mat: { ...mat.health(), ...mat.size, frames: this.spool.buffer.end },
+      spool: spoolStatusOf(this.spool),
+      uplink: uplink && { state: uplink.state, sentBytes: uplink.sentBytes },
+      summaryCache: { ...this.summaries.counts },
+    };
+  }
+
+  /** Commits what has been read. Rejects if some of it reached neither the disk nor the sink. */
+  async stop(): Promise<void> {
+    await this.#options.mat.stop();
+    clearInterval(this.#timer);
+    this.#stopping.abort();
+    await this.spool.finish();
+    if (this.#liveSummary.turn()) this.#session?.publishSummary();
+    await this.#session?.stop();
+    const problem = this.spool.problem;
+    const unsaved = await this.spool.close();
+    await this.#lock.release();
+    if (unsaved > 0) throw new Error(`The last ${unsaved} frames could not be saved: ${problem}.`);
+  }
+
+  /** MQTT is loaded only now: a local recorder never pays for it, and the mat is being read already. */
+  async #connect(broker: BrokerSettings): Promise<void> {
+    const { device, clock, log } = this.#options;
+    const { BrokerSession } = await import("./broker-session.ts");
+    const nowMs = (): number => clock.monotonicUs() / 1000;
+    this.#session = new BrokerSession({
+      ...broker,
+      device,
+      clientId: `matlink-${device}-${this.spool.recording.recording.slice(0, 6)}`,
+      outbox: new SpoolOutbox(this.spool, nowMs, log),
+      status: () => this.status(),
+      summary: () => this.#liveSummary.latest,
+      onSinkTime: (timeUs) => this.#checkClock(timeUs),
+      nowMs,
+      log,
+    });
+    this.#session.start();
+  }
+
+  #tick(): void {
+    this.#ticks++;
+    void this.spool.tick();
+    void this.#session?.uplink.pump();
+    if (this.#ticks % STATUS_TICKS === 0) {
+      this.#checkClock();
+      this.#session?.publishStatusIfDue();
+    }
+    if (this.#ticks % SUMMARY_TICKS === 0 && this.#liveSummary.turn()) this.#session?.publishSummary();
+  }
+
+  #checkClock(sinkTimeUs?: number): void {
+    const anchor = this.#clockWatch.check(sinkTimeUs);
+    if (anchor) this.spool.setClock(anchor);
+  }
+}

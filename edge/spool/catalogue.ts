@@ -1,0 +1,124 @@
+import { keyOf, type RecordingName } from "../../core/header.ts";
+import type { DeviceAnchor } from "../../core/source.ts";
+import { encodeCursor, readCursor, writeCursor } from "./cursor.ts";
+import { lossFileName, parseFileName, type SpooledName } from "./file-names.ts";
+import type { Folder } from "./folder.ts";
+import { SpooledRecording } from "./spooled-recording.ts";
+
+/** A spool's recordings, built from its listing and its cursor with no segment opened. */
+export class Catalogue {
+  readonly folder: Folder;
+  /** Oldest first. */
+  recordings: SpooledRecording[] = [];
+  /** Clock anchors that no segment holds, because no frame came while they applied. */
+  looseAnchors: DeviceAnchor[] = [];
+  /** The sizes of the files that hold damaged bytes, by name. */
+  readonly damagedFiles = new Map<string, number>();
+  /** Left by a repair that was cut off. */
+  unfinishedFiles: string[] = [];
+  /** Rises when frames that were readable go, or their times change. */
+  revision = 0;
+  readonly #byKey = new Map<string, SpooledRecording>();
+  readonly #lossFiles = new Set<string>();
+  #savedCursor: string | undefined;
+  #saving: Promise<unknown> = Promise.resolve();
+
+  constructor(folder: Folder) {
+    this.folder = folder;
+  }
+
+  get usedBytes(): number {
+    let bytes = 0;
+    for (const { segments } of this.recordings) for (const segment of segments) bytes += segment.bytes;
+    for (const size of this.damagedFiles.values()) bytes += size;
+    return bytes;
+  }
+
+  find(name: RecordingName): SpooledRecording | undefined {
+    return this.#byKey.get(keyOf(name));
+  }
+
+  add(name: SpooledName): SpooledRecording {
+    const known = this.find(name);
+    if (known) return known;
+    const recording = new SpooledRecording(name);
+    this.#byKey.set(keyOf(name), recording);
+    this.recordings.push(recording);
+    return recording;
+  }
+
+  remove(recording: SpooledRecording): void {
+    this.#byKey.delete(keyOf(recording));
+    this.recordings = this.recordings.filter((other) => other !== recording);
+  }
+
+  /** Adds what the folder holds. A recording that is here already is the one under way, and stays last. */
+  async load(): Promise<void> {
+    // Cursor first: beside a running gateway, it then never tells of frames that the listing lacks.
+    const cursor = await readCursor(this.folder);
+    const names = (await this.folder.list()).sort();
+    const underWay = this.recordings;
+    this.recordings = [];
+    this.revision++;
+    const isNew = (name: RecordingName): boolean => !underWay.some((other) => keyOf(other) === keyOf(name));
+
+    for (const { end, closed, acknowledged, reported, ...name } of cursor?.recordings ?? []) {
+      if (isNew(name)) Object.assign(this.add(name), { end, closed, acknowledged, reported });
+    }
+    this.looseAnchors.unshift(...(cursor?.anchors ?? []));
+    for (const name of names) {
+      const file = parseFileName(name);
+      if (file?.kind === "damaged") this.damagedFiles.set(name, 0);
+      else if (file?.kind === "unfinished") this.unfinishedFiles.push(name);
+      else if (file?.kind === "loss" && isNew(file.owner)) {
+        const recording = this.add(file.owner);
+        const [start, end] = file.loss.range;
+        recording.declareLost([file.loss.range], file.loss.reason);
+        recording.end = Math.max(recording.end, end === Infinity ? start : end);
+        this.#lossFiles.add(name);
+      } else if (file?.kind === "segment" && isNew(file.owner)) {
+        const recording = this.add(file.owner);
+        recording.segments.push({ name, firstSeq: file.firstSeq, compression: file.compression, bytes: 0 });
+        recording.end = Math.max(recording.end, file.firstSeq);
+      }
+    }
+    for (const { segments } of this.recordings) segments.sort((a, b) => a.firstSeq - b.firstSeq);
+    this.recordings = [...this.recordings.sort((a, b) => a.ordinal - b.ordinal), ...underWay];
+  }
+
+  /** Makes the declared losses durable. Whatever destroys frames calls this first. */
+  saveLosses(): Promise<void> {
+    return this.#inTurn(async () => {
+      const wanted = new Set(
+        this.recordings.flatMap((owner) => owner.losses.map((loss) => lossFileName(owner, loss))),
+      );
+      const fresh = [...wanted].filter((name) => !this.#lossFiles.has(name));
+      for (const name of fresh) await (await this.folder.create(name)).close();
+      if (fresh.length > 0) await this.folder.sync();
+      for (const name of fresh) this.#lossFiles.add(name);
+      for (const name of [...this.#lossFiles].filter((old) => !wanted.has(old))) {
+        await this.folder.remove(name);
+        this.#lossFiles.delete(name);
+      }
+    });
+  }
+
+  saveCursor(): Promise<void> {
+    return this.#inTurn(async () => {
+      const recordings = this.recordings
+        .filter(({ end }) => end > 0)
+        .map(({ ordinal, device, recording, end, closed, acknowledged, reported }) => {
+          return { ordinal, device, recording, end, closed, acknowledged, reported };
+        });
+      const encoded = encodeCursor({ recordings, anchors: this.looseAnchors });
+      if (encoded !== this.#savedCursor) await writeCursor(this.folder, encoded);
+      this.#savedCursor = encoded;
+    });
+  }
+
+  #inTurn(save: () => Promise<void>): Promise<void> {
+    const turn = this.#saving.then(save);
+    this.#saving = turn.catch(() => undefined);
+    return turn;
+  }
+}

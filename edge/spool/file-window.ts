@@ -1,0 +1,53 @@
+import { codeOf } from "../../core/errors.ts";
+import type { ReadableFile } from "./folder.ts";
+
+const WINDOW_BYTES = 128 * 1024;
+const PAGE_BYTES = 4096;
+
+/** Reads a file through a small moving buffer. A page that the card cannot read comes back as zeros. */
+export class FileWindow {
+  readonly bytes: number;
+  readonly #file: ReadableFile;
+  #start = 0;
+  #buffer: Buffer = Buffer.alloc(0);
+
+  constructor(file: ReadableFile) {
+    this.#file = file;
+    this.bytes = file.bytes;
+  }
+
+  /** Shorter at the end of the file. The result stays valid after later calls. */
+  async slice(start: number, wantedEnd: number): Promise<Buffer> {
+    const end = Math.min(wantedEnd, this.bytes);
+    if (start < this.#start || end > this.#start + this.#buffer.length) {
+      this.#buffer = await this.#read(start, Math.min(this.bytes, Math.max(end, start + WINDOW_BYTES)));
+      this.#start = start;
+    }
+    return this.#buffer.subarray(start - this.#start, end - this.#start);
+  }
+
+  async indexOf(needle: Buffer, from: number, before: number = Infinity): Promise<number | undefined> {
+    for (let start = from; start < Math.min(before, this.bytes); start += PAGE_BYTES) {
+      const index = (await this.slice(start, start + PAGE_BYTES + needle.length - 1)).indexOf(needle);
+      if (index !== -1) return start + index;
+    }
+    return undefined;
+  }
+
+  async #read(start: number, end: number): Promise<Buffer> {
+    try {
+      return await this.#file.read(start, end - start);
+    } catch (error) {
+      if (codeOf(error) !== "EIO") throw error;
+    }
+    // One bad sector fails the whole read, so go page by page to save the others.
+    const salvaged = Buffer.alloc(end - start);
+    for (let at = start; at < end; ) {
+      const pageEnd = Math.min(end, at - (at % PAGE_BYTES) + PAGE_BYTES);
+      const page = await this.#file.read(at, pageEnd - at).catch(() => undefined);
+      page?.copy(salvaged, at - start);
+      at = pageEnd;
+    }
+    return salvaged;
+  }
+}

@@ -1,0 +1,58 @@
+/**
+ * One gateway to a spool. The lock is a listening local socket named after the folder, not a file:
+ * the kernel releases it with the process, so no crash or power cut can leave it behind, and it
+ * works on a full or read-only disk.
+ */
+import { createHash } from "node:crypto";
+import { realpathSync, rmSync } from "node:fs";
+import { connect, createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { basename, dirname, join, resolve } from "node:path";
+import { codeOf } from "../../core/errors.ts";
+
+export interface SpoolLock {
+  release(): Promise<void>;
+}
+
+/** Follows links as far as the path exists, so that the name is the same once the folder is made. */
+function realPathOf(path: string): string {
+  try {
+    return realpathSync(path);
+  } catch {
+    return dirname(path) === path ? path : join(realPathOf(dirname(path)), basename(path));
+  }
+}
+
+function addressOf(folder: string): string {
+  const digest = createHash("sha256")
+    .update(realPathOf(resolve(folder)))
+    .digest("hex");
+  const name = `matlink-spool-${digest.slice(0, 24)}`;
+  if (process.platform === "linux") return `\0${name}`;
+  return process.platform === "win32" ? `\\\\.\\pipe\\${name}` : join(tmpdir(), name);
+}
+
+export function isLocked(folder: string): Promise<boolean> {
+  return new Promise((answer) => {
+    const socket = connect(addressOf(folder), () => {
+      socket.destroy();
+      answer(true);
+    });
+    socket.on("error", () => answer(false));
+  });
+}
+
+export async function lockSpool(folder: string): Promise<SpoolLock> {
+  const address = addressOf(folder);
+  // On macOS the socket is a file, which outlives a crash.
+  if (address.startsWith("/") && !(await isLocked(folder))) rmSync(address, { force: true });
+  const server = createServer((socket) => socket.destroy()).unref();
+  await new Promise<void>((listening, failed) => {
+    server.on("error", (error) => {
+      const taken = `${folder} is in use by another gateway. Stop that one, or choose another folder with --spool.`;
+      failed(codeOf(error) === "EADDRINUSE" ? new Error(taken) : error);
+    });
+    server.listen(address, listening);
+  });
+  return { release: () => new Promise((released) => server.close(() => released())) };
+}

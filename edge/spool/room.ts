@@ -1,0 +1,140 @@
+import { codeOf } from "../../core/errors.ts";
+import { type Log, ThrottledWarning } from "../../core/log.ts";
+import type { LossReason } from "../../core/loss.ts";
+import { describeRange, intersect, type Ranges } from "../../core/ranges.ts";
+import type { Catalogue } from "./catalogue.ts";
+import type { SegmentWriter } from "./segment-writer.ts";
+import type { Segment, SpooledRecording } from "./spooled-recording.ts";
+
+export type FullPolicy = "drop-oldest" | "stop";
+
+export interface RoomLimits {
+  readonly maxBytes: number;
+  /** Default: 500 MB, or a twentieth of a filesystem under 10 GB. */
+  readonly minFreeBytes?: number | undefined;
+  readonly whenFull: FullPolicy;
+}
+
+export class SpoolFullError extends Error {}
+
+/** Under three minutes of the reference load: little to drop at once, and 1,200 files in 20 GB. */
+const MAX_SEGMENT_BYTES = 16 * 1024 * 1024;
+
+/** Leaves a Pi enough for its logs and a system upgrade. */
+const DEFAULT_MIN_FREE_BYTES = 500e6;
+
+/** Keeps a spool within its cap and above the free-space floor. */
+export class Room {
+  readonly #catalogue: Catalogue;
+  readonly #writer: SegmentWriter;
+  readonly #limits: RoomLimits;
+  readonly #dropped: ThrottledWarning;
+  #diskBytes = Infinity;
+
+  constructor(catalogue: Catalogue, writer: SegmentWriter, limits: RoomLimits, log: Log) {
+    this.#catalogue = catalogue;
+    this.#writer = writer;
+    this.#limits = limits;
+    this.#dropped = new ThrottledWarning(log);
+  }
+
+  /** Small enough that removing one segment never empties a small spool. */
+  get segmentBytes(): number {
+    return Math.min(MAX_SEGMENT_BYTES, this.#limits.maxBytes / 8, this.#diskBytes / 16);
+  }
+
+  /** Removes history, then damaged bytes, then what the policy allows, until `bytes` more will fit. */
+  async makeFor(bytes: number): Promise<void> {
+    const { folder, usedBytes } = this.#catalogue;
+    const { maxBytes, minFreeBytes, whenFull } = this.#limits;
+    // Some network and FUSE filesystems do not know their size.
+    const space = await folder.space().catch(() => undefined);
+    const known = space && space.totalBytes > 0 ? space : { freeBytes: Infinity, totalBytes: Infinity };
+    this.#diskBytes = known.totalBytes;
+    const floorBytes = minFreeBytes ?? Math.min(DEFAULT_MIN_FREE_BYTES, known.totalBytes / 20);
+    const overCap = usedBytes + bytes - maxBytes;
+    const underFloor = floorBytes + bytes - known.freeBytes;
+    const targetBytes = usedBytes - Math.max(overCap, underFloor);
+
+    while (this.#catalogue.usedBytes > targetBytes) {
+      if ((await this.removeHistory()) || (await this.#removeDamaged())) continue;
+      // If another program has filled the disk, unsent frames would be given up for nothing.
+      if (whenFull === "drop-oldest" && targetBytes >= 0 && (await this.#dropOldest())) continue;
+      throw new SpoolFullError(
+        overCap >= underFloor
+          ? "the spool is at its cap (--spool-max)"
+          : "the disk is at its floor (--spool-min-free)",
+      );
+    }
+  }
+
+  /** Removes the oldest segment that the sink holds all of. False if there is none. */
+  async removeHistory(): Promise<boolean> {
+    for (const [recording, segment] of this.#removable()) {
+      const extent = this.#extentOf(recording, segment);
+      if (recording.unsettled(extent).length > 0 || intersect(extent, recording.refused).length > 0) continue;
+      // Without the cursor's word, the frames would look lost until the sink is next asked.
+      await this.#catalogue.saveCursor().catch(() => undefined);
+      await this.#remove(recording, segment);
+      return true;
+    }
+    return false;
+  }
+
+  async #removeDamaged(): Promise<boolean> {
+    const { damagedFiles, folder } = this.#catalogue;
+    const [name] = damagedFiles.keys();
+    if (name === undefined) return false;
+    await folder.remove(name);
+    return damagedFiles.delete(name);
+  }
+
+  async #dropOldest(): Promise<boolean> {
+    const [oldest] = this.#removable();
+    if (!oldest) return false;
+    const [recording, segment] = oldest;
+    const [range] = recording.declareLost(
+      this.#extentOf(recording, segment),
+      "spool-full" satisfies LossReason,
+    );
+    if (range) {
+      this.#dropped.warn(
+        () => `The spool is full: dropped ${describeRange(range)} of ${recording.recording}, unsent.`,
+      );
+    }
+    await this.#remove(recording, segment);
+    return true;
+  }
+
+  async #remove(recording: SpooledRecording, segment: Segment): Promise<void> {
+    if (segment === this.#writer.openSegment) await this.#writer.close();
+    segment.busy = true;
+    try {
+      // A disk too full for even an empty file gets the declaration after the removal instead.
+      await this.#catalogue.saveLosses().catch((error: unknown) => {
+        if (codeOf(error) !== "ENOSPC") throw error;
+      });
+      await this.#catalogue.folder.remove(segment.name);
+      recording.forget(segment);
+      this.#catalogue.revision++;
+    } finally {
+      segment.busy = false;
+    }
+    await this.#catalogue.saveLosses();
+  }
+
+  *#removable(): Generator<[SpooledRecording, Segment]> {
+    for (const recording of this.#catalogue.recordings) {
+      for (const segment of recording.segments) {
+        if (!segment.busy || segment === this.#writer.openSegment) yield [recording, segment];
+      }
+    }
+  }
+
+  /** The last segment of a recording that was cut off, and could not be read since, has no known end. */
+  #extentOf(recording: SpooledRecording, segment: Segment): Ranges {
+    const underWay = recording === this.#catalogue.recordings.at(-1);
+    const endless = !underWay && !recording.closed && segment === recording.segments.at(-1);
+    return [endless ? [segment.firstSeq, Infinity] : recording.extentOf(segment)];
+  }
+}

@@ -1,0 +1,101 @@
+import { FormatError } from "../../core/errors.ts";
+import { type FrameIndex, type Size, sameSize } from "../../core/frame.ts";
+import { type Header, keyOf, makeHeader, type Run, rebuildHeader } from "../../core/header.ts";
+import type { Range } from "../../core/ranges.ts";
+import type { Compression } from "./file-names.ts";
+import { FileWindow } from "./file-window.ts";
+import type { Folder } from "./folder.ts";
+import { gzipFormat } from "./gzip-format.ts";
+import { plainFormat } from "./plain-format.ts";
+import type { SegmentFormat } from "./segment-format.ts";
+import type { Segment, SpooledRecording } from "./spooled-recording.ts";
+
+export const SEGMENT_FORMATS: Record<Compression, SegmentFormat> = { gzip: gzipFormat, none: plainFormat };
+
+type Content =
+  | { readonly kind: "header"; readonly header: Header }
+  | ({ readonly kind: "frames" } & Run)
+  | { readonly kind: "skipped"; readonly range: Range }
+  | { readonly kind: "damage"; readonly problem: string };
+
+/** The pieces of a segment cover its bytes, with none left out. */
+export type Piece = Content & { readonly offset: number; readonly end: number };
+
+export interface ScanOptions {
+  /** Where an earlier scan of the same file stopped. */
+  readonly resume?: { readonly offset: number; readonly header: Header } | undefined;
+  readonly wanted?: (index: FrameIndex, header: Header) => boolean;
+}
+
+/** Reads whatever is intact in a segment, before and after any damage. Throws only for I/O errors. */
+export async function* scanSegment(
+  folder: Folder,
+  recording: SpooledRecording,
+  segment: Segment,
+  { resume, wanted }: ScanOptions = {},
+): AsyncGenerator<Piece> {
+  const format = SEGMENT_FORMATS[segment.compression];
+  const opened = await folder.open(segment.name);
+  const file = new FileWindow(opened);
+  let header = resume?.header;
+
+  const readPiece = async (offset: number): Promise<Content & { end: number }> => {
+    const record = await format.readRecord(file, offset, recording.recording);
+    const { end } = record;
+    if (record.kind === "header") {
+      if (keyOf(record.header.fields) !== keyOf(recording))
+        throw new FormatError("another recording's header");
+      header = record.header;
+      return record;
+    }
+    if (header && wanted && !wanted(record.index, header))
+      return { kind: "skipped", range: record.index.range, end };
+    const { frames, size } = await record.load();
+    header ??= await replacementHeader(folder, recording, size);
+    if (!sameSize(size, header.fields)) {
+      throw new FormatError("frames that are not the size that the header gives");
+    }
+    return { kind: "frames", header, frames, end };
+  };
+
+  try {
+    if (file.bytes === 0) yield { kind: "damage", problem: "an empty file", offset: 0, end: 0 };
+    for (let offset = resume?.offset ?? 0; offset < file.bytes; ) {
+      const piece = await readPiece(offset).catch(async (error: unknown) => {
+        if (!(error instanceof FormatError)) throw error;
+        const end = (await file.indexOf(format.marker, offset + 1)) ?? file.bytes;
+        return { kind: "damage" as const, problem: error.message, end };
+      });
+      yield { ...piece, offset };
+      offset = piece.end;
+    }
+  } finally {
+    await opened.close();
+  }
+}
+
+/** Undefined if the header is damaged or the file cannot be read. */
+export async function readHeader(
+  folder: Folder,
+  recording: SpooledRecording,
+  segment: Segment,
+): Promise<Header | undefined> {
+  const opened = await folder.open(segment.name).catch(() => undefined);
+  if (!opened) return undefined;
+  const record = await SEGMENT_FORMATS[segment.compression]
+    .readRecord(new FileWindow(opened), 0, recording.recording)
+    .catch(() => undefined);
+  await opened.close();
+  return record?.kind === "header" && keyOf(record.header.fields) === keyOf(recording)
+    ? record.header
+    : undefined;
+}
+
+/** The segments of a recording differ only in their clock anchor, so a sibling supplies the rest. */
+async function replacementHeader(folder: Folder, recording: SpooledRecording, size: Size): Promise<Header> {
+  for (const sibling of [...recording.segments]) {
+    const header = await readHeader(folder, recording, sibling);
+    if (header) return makeHeader({ ...header.fields, clock: undefined, timeConfirmed: false });
+  }
+  return rebuildHeader(recording, size);
+}

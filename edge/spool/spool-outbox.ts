@@ -1,0 +1,110 @@
+import { codeOf, messageOf } from "../../core/errors.ts";
+import type { RecordingName, Run } from "../../core/header.ts";
+import { type Log, ThrottledWarning } from "../../core/log.ts";
+import type { LossReason } from "../../core/loss.ts";
+import { previewText } from "../../core/preview.ts";
+import { describeRange, intersect, type Range, subtract, union } from "../../core/ranges.ts";
+import type { DeviceAnchor } from "../../core/source.ts";
+import { maxBatchFrames } from "../../core/wire/batch.ts";
+import type { Receipt } from "../../core/wire/messages.ts";
+import type { Outbox, Owed } from "../uplink/outbox.ts";
+import { BacklogReader } from "./backlog-reader.ts";
+import { repairSegment } from "./repair.ts";
+import type { Spool } from "./spool.ts";
+import type { Segment, SpooledRecording } from "./spooled-recording.ts";
+
+/** A segment that cannot be opened is not lost, so it is passed over for a while and tried again. */
+const UNREADABLE_RETRY_MS = 30_000;
+
+/** A gateway's spool, as its uplink sees it. */
+export class SpoolOutbox implements Outbox {
+  readonly #spool: Spool;
+  readonly #nowMs: () => number;
+  readonly #log: Log;
+  readonly #reader: BacklogReader;
+  readonly #trouble: ThrottledWarning;
+  readonly #unreadableUntilMs = new Map<Segment, number>();
+
+  constructor(spool: Spool, nowMs: () => number, log: Log) {
+    this.#spool = spool;
+    this.#nowMs = nowMs;
+    this.#log = log;
+    this.#reader = new BacklogReader(spool.catalogue.folder);
+    this.#trouble = new ThrottledWarning(log, nowMs);
+  }
+
+  *owed(): Generator<Owed> {
+    for (const [segment, untilMs] of this.#unreadableUntilMs) {
+      if (this.#nowMs() >= untilMs) this.#unreadableUntilMs.delete(segment);
+    }
+    for (const recording of this.#spool.catalogue.recordings) {
+      const end = recording === this.#spool.recording ? this.#spool.sendable[1] : recording.end;
+      const unreadable = [...this.#unreadableUntilMs.keys()]
+        .filter((segment) => recording.segments.includes(segment))
+        .map((segment) => recording.extentOf(segment));
+      const frames = subtract(recording.unsettled(union([[0, end]])), union(unreadable));
+      const losses = recording.unreportedLosses();
+      if (frames.length > 0 || losses.length > 0) yield { name: recording, frames, losses };
+    }
+  }
+
+  live(): { name: RecordingName; range: Range } {
+    return { name: this.#spool.recording, range: this.#spool.sendable };
+  }
+
+  anchors(): readonly DeviceAnchor[] {
+    return this.#spool.catalogue.looseAnchors;
+  }
+
+  async read(name: RecordingName, range: Range): Promise<Run | undefined> {
+    const recording = this.#spool.catalogue.find(name);
+    if (!recording) return undefined;
+    const buffered = recording === this.#spool.recording ? this.#spool.buffer.run(range) : undefined;
+    if (buffered)
+      return { ...buffered, frames: buffered.frames.slice(0, maxBatchFrames(buffered.header.fields)) };
+
+    const segment = recording.segmentAt(range[0]);
+    if (!segment) {
+      const end = recording.segments[0]?.firstSeq ?? recording.end;
+      recording.declareLost([[range[0], end]], "missing" satisfies LossReason);
+      return undefined;
+    }
+    try {
+      return await this.#readOrRepair(recording, segment, range);
+    } catch (error) {
+      this.#unreadableUntilMs.set(segment, this.#nowMs() + UNREADABLE_RETRY_MS);
+      this.#trouble.warn(() => `Cannot read ${segment.name}: ${messageOf(error)}. It stays pending.`);
+      return undefined;
+    }
+  }
+
+  settle(device: string, { recording: id, stored = [], held = [], lost = [], refused = [] }: Receipt): void {
+    const recording = this.#spool.catalogue.find({ device, recording: id });
+    if (!recording) return;
+    const end = recording === this.#spool.recording ? this.#spool.buffer.end : recording.end;
+    recording.acknowledge(union(stored, held), end);
+    recording.reported = union(recording.reported, intersect(lost, recording.lost));
+    for (const { range, reason } of refused) {
+      const [fresh] = recording.declareLost(intersect([range], [[0, end]]), "refused" satisfies LossReason);
+      if (!fresh) continue;
+      this.#trouble.warn(
+        () =>
+          `The sink refused ${describeRange(fresh)} of ${id}: ${previewText(reason, 200)}. ` +
+          "They stay in the spool, and `matlink upload` offers them again.",
+      );
+    }
+  }
+
+  async #readOrRepair(recording: SpooledRecording, segment: Segment, range: Range): Promise<Run | undefined> {
+    const run = await this.#reader.read(recording, segment, range).catch((error: unknown) => {
+      if (codeOf(error) !== "ENOENT") throw error;
+    });
+    if (run) return run;
+    const beingMoved = segment.busy && segment !== this.#spool.openSegment;
+    if (recording.segments.includes(segment) && !beingMoved) {
+      const over = recording !== this.#spool.recording;
+      await repairSegment(this.#spool.catalogue, recording, segment, { over, log: this.#log });
+    }
+    return undefined;
+  }
+}

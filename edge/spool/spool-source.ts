@@ -1,0 +1,131 @@
+import { codeOf, messageOf } from "../../core/errors.ts";
+import { rangeOf, sliceFrames } from "../../core/frame.ts";
+import type { RecordingName } from "../../core/header.ts";
+import type { LossReason } from "../../core/loss.ts";
+import { intersect, type Ranges, subtract, union } from "../../core/ranges.ts";
+import {
+  type Delivery,
+  type DeviceAnchor,
+  type Entry,
+  type Gap,
+  gapsFor,
+  type Source,
+  type SourceFilter,
+} from "../../core/source.ts";
+import { Catalogue } from "./catalogue.ts";
+import { CURSOR_FILE, parseFileName } from "./file-names.ts";
+import type { Folder } from "./folder.ts";
+import { type Piece, readHeader, scanSegment } from "./segment-reader.ts";
+import type { Segment, SpooledRecording } from "./spooled-recording.ts";
+
+export function looksLikeSpool(fileNames: readonly string[]): boolean {
+  return fileNames.some((name) => name === CURSOR_FILE || parseFileName(name) !== undefined);
+}
+
+/** Reads a spool and never writes to it, so it works beside a gateway and on a read-only card. */
+export class SpoolSource implements Source {
+  readonly kind = "spool";
+  readonly #catalogue: Catalogue;
+  readonly #inUse: boolean;
+
+  /** With `inUse`, half a commit at the very end is one being written, not damage. */
+  static async open(folder: Folder, inUse: boolean): Promise<SpoolSource> {
+    const catalogue = new Catalogue(folder);
+    await catalogue.load();
+    return new SpoolSource(catalogue, inUse);
+  }
+
+  constructor(catalogue: Catalogue, inUse: boolean) {
+    this.#catalogue = catalogue;
+    this.#inUse = inUse;
+  }
+
+  async *entries(filter: SourceFilter = {}): AsyncGenerator<Entry> {
+    for (const recording of [...this.#catalogue.recordings]) {
+      if ((filter.device ?? recording.device) === recording.device) yield* this.#entriesOf(recording, filter);
+    }
+  }
+
+  async anchors(): Promise<DeviceAnchor[]> {
+    const { folder, recordings, looseAnchors } = this.#catalogue;
+    const anchors = new Map(looseAnchors.map((loose) => [JSON.stringify(loose), loose]));
+    for (const recording of [...recordings]) {
+      for (const segment of [...recording.segments]) {
+        segment.clock ??= (await readHeader(folder, recording, segment))?.fields.clock;
+        const found = segment.clock && { device: recording.device, anchor: segment.clock };
+        if (found) anchors.set(JSON.stringify(found), found);
+      }
+    }
+    return [...anchors.values()];
+  }
+
+  delivery(name: RecordingName): Delivery {
+    return this.#catalogue.find(name) ?? { acknowledged: [], refused: [] };
+  }
+
+  async close(): Promise<void> {}
+
+  async *#entriesOf(recording: SpooledRecording, filter: SourceFilter): AsyncGenerator<Entry> {
+    const { end, closed } = recording;
+    const growing = this.#inUse && !closed && recording === this.#catalogue.recordings.at(-1);
+    let next = 0;
+    /** Met since the last good frame, and held back until it is known not to be a commit under way. */
+    let damage: Entry[] = [];
+
+    for (const segment of [...recording.segments]) {
+      for await (const piece of this.#piecesOf(recording, segment, filter)) {
+        if (piece.kind === "header") continue;
+        if (piece.kind === "damage") {
+          const where = `${segment.name}, byte ${piece.offset}`;
+          if (damage.length < 100) damage.push({ kind: "damage", where, problem: piece.problem });
+          continue;
+        }
+        const [start, stop] = piece.kind === "frames" ? rangeOf(piece.frames) : piece.range;
+        yield* damage;
+        if (start > next) yield* await this.#gaps(recording, [[next, start]], damage.length > 0);
+        damage = [];
+        // A commit that failed to sync may be both here and, written again, in the next segment.
+        const frames = piece.kind === "frames" ? sliceFrames(piece.frames, [next, stop]) : [];
+        if (piece.kind === "frames" && frames.length > 0)
+          yield { kind: "frames", header: piece.header, frames };
+        next = Math.max(next, stop);
+      }
+    }
+
+    const damaged = damage.length > 0 && !(growing && next >= end);
+    if (damaged) yield* damage;
+    const expected = union([[0, damaged && !closed ? Infinity : end]], growing ? [] : recording.lost);
+    yield* await this.#gaps(recording, subtract(expected, [[0, next]]), damaged);
+  }
+
+  async *#piecesOf(
+    recording: SpooledRecording,
+    segment: Segment,
+    { wanted }: SourceFilter,
+  ): AsyncGenerator<Piece> {
+    try {
+      yield* scanSegment(this.#catalogue.folder, recording, segment, { wanted });
+    } catch (error) {
+      // A gateway may have removed it since the listing. If so, that explains the gap.
+      if (codeOf(error) !== "ENOENT") throw new Error(`Cannot read ${segment.name}: ${messageOf(error)}`);
+    }
+  }
+
+  async #gaps(known: SpooledRecording, absent: Ranges, afterDamage: boolean): Promise<Gap[]> {
+    let recording = known;
+    if (this.#inUse && !afterDamage && known.unsettled(absent).length > 0) {
+      const fresh = new Catalogue(this.#catalogue.folder);
+      await fresh.load();
+      recording = fresh.find(known) ?? known;
+    }
+    const reason: LossReason = afterDamage ? "damaged" : "missing";
+    const losses = [...recording.losses, { range: [0, Infinity] as const, reason }];
+    const name = { device: known.device, recording: known.recording };
+    return [
+      ...gapsFor(name, subtract(absent, recording.acknowledged), losses, "absent"),
+      ...intersect(absent, recording.acknowledged).map(
+        (range): Gap => ({ kind: "gap", name, state: "released", range }),
+      ),
+    ].sort((a, b) => a.range[0] - b.range[0]);
+  }
+}

@@ -1,0 +1,270 @@
+/**
+ * The spool: the gateway's only queue.
+ *
+ * - `append` never waits. Frames go into a bounded buffer, and from there to disk in groups.
+ * - A frame is committed once its fdatasync has returned. From then on it leaves the spool only
+ *   when the sink has acknowledged it, or after its loss has been declared.
+ * - While the disk fails, the buffer stands in for it. What overflows unacknowledged is declared.
+ * - It opens whatever state the folder is in.
+ *
+ * It has no timer of its own: its owner calls `tick`.
+ */
+import { codeOf, messageOf } from "../../core/errors.ts";
+import { type Cells, rangeOf } from "../../core/frame.ts";
+import { FORMAT, type Header, type HeaderFields, makeHeader, type Run } from "../../core/header.ts";
+import { type Log, ThrottledWarning } from "../../core/log.ts";
+import type { LossReason } from "../../core/loss.ts";
+import { countOf, type Range } from "../../core/ranges.ts";
+import { type ClockAnchor, offsetUsOf } from "../../core/timeline.ts";
+import { Catalogue } from "./catalogue.ts";
+import type { Compression } from "./file-names.ts";
+import type { Folder } from "./folder.ts";
+import { FrameBuffer } from "./frame-buffer.ts";
+import { Room, type RoomLimits, SpoolFullError } from "./room.ts";
+import { SegmentWriter } from "./segment-writer.ts";
+import type { Segment, SpooledRecording } from "./spooled-recording.ts";
+import { Upkeep } from "./upkeep.ts";
+
+/** With a tick every 100 ms, no frame waits more than 500 ms for its commit to start. */
+export const TICK_MS = 100;
+const COMMIT_AFTER_MS = 350;
+
+/** Of frames in memory. It bounds the time and memory that encoding one commit takes. */
+const MAX_COMMIT_BYTES = 512 * 1024;
+
+/** A frame still not committed after this long means that the disk is in trouble. */
+const OVERDUE_MS = 1000;
+
+const RETRY_MS = 1000;
+const UPKEEP_MS = 5000;
+const MAX_LOOSE_ANCHORS = 16;
+
+/** What the header says, apart from the keys that the spool fills in. */
+export type RecordingDescription = Pick<
+  HeaderFields,
+  | "softwareVersion"
+  | "device"
+  | "recording"
+  | "rows"
+  | "cols"
+  | "calibrationConfiguration"
+  | "representationConfiguration"
+  | "simulated"
+>;
+
+export interface SpoolOptions extends RoomLimits {
+  readonly folder: Folder;
+  /** Its recording id is 16 random hex digits. */
+  readonly description: RecordingDescription;
+  readonly clock: ClockAnchor;
+  readonly compression: Compression;
+  /** How long committed frames stay in memory, for the uplink to send as live. */
+  readonly recentMs: number;
+  readonly nowMs: () => number;
+  readonly log: Log;
+  /** Default 16 MiB: 70 s of the reference load. */
+  readonly bufferBytes?: number;
+  /** Default one hour. */
+  readonly segmentAgeMs?: number;
+}
+
+export class Spool {
+  readonly catalogue: Catalogue;
+  /** The recording under way. Frames from its `end` on are in the buffer, not yet committed. */
+  readonly recording: SpooledRecording;
+  readonly buffer = new FrameBuffer();
+  readonly #options: SpoolOptions;
+  readonly #follows: string | undefined;
+  readonly #writer: SegmentWriter;
+  readonly #room: Room;
+  readonly #upkeep: Upkeep;
+  readonly #trouble: ThrottledWarning;
+  #header: Header;
+  #offsetUs: number;
+  #committing: Promise<void> | undefined;
+  #keepingUp: Promise<void> | undefined;
+  #retryAtMs = -Infinity;
+  #upkeepAtMs = -Infinity;
+  #failure: { readonly problem: string; readonly reason: LossReason } | undefined;
+  #lastCommitted: { readonly header: Header; readonly timeUs: number } | undefined;
+  #closing = false;
+
+  static async open(options: SpoolOptions): Promise<Spool> {
+    const catalogue = new Catalogue(options.folder);
+    const upkeep = new Upkeep(catalogue, options.log);
+    await upkeep.load();
+    return new Spool(options, catalogue, upkeep);
+  }
+
+  private constructor(options: SpoolOptions, catalogue: Catalogue, upkeep: Upkeep) {
+    const { folder, description, compression, nowMs, log, segmentAgeMs = 3_600_000 } = options;
+    const previous = catalogue.recordings.at(-1);
+    this.#options = options;
+    this.#upkeep = upkeep;
+    this.#follows = previous?.recording;
+    this.catalogue = catalogue;
+    this.recording = catalogue.add({ ...description, ordinal: (previous?.ordinal ?? 0) + 1 });
+    this.#writer = new SegmentWriter({
+      folder,
+      recording: this.recording,
+      compression,
+      maxAgeMs: segmentAgeMs,
+      nowMs,
+    });
+    this.#room = new Room(catalogue, this.#writer, options, log);
+    this.#trouble = new ThrottledWarning(log, nowMs);
+    this.#header = this.#headerFor(options.clock);
+    this.#offsetUs = offsetUsOf(options.clock);
+  }
+
+  get openSegment(): Segment | undefined {
+    return this.#writer.openSegment;
+  }
+
+  /** No frame yet to be committed has a corrected time before this. -Infinity where that is not known. */
+  get pastUs(): number {
+    const { clock } = this.#header.fields;
+    const last = this.#lastCommitted;
+    // Only under a confirmed anchor are the stamps sure to be the corrected times.
+    return clock?.confirmed && last?.header === this.#header ? last.timeUs : -Infinity;
+  }
+
+  /** Why frames are not reaching the disk. */
+  get problem(): string | undefined {
+    if (this.#failure) return this.#failure.problem;
+    const stalled = this.buffer.firstAfter(this.#options.nowMs() - 2 * OVERDUE_MS) > this.recording.end;
+    return stalled ? "the disk is slow to sync" : undefined;
+  }
+
+  /**
+   * The recent frames that may be sent. Normally those are the committed ones, so that the sink never
+   * has a frame that the spool lacks; but a disk in trouble does not hold the uplink back.
+   */
+  get sendable(): Range {
+    const nowMs = this.#options.nowMs();
+    const overdue = this.#closing ? this.buffer.end : this.buffer.firstAfter(nowMs - OVERDUE_MS);
+    const end = Math.max(this.recording.end, overdue);
+    return [Math.min(end, this.buffer.firstAfter(nowMs - this.#options.recentMs)), end];
+  }
+
+  /** Frames from now on are stamped by this anchor, in a segment of their own. */
+  setClock(clock: ClockAnchor): void {
+    this.#header = this.#headerFor(clock);
+    this.#offsetUs = offsetUsOf(clock);
+  }
+
+  append(cells: Cells, monotonicUs: number): Run {
+    const { nowMs, bufferBytes = 16 * 1024 * 1024 } = this.#options;
+    const frame = { seq: this.buffer.end, timeUs: monotonicUs + this.#offsetUs, cells };
+    this.buffer.push(frame, this.#header, nowMs());
+    while (this.buffer.bytes > bufferBytes) {
+      this.#giveUpBefore(this.buffer.start + Math.ceil((this.buffer.end - this.buffer.start) / 64));
+    }
+    return { header: this.#header, frames: [frame] };
+  }
+
+  /** Starts whatever is due. The promise, which never rejects, is for all the work now under way. */
+  async tick(): Promise<void> {
+    const { nowMs, recentMs } = this.#options;
+    if (this.#closing) return;
+    this.buffer.dropBefore(Math.min(this.recording.end, this.buffer.firstAfter(nowMs() - recentMs)));
+    if (!this.#keepingUp && nowMs() >= this.#upkeepAtMs) {
+      this.#upkeepAtMs = nowMs() + UPKEEP_MS;
+      this.#keepingUp = this.#upkeep
+        .run(this.recording, () => this.#closing)
+        .finally(() => (this.#keepingUp = undefined));
+    }
+    const due = this.buffer.firstAfter(nowMs() - COMMIT_AFTER_MS) > this.recording.end;
+    await Promise.all([this.#keepingUp, due && nowMs() >= this.#retryAtMs ? this.commit() : undefined]);
+  }
+
+  /** Commits every frame in the buffer now, or joins the commit under way. Never rejects. */
+  commit(): Promise<void> {
+    this.#committing ??= this.#commitBuffer().finally(() => (this.#committing = undefined));
+    return this.#committing;
+  }
+
+  /** Commits what is left, after the last `append`. */
+  async finish(): Promise<void> {
+    this.#closing = true;
+    await this.#committing;
+    await this.commit();
+    await this.#writer.close();
+  }
+
+  /** Follows `finish`. Returns how many frames neither the disk nor the sink took. */
+  async close(): Promise<number> {
+    const unsaved = countOf(this.recording.unsettled([[this.recording.end, this.buffer.end]]));
+    this.#giveUpBefore(this.buffer.end);
+    this.recording.closed = true;
+    await this.#keepingUp;
+    await this.#upkeep.save();
+    return unsaved;
+  }
+
+  async #commitBuffer(): Promise<void> {
+    const { folder, nowMs, log } = this.#options;
+    const end = this.buffer.end;
+    try {
+      for (;;) {
+        const run = this.buffer.run(
+          [this.recording.end, end],
+          Math.min(MAX_COMMIT_BYTES, this.#room.segmentBytes / 2),
+        );
+        if (!run) return;
+        await this.#commitRun(run);
+        if (this.#failure) log.info(`Writing to ${folder.path} again`);
+        this.#failure = undefined;
+      }
+    } catch (error) {
+      const full =
+        error instanceof SpoolFullError || codeOf(error) === "ENOSPC" || codeOf(error) === "EDQUOT";
+      this.#failure = { problem: explainFailure(error), reason: full ? "spool-full" : "disk-error" };
+      this.#retryAtMs = nowMs() + RETRY_MS;
+      this.#trouble.warn(
+        () => `Cannot write to ${folder.path}: ${this.problem}. Frames wait in memory while it lasts.`,
+      );
+      // A quota, or a lack of inodes, does not show in the free space.
+      if (full && this.#upkeep.measured) await this.#room.removeHistory().catch(() => undefined);
+    }
+  }
+
+  async #commitRun(run: Run): Promise<void> {
+    const encoded = await this.#writer.encode(run);
+    if (this.#upkeep.measured) await this.#room.makeFor(encoded.length + run.header.text.length);
+    await this.#writer.commit(run, encoded, this.#room.segmentBytes);
+    this.#lastCommitted = { header: run.header, timeUs: run.frames.at(-1)?.timeUs ?? -Infinity };
+    // They may have overflowed the buffer while the disk stalled.
+    this.recording.withdrawLosses([rangeOf(run.frames)]);
+    const { catalogue } = this;
+    catalogue.looseAnchors = catalogue.looseAnchors.filter(
+      ({ anchor }) => JSON.stringify(anchor) !== JSON.stringify(run.header.fields.clock),
+    );
+  }
+
+  #giveUpBefore(seq: number): void {
+    this.buffer.dropBefore(seq);
+    if (seq <= this.recording.end) return;
+    this.recording.declareLost([[this.recording.end, seq]], this.#failure?.reason ?? "disk-error");
+    this.recording.end = seq;
+  }
+
+  #headerFor(clock: ClockAnchor): Header {
+    const { description } = this.#options;
+    const { catalogue } = this;
+    catalogue.revision++;
+    catalogue.looseAnchors = [...catalogue.looseAnchors, { device: description.device, anchor: clock }].slice(
+      -MAX_LOOSE_ANCHORS,
+    );
+    return makeHeader({ format: FORMAT, ...description, follows: this.#follows, clock });
+  }
+}
+
+function explainFailure(error: unknown): string {
+  const explanations: Record<string, string> = {
+    ENOSPC: "the disk is full",
+    EROFS: "the filesystem is read-only, which often means a failing card",
+    EACCES: "permission denied; give this user the folder, or choose another with --spool",
+  };
+  return explanations[String(codeOf(error))] ?? messageOf(error);
+}

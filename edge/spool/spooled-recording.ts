@@ -1,0 +1,100 @@
+import type { Loss, LossReason } from "../../core/loss.ts";
+import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
+import type { ClockAnchor } from "../../core/timeline.ts";
+import type { Compression, SpooledName } from "./file-names.ts";
+
+export interface Segment {
+  readonly name: string;
+  readonly firstSeq: number;
+  readonly compression: Compression;
+  /** 0 until it has been measured. */
+  bytes: number;
+  /** Being written or repaired, so nothing else may replace or remove it. */
+  busy?: boolean;
+  /** From its header, once that has been read. */
+  clock?: ClockAnchor | undefined;
+}
+
+/**
+ * What a spool knows of one recording. Invariant: every frame below `end` is in a segment,
+ * acknowledged or declared lost; or it turns out not to be when it is read, and is declared then.
+ */
+export class SpooledRecording implements SpooledName {
+  readonly ordinal: number;
+  readonly device: string;
+  readonly recording: string;
+  /** In seq order. */
+  segments: Segment[] = [];
+  /** The recording had at least this many frames. */
+  end = 0;
+  /** `end` is final: the gateway stopped cleanly, or the last segment has been read through since. */
+  closed = false;
+  acknowledged: Ranges = [];
+  /** Losses that the sink has recorded. */
+  reported: Ranges = [];
+  #lostByReason = new Map<string, Ranges>();
+
+  constructor({ ordinal, device, recording }: SpooledName) {
+    this.ordinal = ordinal;
+    this.device = device;
+    this.recording = recording;
+  }
+
+  get losses(): Loss[] {
+    return [...this.#lostByReason].flatMap(([reason, ranges]) => ranges.map((range) => ({ range, reason })));
+  }
+
+  get lost(): Ranges {
+    return union(...this.#lostByReason.values());
+  }
+
+  /** Lost as far as the sink goes, but still in their segments. */
+  get refused(): Ranges {
+    return this.#lostByReason.get("refused" satisfies LossReason) ?? [];
+  }
+
+  /** Those of `ranges` that the sink does not have and has not been told to do without. */
+  unsettled(ranges: Ranges): Ranges {
+    return subtract(subtract(ranges, this.acknowledged), this.lost);
+  }
+
+  unreportedLosses(): Loss[] {
+    return this.losses.flatMap(({ range, reason }) =>
+      subtract([range], this.reported).map((part) => ({ range: part, reason })),
+    );
+  }
+
+  /** Declares whichever of these frames are unsettled, and returns them. */
+  declareLost(ranges: Ranges, reason: string): Ranges {
+    const fresh = this.unsettled(ranges);
+    if (fresh.length > 0) this.#lostByReason.set(reason, union(this.#lostByReason.get(reason) ?? [], fresh));
+    return fresh;
+  }
+
+  /** For frames that were given up on and then turned out safe. */
+  withdrawLosses(ranges: Ranges): void {
+    for (const [reason, lost] of this.#lostByReason) this.#lostByReason.set(reason, subtract(lost, ranges));
+  }
+
+  /** `knownEnd` caps the ranges, so that a wrong acknowledgement cannot release frames yet to come. */
+  acknowledge(ranges: Ranges, knownEnd: number): void {
+    const known = intersect(ranges, [[0, knownEnd]]);
+    this.acknowledged = union(this.acknowledged, known);
+    this.withdrawLosses(known);
+  }
+
+  /** The segment that holds `seq`, if any does. */
+  segmentAt(seq: number): Segment | undefined {
+    return this.segments.findLast(({ firstSeq }) => firstSeq <= seq);
+  }
+
+  /** The frames that a segment answers for: its own, and any gap between it and the next. */
+  extentOf(segment: Segment): Range {
+    const next = this.segments.find(({ firstSeq }) => firstSeq > segment.firstSeq);
+    return [segment.firstSeq, next?.firstSeq ?? Math.max(this.end, segment.firstSeq)];
+  }
+
+  forget(segment: Segment): void {
+    this.segments = this.segments.filter((other) => other !== segment);
+  }
+}

@@ -1,0 +1,57 @@
+import { countOf } from "../core/ranges.ts";
+import type { MatHealth } from "../device/mat.ts";
+import type { Spool } from "./spool/spool.ts";
+import type { CacheCounts } from "./summary/summary-cache.ts";
+
+export interface SpoolStatus {
+  readonly bytes: number;
+  readonly segments: number;
+  /** Read, and neither acknowledged nor lost. */
+  readonly pendingFrames: number;
+  /** Of the recording under way. */
+  readonly acknowledgedFrames: number;
+  /** Not counting the unknown number after a recording that ends in damage. */
+  readonly lostFrames: number;
+  readonly problem?: string | undefined;
+}
+
+/** The payload of the retained `status` topic. The will is only `state` and `device`. */
+export interface Status {
+  readonly state: "online" | "offline";
+  readonly device: string;
+  readonly recording: string;
+  readonly softwareVersion: string;
+  readonly simulated: boolean;
+  readonly time: string;
+  readonly timeConfirmed: boolean;
+  readonly mat: MatHealth & { readonly rows: number; readonly cols: number; readonly frames: number };
+  readonly spool: SpoolStatus;
+  readonly uplink?:
+    | { readonly state: "offline" | "sending" | "probing"; readonly sentBytes: number }
+    | undefined;
+  readonly summaryCache: CacheCounts;
+}
+
+export function spoolStatusOf(spool: Spool): SpoolStatus {
+  const { recordings, usedBytes } = spool.catalogue;
+  let segments = 0;
+  let pendingFrames = 0;
+  let lostFrames = 0;
+  for (const recording of recordings) {
+    const end = recording === spool.recording ? spool.buffer.end : recording.end;
+    segments += recording.segments.length;
+    pendingFrames += countOf(recording.unsettled([[0, end]]));
+    lostFrames += countOf(
+      recording.lost.map(([start, stop]) => [start, Math.max(start, Math.min(stop, end))]),
+    );
+  }
+  const acknowledgedFrames = countOf(spool.recording.acknowledged);
+  return {
+    bytes: usedBytes,
+    segments,
+    pendingFrames,
+    acknowledgedFrames,
+    lostFrames,
+    problem: spool.problem,
+  };
+}

@@ -1,0 +1,28 @@
+import type { RecordingName, Run } from "../../core/header.ts";
+import type { Loss } from "../../core/loss.ts";
+import type { Range, Ranges } from "../../core/ranges.ts";
+import type { DeviceAnchor } from "../../core/source.ts";
+import type { Receipt } from "../../core/wire/messages.ts";
+
+/** What the sink has yet to acknowledge of one recording. */
+export interface Owed {
+  readonly name: RecordingName;
+  readonly frames: Ranges;
+  readonly losses: readonly Loss[];
+}
+
+/** What an uplink sends from. It keeps every frame until `settle` releases it. */
+export interface Outbox {
+  /** Oldest first. */
+  owed(): Iterable<Owed>;
+  /** The last few seconds of the recording under way, which go ahead of the backlog. */
+  live(): { readonly name: RecordingName; readonly range: Range } | undefined;
+  /** Clock anchors that the sink will not find in a header. */
+  anchors(): readonly DeviceAnchor[];
+  /**
+   * Frames from the start of `range`: at least one, and no more than a batch may hold.
+   * Undefined if they cannot be had now; `owed` then tells what became of them. Never rejects.
+   */
+  read(name: RecordingName, range: Range): Promise<Run | undefined>;
+  settle(device: string, receipt: Receipt): void;
+}

@@ -1,0 +1,220 @@
+/**
+ * Carries an outbox to the sink. Only the sink's acknowledgement releases anything; a PUBACK just
+ * makes room for the next message. It has no timer of its own: its owner calls `pump`.
+ */
+import type { Backoff } from "../../core/backoff.ts";
+import type { CodecId } from "../../core/codec/codec-ids.ts";
+import { messageOf } from "../../core/errors.ts";
+import { rangeOf } from "../../core/frame.ts";
+import { type Header, keyOf, type Run } from "../../core/header.ts";
+import { type Log, ThrottledWarning } from "../../core/log.ts";
+import type { Range } from "../../core/ranges.ts";
+import { batchOf, encodeBatch } from "../../core/wire/batch.ts";
+import type { LinkListener, Transport } from "../../core/wire/broker-link.ts";
+import { type Ack, decodeAck, encodeJson, type LossMessage, type Receipt } from "../../core/wire/messages.ts";
+import type { PublishOptions } from "../../core/wire/publisher.ts";
+import { type Channel, parseTopic, topicOf } from "../../core/wire/topics.ts";
+import type { Outbox } from "./outbox.ts";
+import { type Pacing, Planner, type Task } from "./planner.ts";
+import { type Flight, type Lane, SendWindow } from "./send-window.ts";
+
+export interface UplinkSettings extends Pacing {
+  readonly prefix: string;
+  readonly codec: CodecId;
+  /** "broker" is for subscribers with no sink, and gives up the promise of delivery. */
+  readonly releaseOn: "sink" | "broker";
+}
+
+export interface UplinkOptions extends UplinkSettings {
+  readonly outbox: Outbox;
+  readonly transport: Transport;
+  readonly nowMs: () => number;
+  readonly log: Log;
+  /** Told the sink's clock with each acknowledgement. */
+  readonly onSinkTime?: (timeUs: number) => void;
+  /** Default 1 s, doubling to 5 minutes. */
+  readonly probe?: Backoff;
+  readonly random?: () => number;
+}
+
+const LANES: readonly Lane[] = ["live", "backlog"];
+
+export class Uplink implements LinkListener {
+  readonly #options: UplinkOptions;
+  readonly #window: SendWindow;
+  readonly #planner: Planner;
+  readonly #trouble: ThrottledWarning;
+  readonly #running = new Map<Lane, Promise<void>>();
+  /** The devices whose acknowledgements this connection has subscribed to. */
+  readonly #subscribed = new Set<string>();
+  /** What the sink has been sent since the last sign of trouble. */
+  readonly #announcedHeaders = new Map<Lane, Header>();
+  #announcedAnchors = new WeakSet<object>();
+  #lastDevice: string | undefined;
+  #bytesPerFrame = 0;
+  #sentBytes = 0;
+
+  constructor(options: UplinkOptions) {
+    this.#options = options;
+    this.#window = new SendWindow(
+      options.probe ?? { firstMs: 1000, maxMs: 300_000 },
+      options.random ?? Math.random,
+    );
+    this.#planner = new Planner(options.outbox, this.#window, options);
+    this.#trouble = new ThrottledWarning(options.log, options.nowMs);
+  }
+
+  get state(): SendWindow["state"] {
+    return this.#window.state;
+  }
+
+  get sentBytes(): number {
+    return this.#sentBytes;
+  }
+
+  up(maxPacketBytes: number): void {
+    this.#subscribed.clear();
+    this.#forgetAnnouncements();
+    this.#window.connected(maxPacketBytes);
+    void this.pump();
+  }
+
+  down(): void {
+    this.#window.disconnected(this.#options.nowMs());
+  }
+
+  message(topic: string, payload: Uint8Array, retained: boolean): void {
+    const { prefix, nowMs, onSinkTime, log } = this.#options;
+    const { device, channel } = parseTopic(prefix, topic) ?? {};
+    // A sink never retains an acknowledgement, and an old one says nothing about now.
+    if (device === undefined || channel !== "ack" || retained) return;
+    let ack: Ack;
+    try {
+      ack = decodeAck(payload);
+    } catch (error) {
+      this.#trouble.warn(() => `Ignored a message on ${topic}: ${messageOf(error)}`);
+      return;
+    }
+    if (this.#window.state === "probing") log.info("A sink answers");
+    this.#window.heard(nowMs());
+    onSinkTime?.(ack.timeUs);
+    // A sink that has only now started may have missed them.
+    if (ack.receipts.length === 0) this.#forgetAnnouncements();
+    for (const receipt of ack.receipts) this.#settle(device, receipt);
+    void this.pump();
+  }
+
+  /** Sends live frames without waiting for their batch to fill, before a stop. */
+  flush(): void {
+    this.#planner.flush();
+  }
+
+  /** Sends whatever may be sent now. The promise is for the sending under way, and never rejects. */
+  async pump(): Promise<void> {
+    const { nowMs, outbox } = this.#options;
+    if (this.#window.expire(nowMs())) {
+      this.#forgetAnnouncements();
+      if (this.#window.state === "probing") {
+        this.#trouble.warn(
+          () => "No sink answers. Check that `matlink sink` runs on this broker, with the same prefix.",
+        );
+      }
+    }
+    if (this.#lastDevice !== undefined && this.#window.takeProbe(nowMs())) {
+      this.#publish(this.#lastDevice, "probe", encodeJson({}));
+    }
+    if (this.#window.state !== "sending") return;
+    for (const loose of outbox.anchors()) {
+      if (!this.#announcedAnchors.has(loose)) this.#publish(loose.device, "clock", encodeJson(loose.anchor));
+      this.#announcedAnchors.add(loose);
+    }
+    // Each lane runs by itself, so that live frames never wait for a read from the disk.
+    for (const lane of LANES.filter((idle) => !this.#running.has(idle))) {
+      this.#running.set(
+        lane,
+        this.#runLane(lane).finally(() => this.#running.delete(lane)),
+      );
+    }
+    await Promise.all(this.#running.values());
+  }
+
+  async #runLane(lane: Lane): Promise<void> {
+    const { nowMs, outbox } = this.#options;
+    for (let task = this.#planner.next(lane, nowMs()); task; task = this.#planner.next(lane, nowMs())) {
+      const { name, range, reason } = task;
+      if (reason !== undefined) {
+        const loss: LossMessage = { recording: name.recording, range, reason };
+        this.#fly(lane, "loss", task, encodeJson(loss));
+        continue;
+      }
+      const fitting = Math.max(1, Math.floor(this.#maxBatchBytes(lane) / this.#bytesPerFrame));
+      const run = await outbox.read(name, [range[0], Math.min(range[1], range[0] + fitting)]);
+      if (!run || this.#window.state !== "sending") return;
+      if (this.#announcedHeaders.get(lane)?.text !== run.header.text) {
+        // Retained while live, so that a subscriber who joins later has the calibration.
+        this.#publish(name.device, "header", Buffer.from(run.header.text), { retain: lane === "live" });
+        this.#announcedHeaders.set(lane, run.header);
+      }
+      const batch = this.#encodeToFit(run, this.#maxBatchBytes(lane));
+      this.#fly(lane, "frames", { name, range: batch.range }, batch.payload);
+      if (batch.range[1] < range[1]) this.#planner.sentShort(lane, nowMs());
+    }
+  }
+
+  /** Under a cap, a batch is at most a second's worth, so that it does not hog a slow link in one burst. */
+  #maxBatchBytes(lane: Lane): number {
+    const capBytes = lane === "backlog" ? this.#options.backlogBytesPerS : undefined;
+    return Math.min(this.#window.batchLimit.bytes, capBytes ?? Infinity);
+  }
+
+  #encodeToFit({ header, frames }: Run, maxBytes: number): { range: Range; payload: Uint8Array } {
+    for (let count = frames.length; ; ) {
+      const part = frames.slice(0, count);
+      const payload = encodeBatch(batchOf({ header, frames: part }, this.#options.codec));
+      this.#bytesPerFrame = payload.length / count;
+      if (payload.length <= maxBytes || count === 1) return { range: rangeOf(part), payload };
+      count = Math.max(1, Math.floor((0.95 * maxBytes) / this.#bytesPerFrame));
+    }
+  }
+
+  #fly(lane: Lane, kind: Flight["kind"], { name, range }: Task, payload: Uint8Array): void {
+    const { nowMs, releaseOn } = this.#options;
+    const flight: Flight = { lane, kind, key: keyOf(name), range, bytes: payload.length, sentAtMs: nowMs() };
+    this.#window.sent(flight);
+    this.#planner.sent(lane, range, payload.length, nowMs());
+    const channel = kind === "loss" ? "loss" : lane === "live" ? "frames" : "backlog";
+    this.#publish(name.device, channel, payload, {
+      confirmed: (refusal) => {
+        if (refusal) this.#window.rejected(flight, nowMs());
+        else if (releaseOn === "sink") this.#window.confirmed(flight, nowMs());
+        else
+          this.#settle(name.device, {
+            recording: name.recording,
+            [kind === "loss" ? "lost" : "stored"]: [range],
+          });
+        // Not at once: a refusal can come before `publish` has returned.
+        queueMicrotask(() => void this.pump());
+      },
+    });
+  }
+
+  #settle(device: string, receipt: Receipt): void {
+    this.#options.outbox.settle(device, receipt);
+    this.#window.answered(keyOf({ device, recording: receipt.recording }), receipt, this.#options.nowMs());
+    if (receipt.wantHeader) this.#announcedHeaders.clear();
+  }
+
+  #publish(device: string, channel: Channel, payload: Uint8Array, options?: PublishOptions): void {
+    const { transport, prefix } = this.#options;
+    if (!this.#subscribed.has(device)) transport.subscribe(topicOf(prefix, device, "ack"));
+    this.#subscribed.add(device);
+    this.#lastDevice = device;
+    this.#sentBytes += payload.length;
+    transport.publish(topicOf(prefix, device, channel), payload, options);
+  }
+
+  #forgetAnnouncements(): void {
+    this.#announcedHeaders.clear();
+    this.#announcedAnchors = new WeakSet();
+  }
+}
