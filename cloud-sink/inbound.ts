@@ -1,0 +1,91 @@
+/** Where the network's bytes become checked messages. Nothing past here sees an unchecked payload. */
+import { FormatError } from "../core/errors.ts";
+import { indexOf, type Size } from "../core/frame.ts";
+import { type Header, parseHeader, type RecordingName } from "../core/header.ts";
+import type { Loss } from "../core/loss.ts";
+import type { ClockAnchor } from "../core/timeline.ts";
+import { decodeBatch, UnreadableBatchError } from "../core/wire/batch.ts";
+import { decodeClock, decodeLoss, decodeText, saysOnline } from "../core/wire/messages.ts";
+import type { Channel } from "../core/wire/topics.ts";
+import type { BatchIndex } from "./store/store.ts";
+
+export const INBOUND_CHANNELS: readonly Channel[] = [
+  "frames",
+  "backlog",
+  "header",
+  "loss",
+  "clock",
+  "probe",
+  "status",
+];
+
+export interface InboundBatch extends RecordingName {
+  readonly kind: "batch";
+  readonly size: Size;
+  readonly index: BatchIndex;
+  /** The frames are not kept: waiting messages then cost only their bytes. */
+  readonly payload: Uint8Array;
+}
+
+export type Inbound =
+  | InboundBatch
+  | (RecordingName & { readonly kind: "header"; readonly header: Header })
+  | (RecordingName & Loss & { readonly kind: "loss" | "refusal" })
+  | { readonly kind: "clock"; readonly device: string; readonly anchor: ClockAnchor }
+  | { readonly kind: "probe"; readonly device: string };
+
+/** Undefined for a message that needs no answer. Throws FormatError for one that cannot be read. */
+export function readInbound(
+  { device, channel }: { device: string; channel: string },
+  payload: Uint8Array,
+  retained: boolean,
+): Inbound | undefined {
+  // An empty payload is how a retained message is cleared.
+  if (payload.length === 0 && (channel === "header" || channel === "status")) return undefined;
+  switch (channel) {
+    case "frames":
+    case "backlog":
+      return readBatch(device, payload);
+    case "header": {
+      const header = parseHeader(decodeText(payload, "header"));
+      if (header.fields.device !== device)
+        throw new FormatError(`header: it is of device ${header.fields.device}`);
+      return { kind: "header", device, recording: header.fields.recording, header };
+    }
+    case "loss":
+      return { kind: "loss", device, ...decodeLoss(payload) };
+    case "clock":
+      return { kind: "clock", device, anchor: decodeClock(payload) };
+    case "probe":
+      return { kind: "probe", device };
+    case "status":
+      // This gateway was here before the sink, and may be down to a rare probe by now. Wake it.
+      return retained && saysOnline(payload) ? { kind: "probe", device } : undefined;
+    default:
+      return undefined;
+  }
+}
+
+function readBatch(device: string, payload: Uint8Array): Inbound {
+  try {
+    const { frames, rows, cols, headerId, recording, device: stated } = decodeBatch(payload);
+    const index = { ...indexOf(frames), headerId };
+    if (stated === device) return { kind: "batch", device, recording, size: { rows, cols }, index, payload };
+    return {
+      kind: "refusal",
+      device,
+      recording,
+      range: index.range,
+      reason: `the batch is of device ${stated}`,
+    };
+  } catch (error) {
+    if (!(error instanceof UnreadableBatchError)) throw error;
+    return {
+      kind: "refusal",
+      device,
+      recording: error.recording.recording,
+      range: error.range,
+      reason: error.message,
+    };
+  }
+}

@@ -1,0 +1,74 @@
+/** Wires a broker connection to a store. */
+import { randomBytes } from "node:crypto";
+import { connect } from "mqtt";
+import type { Log } from "../core/log.ts";
+import { BrokerLink } from "../core/wire/broker-link.ts";
+import { topicOf } from "../core/wire/topics.ts";
+import { INBOUND_CHANNELS } from "./inbound.ts";
+import { Receiver, type SinkCounts } from "./receiver.ts";
+import type { Store } from "./store/store.ts";
+
+/** How long a message waits for others to share its fsync. */
+const GROUP_MS = 5;
+
+export interface SinkOptions {
+  readonly store: Store;
+  readonly broker: string;
+  readonly prefix: string;
+  readonly log: Log;
+}
+
+export class Sink {
+  /** Resolves when the sink is first subscribed. */
+  readonly ready: Promise<void>;
+  readonly #link: BrokerLink;
+  readonly #receiver: Receiver;
+  #groupTimer: NodeJS.Timeout | undefined;
+  #stopping = false;
+
+  /** Starts at once, and keeps trying the broker for as long as it runs. The store stays the caller's. */
+  constructor({ store, broker, prefix, log }: SinkOptions) {
+    // The session is clean: a broker's queue cannot be trusted, and gateways resend from their spools.
+    this.#link = new BrokerLink({
+      connect,
+      url: broker,
+      clientId: `matlink-sink-${randomBytes(5).toString("hex")}`,
+      topics: INBOUND_CHANNELS.map((channel) => topicOf(prefix, "+", channel)),
+      log,
+    });
+    this.#receiver = new Receiver({
+      store,
+      transport: this.#link,
+      prefix,
+      wallUs: () => Date.now() * 1000,
+      log,
+    });
+    this.ready = new Promise((subscribed) => {
+      this.#link.start({
+        up: () => subscribed(),
+        down: () => undefined,
+        message: (topic, payload, retained) => this.#receive(topic, payload, retained),
+      });
+    });
+  }
+
+  get counts(): Readonly<SinkCounts> {
+    return this.#receiver.counts;
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping = true;
+    clearTimeout(this.#groupTimer);
+    await this.#receiver.commit();
+    await this.#link.stop();
+  }
+
+  #receive(topic: string, payload: Uint8Array, retained: boolean): void {
+    if (this.#stopping) return;
+    this.#receiver.receive(topic, payload, retained);
+    this.#groupTimer ??= setTimeout(() => {
+      this.#groupTimer = undefined;
+      void this.#receiver.commit();
+    }, GROUP_MS);
+  }
+}
