@@ -1,0 +1,40 @@
+import { select } from "../../core/source.ts";
+import { Summariser, type Summary } from "../../core/summary.ts";
+import type { Invocation } from "../command-table.ts";
+import { accept } from "../config/settings.ts";
+import { withSource } from "../open-source.ts";
+import { flawReporter } from "../terminal/flaw-report.ts";
+import { formatCount } from "../terminal/wording.ts";
+
+export async function run(invocation: Invocation): Promise<number> {
+  const { device, from, to, json } = accept(invocation);
+  const summariser = new Summariser();
+  const report = flawReporter(invocation.log);
+  await withSource(invocation.path, async (source) => {
+    for await (const entry of select(source, { device, fromUs: from, toUs: to })) {
+      if (entry.kind === "frames") summariser.add(entry);
+      else report(entry);
+    }
+  });
+  const summary = summariser.result();
+  console.log(json ? JSON.stringify(summary) : describe(summary));
+  return 0;
+}
+
+function describe(summary: Summary): string {
+  const { device, frames, from, to, unit, peakPressure, meanPressure, peakForceN, occupied, simulated } =
+    summary;
+  if (peakPressure === null || meanPressure === null) return "No frames match.";
+  const round = (value: number): number => Number(value.toPrecision(6));
+  const rows = [
+    ["Device", simulated ? `${device} (simulated)` : device],
+    ["Frames", formatCount(frames)],
+    ["From", from],
+    ["To", to],
+    ["Peak", `${round(peakPressure)} ${unit}`],
+    ["Mean", `${round(meanPressure)} ${unit}, over loaded cells`],
+    ...(peakForceN === undefined ? [] : [["Peak force", `${round(peakForceN)} N`]]),
+    ["Occupied", `${occupied ? "yes" : "no"}, at the last frame`],
+  ];
+  return rows.map(([label, value]) => `${label?.padEnd(12)}${value}`).join("\n");
+}

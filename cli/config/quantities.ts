@@ -1,0 +1,84 @@
+/** Schemas for option values, which arrive as text from a flag, a variable or a file alike. */
+import * as v from "valibot";
+import { parseTime, TIME_HINT } from "../../core/time.ts";
+
+export type TextSchema<Value> = v.GenericSchema<string, Value>;
+
+/** A schema from a parser that gives undefined for text that it does not take. */
+export function parsed<Value>(parse: (text: string) => Value | undefined, hint: string): TextSchema<Value> {
+  return v.pipe(
+    v.string(),
+    v.rawTransform(({ dataset, addIssue, NEVER }) => {
+      const value = parse(dataset.value);
+      if (value === undefined) addIssue({ message: hint });
+      return value ?? NEVER;
+    }),
+  );
+}
+
+export function whole(bounds: v.GenericSchema<number>): TextSchema<number> {
+  return v.pipe(
+    v.string(),
+    v.transform((text) => (/^\d+$/.test(text) ? Number(text) : Number.NaN)),
+    bounds,
+  );
+}
+
+export function choice<const Word extends string>(...words: Word[]): TextSchema<Word> {
+  return parsed((text) => words.find((word) => word === text.toLowerCase()), `must be ${words.join(" or ")}`);
+}
+
+function withUnit(units: Record<string, number>, min: number, hint: string): TextSchema<number> {
+  return parsed((text) => {
+    const [, amount, unit = ""] = /^(\d+(?:\.\d+)?) ?([a-z]*)$/.exec(text.toLowerCase()) ?? [];
+    const value = Math.round(Number(amount) * (units[unit] ?? Number.NaN));
+    return value >= min ? value : undefined;
+  }, hint);
+}
+
+const BYTE_UNITS = Object.fromEntries([
+  ["", 1],
+  ["b", 1],
+  ...["k", "m", "g", "t"].flatMap((prefix, power) => [
+    [prefix, 1000 ** (power + 1)],
+    [`${prefix}b`, 1000 ** (power + 1)],
+    [`${prefix}ib`, 1024 ** (power + 1)],
+  ]),
+]);
+
+export function bytes(min: number, example: string): TextSchema<number> {
+  return withUnit(
+    BYTE_UNITS,
+    min,
+    `must be a size such as ${example}${min > 0 ? `, at least ${min / 1000}kB` : ""}`,
+  );
+}
+
+/** A bare number is seconds. */
+export const durationMs: TextSchema<number> = withUnit(
+  { "": 1000, ms: 1, s: 1000, m: 60_000, min: 60_000, h: 3_600_000 },
+  1,
+  "must be a time such as 500ms, 30s or 2h",
+);
+
+export const timeUs: TextSchema<number> = parsed(parseTime, TIME_HINT);
+
+export const toggle: TextSchema<boolean> = parsed(
+  (text) => (/^(true|yes|on|1)$/i.test(text) ? true : /^(false|no|off|0)$/i.test(text) ? false : undefined),
+  "must be true or false",
+);
+
+export const brokerUrl: TextSchema<string> = parsed((text) => {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  return url?.hostname && /^(mqtts?|wss?):$/.test(url.protocol) ? url.href : undefined;
+}, "must be a URL such as mqtt://broker.local:1883");
+
+export interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+export const address: TextSchema<Address> = parsed((text) => {
+  const [, ipv6, name, port] = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]*)):)?(\d{1,5})$/i.exec(text) ?? [];
+  return Number(port) <= 65_535 ? { host: ipv6 || name || "127.0.0.1", port: Number(port) } : undefined;
+}, "must be HOST:PORT, such as 127.0.0.1:8080, or a port alone");

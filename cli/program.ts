@@ -1,0 +1,79 @@
+import { Command, CommanderError } from "commander";
+import { messageOf, UsageError } from "../core/errors.ts";
+import { COMMANDS, type CommandSpec } from "./command-table.ts";
+import { flagOf, OPTIONS, type OptionKey, type OptionSpec } from "./config/options.ts";
+import { checkSettings } from "./config/settings.ts";
+import { createLog } from "./log.ts";
+import { VERSION } from "./version.ts";
+
+const LOG_OPTIONS: readonly OptionKey[] = ["logLevel", "logFormat"];
+
+const WHERE_OPTIONS_COME_FROM = `An option can also be a variable (MATLINK_LOG_LEVEL) or a key in the --config file (log-level).
+A flag wins, then the variable.`;
+
+/** Runs the command that `args` name, and gives the exit code. */
+export async function runProgram(args: readonly string[]): Promise<number> {
+  let exitCode = 0;
+  const program = new Command("matlink")
+    .description("Records a pressure mat for days, and gets every frame to a server.")
+    .version(VERSION)
+    .exitOverride()
+    .showHelpAfterError("Add --help to see the options.")
+    .addHelpText(
+      "after",
+      "\nPATH is a spool folder, a sink's data folder or a recording file.\n\nExample:\n  matlink demo",
+    );
+  for (const [name, spec] of Object.entries(COMMANDS)) {
+    const command = describe(program.command(name), spec);
+    command.action(async () => {
+      exitCode = await invoke(name, spec, command);
+    });
+  }
+  try {
+    await program.parseAsync(args, { from: "user" });
+    return exitCode;
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    return error.exitCode === 0 ? 0 : 2;
+  }
+}
+
+function describe(command: Command, spec: CommandSpec): Command {
+  command.description(spec.summary);
+  if (spec.takesPath) command.argument("<PATH>", "a spool folder, a sink's data folder or a recording file");
+  for (const key of [...spec.options, ...LOG_OPTIONS]) {
+    const option: OptionSpec = OPTIONS[key];
+    if (option.nested) continue;
+    const note = spec.required?.includes(key)
+      ? " (required)"
+      : option.default
+        ? ` (default: ${option.default})`
+        : "";
+    command.option(
+      flagOf(key) + (option.value ? ` <${option.value}>` : ""),
+      (spec.help?.[key] ?? option.help) + note,
+    );
+  }
+  return command
+    .option("--config <FILE>", "YAML file of options")
+    .addHelpText("after", `\n${WHERE_OPTIONS_COME_FROM}\n\nExample:\n  ${spec.example}`);
+}
+
+async function invoke(name: string, spec: CommandSpec, command: Command): Promise<number> {
+  const checked = await checkSettings({
+    keys: [...spec.options, ...LOG_OPTIONS],
+    required: spec.required ?? [],
+    flags: command.opts(),
+    environment: process.env,
+  });
+  const { logLevel = "info", logFormat = "text" } = checked.settings;
+  const log = createLog(logLevel, logFormat);
+  try {
+    const { run } = await spec.load();
+    return await run({ ...checked, path: command.args[0] ?? "", log });
+  } catch (error) {
+    console.error(`matlink ${name}: ${messageOf(error)}`);
+    if (error instanceof Error) log.debug(String(error.stack));
+    return error instanceof UsageError ? 2 : 1;
+  }
+}

@@ -1,0 +1,29 @@
+import { keyOf } from "../../core/header.ts";
+import { describeReason } from "../../core/loss.ts";
+import { describeRange } from "../../core/ranges.ts";
+import type { Damage, Gap } from "../../core/source.ts";
+
+/** Intl.NumberFormat would page in ICU's data, which a gateway can do without. */
+export function formatCount(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
+}
+
+export function plural(count: number, noun: string): string {
+  return `${formatCount(count)} ${noun}${count === 1 ? "" : /(s|ch)$/.test(noun) ? "es" : "s"}`;
+}
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
+  return power === 0 ? `${bytes} B` : `${(bytes / 1000 ** power).toFixed(1)} ${"kMGT"[power - 1]}B`;
+}
+
+export function describeFlaw(flaw: Damage | Gap): string {
+  if (flaw.kind === "damage") return `${flaw.where}: ${flaw.problem}`;
+  const states = {
+    pending: "not at the sink yet",
+    released: "no longer in this spool; the sink has them",
+    absent: "not in this file",
+  };
+  const state = flaw.state === "lost" ? `lost (${describeReason(flaw.reason)})` : states[flaw.state];
+  return `${keyOf(flaw.name)}, ${describeRange(flaw.range)}: ${state}`;
+}
