@@ -1,0 +1,104 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { COMMANDS } from "../../cli/command-table.ts";
+import { resolveMat } from "../../cli/config/mat-settings.ts";
+import { checkSettings } from "../../cli/config/settings.ts";
+import { scratchFolder } from "../support/scratch.ts";
+
+function fileOf(content) {
+  const path = join(scratchFolder(), "matlink.yaml");
+  writeFileSync(path, content);
+  return path;
+}
+
+const check = (flags, environment = {}) =>
+  checkSettings({ keys: COMMANDS.gateway.options, required: [], flags, environment });
+
+test("a flag wins, then the variable, then the file, then the default", async () => {
+  const config = fileOf("device: from-file\nspool: from-file\nspool-max: 1.5 GB\n");
+  const environment = {
+    MATLINK_DEVICE: "from-variable",
+    MATLINK_SPOOL: "from-variable",
+    MATLINK_CONFIG: config,
+  };
+  const { settings, problems } = await check({ device: "from-flag" }, environment);
+  expect(problems).toEqual([]);
+  expect(settings).toMatchObject({
+    device: "from-flag",
+    spool: "from-variable",
+    spoolMax: 1.5e9,
+    batchFrames: 100,
+  });
+});
+
+test("every problem is reported at once, each with its key and where it came from", async () => {
+  const config = fileOf(
+    "spoolMax: lots\nbrokr: x\nbroker: http://me:secret@host\ncalibrationConfiguration:\n  unit: bar\n  cellPitchMm: -1\n",
+  );
+  const { problems } = await check({ config, rows: "1.5" }, { MATLINK_CODEC: "zip" });
+  expect(problems.map((problem) => problem.replace(config, "FILE"))).toEqual([
+    "FILE, line 2: brokr: is not a known key",
+    '--rows: must be a whole number from 1 to 65536, not "1.5"',
+    "FILE, line 4: calibrationConfiguration: unit: must be counts, kPa or mmHg",
+    "FILE, line 4: calibrationConfiguration: cellPitchMm: must be more than 0",
+    'FILE, line 1: spoolMax: must be a size such as 20GB, at least 100kB, not "lots"',
+    "FILE, line 3: broker: must be a URL such as mqtt://broker.local:1883",
+    expect.stringMatching(/^MATLINK_CODEC: must be .*plain.*, not "zip"$/),
+  ]);
+});
+
+const YAML = "# Süd\ndevice: 007\nSPOOL_MAX: 2gb\nhttp: 8080\ndata: for-the-sink\nbroker:\n";
+
+test.each([
+  ["UTF-8", YAML],
+  ["Notepad's BOM and CRLF", `\uFEFF${YAML.replaceAll("\n", "\r\n")}`],
+  ["UTF-16", Buffer.from(`\uFEFF${YAML}`, "utf16le")],
+  ["Latin-1 in a comment", Buffer.from(YAML, "latin1")],
+])("a file in %s gives the same settings", async (_, content) => {
+  const { settings, problems } = await check({ config: fileOf(content) });
+  expect(problems).toEqual([]);
+  expect(settings).toMatchObject({ device: "007", spoolMax: 2e9, http: { host: "127.0.0.1", port: 8080 } });
+});
+
+test.each([
+  [Buffer.from("spool: Süd\n", "latin1"), "line 1: not UTF-8"],
+  ["device=bed1\n", 'expected lines of the form "key: value"'],
+  ["device: a\ndevice: b\n", "line 2: Map keys must be unique"],
+  ["spool-max: 1GB\nspoolMax: 2GB\n", "line 2: spoolMax: is given twice"],
+  ["device: [a, b]\n", "device: needs a single value"],
+  ["representationConfiguration: &a\n  self: *a\n", "line 1: Converting circular structure"],
+])("a bad file gets a message that names the cause (%#)", async (content, message) => {
+  expect((await check({ config: fileOf(content) })).problems).toEqual([expect.stringContaining(message)]);
+});
+
+async function matOf(flags) {
+  const checked = await check({ source: "/dev/mat", ...flags });
+  return { mat: await resolveMat(checked), problems: checked.problems };
+}
+
+test("--rows, --cols and --baud resize a profile, built in or from a file", async () => {
+  expect((await matOf({ profile: "m1616", rows: "32" })).mat.profile).toMatchObject({
+    rows: 32,
+    cols: 16,
+    baud: 115_200,
+  });
+  const profile = fileOf("framing: binary\nrows: 4\ncols: 4\nheader: 55\ncell: u8\n");
+  expect((await matOf({ profile, baud: "9600" })).mat.profile).toMatchObject({
+    header: [0x55],
+    rows: 4,
+    baud: 9600,
+  });
+});
+
+test("a profile's problems name the key or the flag that settles them", async () => {
+  expect((await matOf({ profile: "text", rows: "4" })).problems).toEqual([
+    "--cols: is required, as profile text does not give it",
+  ]);
+  const profile = fileOf("framing: binary\nrows: 4\ncols: 4\nheader: AA 5\ncell: u24\nchecksun: sum8\n");
+  expect((await matOf({ profile })).problems).toEqual([
+    expect.stringContaining("header: must be hex bytes"),
+    expect.stringContaining("cell: must be u8"),
+    expect.stringContaining("checksun: is not a known key"),
+  ]);
+});

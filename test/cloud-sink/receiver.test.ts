@@ -1,0 +1,147 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
+import { audit } from "../../core/audit.ts";
+import { union } from "../../core/ranges.ts";
+import { collect, framesOf, RECORDING, START_US, testFrames, testHeader } from "../support/frames.ts";
+import { batchPayload, openReceiver } from "../support/sinks.ts";
+
+const HEADER = testHeader().text;
+const lossOf = (range, reason) => JSON.stringify({ recording: RECORDING, range, reason });
+
+test("whatever comes twice, late or overlapping is reassembled once, in order", async () => {
+  const ranges = fc.array(
+    fc.tuple(fc.nat(80), fc.integer({ min: 1, max: 25 })).map(([at, count]) => [at, at + count]),
+  );
+  await fc.assert(
+    fc.asyncProperty(ranges, fc.nat(), async (sent, headerAt) => {
+      const { receive, receiver, source } = openReceiver();
+      const messages = sent.map((range) => ["backlog", batchPayload(...range)]);
+      for (const [index, message] of messages
+        .toSpliced(headerAt % (sent.length + 1), 0, ["header", HEADER])
+        .entries()) {
+        receive(...message);
+        if (index % 3 === 0) await receiver.commit();
+      }
+      await receiver.commit();
+      const expected = union(sent).flatMap((range) => testFrames(...range));
+      expect(await framesOf(source.entries())).toEqual(expected);
+      expect(receiver.counts.frames).toBe(expected.length);
+    }),
+  );
+});
+
+test("messages share a transaction, and are acknowledged only after it", async () => {
+  const store = new SqliteStore(":memory:", "write");
+  const acksAtCommit = [];
+  const transaction = store.transaction.bind(store);
+  store.transaction = (work) => transaction(work).finally(() => acksAtCommit.push(acks.length));
+  const { receive, receiver, acks } = openReceiver(store);
+  receive("header", HEADER);
+  receive("frames", batchPayload(0, 10));
+  receive("frames", batchPayload(10, 20));
+  await receiver.commit();
+  expect(acksAtCommit).toEqual([0]);
+  expect(acks).toMatchObject([
+    {
+      topic: "matlink/bed1/ack",
+      timeUs: START_US,
+      receipts: [{ held: [] }, { stored: [[0, 10]] }, { stored: [[10, 20]] }],
+    },
+  ]);
+});
+
+test("frames that come before their header are stored, and acknowledged once it is there", async () => {
+  const { deliver, source } = openReceiver();
+  expect(await deliver("frames", batchPayload(0, 10))).toEqual({ recording: RECORDING, wantHeader: true });
+  expect((await collect(source.entries()))[0].header.fields).toMatchObject({
+    rebuilt: true,
+    rows: 2,
+    cols: 3,
+  });
+  expect((await deliver("header", testHeader({ other: 1 }).text)).held).toEqual([]);
+  expect((await deliver("header", HEADER)).held).toEqual([[0, 10]]);
+  expect((await collect(source.entries()))[0].header.text).toBe(HEADER);
+});
+
+test("a payload that cannot be read is counted, logged once, and stops nothing", async () => {
+  const { receive, deliver, receiver, log } = openReceiver();
+  for (const channel of ["frames", "backlog", "header", "loss", "clock"]) {
+    for (const junk of ["hello", "null", "[]", "{}", batchPayload(0, 5).subarray(0, 40)])
+      receive(channel, junk);
+  }
+  receive("frames", batchPayload(0, 5), "no device");
+  await deliver("header", HEADER);
+  expect((await deliver("frames", batchPayload(0, 5))).stored).toEqual([[0, 5]]);
+  expect(receiver.counts).toMatchObject({ unreadableMessages: 26, frames: 5 });
+  expect(log.lines).toEqual([
+    'Skipped a message on "matlink/bed1/frames": batch: wrong checksum, or no batch at all: "hello"',
+  ]);
+});
+
+test("a resend with other values is refused, and overwrites nothing", async () => {
+  const { deliver, source } = openReceiver();
+  await deliver("header", HEADER);
+  await deliver("frames", batchPayload(0, 5));
+  const altered = testFrames(2, 8);
+  altered[1].cells[0]++;
+  expect(await deliver("frames", batchPayload(2, 8, testHeader(), altered))).toMatchObject({
+    stored: [
+      [2, 3],
+      [4, 8],
+    ],
+    refused: [{ range: [3, 4], reason: "the values differ from those already stored" }],
+  });
+  expect(await framesOf(source.entries())).toEqual(testFrames(0, 8));
+});
+
+test("a batch of another device or another size is refused", async () => {
+  const { deliver, receiver } = openReceiver();
+  await deliver("header", HEADER);
+  expect((await deliver("frames", batchPayload(0, 5), "bed2")).refused).toEqual([
+    { range: [0, 5], reason: "the batch is of device bed1" },
+  ]);
+  expect((await deliver("frames", batchPayload(0, 5, testHeader({ rows: 3, cols: 2 })))).refused).toEqual([
+    { range: [0, 5], reason: "the recording is 2×3" },
+  ]);
+  expect(receiver.counts).toMatchObject({ frames: 0, refusedBatches: 2 });
+});
+
+test("pending and lost are told apart, and a frame that does arrive is not lost", async () => {
+  const { deliver, source } = openReceiver();
+  await deliver("header", HEADER);
+  await deliver("frames", batchPayload(30, 40));
+  expect((await deliver("loss", lossOf([0, 20], "spool-full"))).lost).toEqual([[0, 20]]);
+  await deliver("loss", lossOf([45, null], "damaged"));
+  await deliver("backlog", batchPayload(0, 5));
+  expect((await audit(source)).recordings).toMatchObject([
+    {
+      stored: [
+        [0, 5],
+        [30, 40],
+      ],
+      pending: [
+        [20, 30],
+        [40, 45],
+      ],
+      lost: [
+        { range: [5, 20], reason: "spool-full" },
+        { range: [45, Infinity], reason: "damaged" },
+      ],
+    },
+  ]);
+});
+
+test("recordings come out in the order they were made, though each boot had an earlier clock", async () => {
+  const { deliver, source } = openReceiver();
+  for (const [recording, follows, day] of [
+    ["r2", "r9", 2],
+    ["r9", undefined, 3],
+    ["r1", "r2", 1],
+  ]) {
+    const header = testHeader({ recording, follows });
+    await deliver("header", header.text);
+    await deliver("frames", batchPayload(0, 1, header, [{ ...testFrames(0, 1)[0], timeUs: day * 86_400e6 }]));
+  }
+  expect((await audit(source)).recordings.map(({ recording }) => recording)).toEqual(["r9", "r2", "r1"]);
+});

@@ -1,0 +1,161 @@
+import { readdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { seqs } from "../support/frames.ts";
+import { needsTestData } from "../support/needs.ts";
+import { freePort, parseNdjson, run, startMatlink, until } from "../support/processes.ts";
+import { loadRecording } from "../support/recordings.ts";
+import { createRig, PYTHON } from "./rig.ts";
+
+const MATS = [
+  { name: "reference", play: [], mat: { profile: "m1616", rows: 32, cols: 32 } },
+  { name: "bed-s01", play: ["--wire", "rows"], mat: { profile: "text", rows: 64, cols: 32 } },
+];
+
+/** Checks the sink's export against the recording's values, and against the times that jq finds in the spool. */
+async function expectExact(rig, name, data = "data") {
+  const { cells, rows } = loadRecording(name);
+  const frames = await rig.exportFrames(data);
+  expect(frames.map(({ seq }) => seq)).toEqual(seqs(0, cells.length));
+  const wrong = frames.filter(
+    ({ seq, pressureMatrix: matrix }) => matrix.length !== rows || `${matrix}` !== `${cells[seq]}`,
+  );
+  expect(wrong.map(({ seq }) => seq)).toEqual([]);
+
+  const jq = "set -o pipefail; zcat -f spool/*.ndjson* | jq -c 'select(.seq) | .dateTime'";
+  const spooled = await run("bash", ["-c", jq], { cwd: rig.cwd });
+  const times = frames.map(({ dateTime }) => dateTime);
+  expect(spooled.code).toBe(0);
+  expect(times).toEqual(parseNdjson(spooled.stdout));
+  const instants = times.map((time) => time.slice(0, -1).padEnd(26, "0"));
+  expect(instants).toEqual([...new Set(instants)].sort());
+  expect((await rig.matlink("verify", data)).code).toBe(0);
+}
+
+test.for(MATS)(
+  "$name goes through a gateway, Mosquitto and a sink exactly",
+  async ({ name, play, mat }, context) => {
+    needsTestData(context);
+    const rig = await createRig();
+    await rig.startBroker();
+    const sink = await rig.startSink();
+    const gateway = await rig.startGateway(mat);
+    await rig.play(name, ...play);
+    await rig.holds("data", loadRecording(name).frames);
+    expect([await gateway.stop(), await sink.stop()]).toEqual([0, 0]);
+    await expectExact(rig, name);
+    expect(gateway.stderr).toContain("0 bad, 0 still to send");
+  },
+);
+
+test.for(MATS)(
+  "$name arrives exactly when the broker starts only afterwards",
+  async ({ name, play, mat }, context) => {
+    needsTestData(context);
+    const rig = await createRig();
+    const gateway = await rig.startGateway(mat);
+    await rig.play(name, ...play, "--hz", 400);
+    expect(gateway.stderr).toContain("nothing is listening there");
+    await rig.startBroker();
+    await rig.startSink();
+    await rig.holds("data", loadRecording(name).frames);
+    await expectExact(rig, name);
+  },
+);
+
+test.for(MATS)(
+  "$name arrives exactly when the spool is uploaded later",
+  async ({ name, play, mat }, context) => {
+    needsTestData(context);
+    const rig = await createRig();
+    const spoolCompression = name === "reference" ? "gzip" : "none";
+    const gateway = await rig.startGateway({ ...mat, broker: undefined, spoolCompression });
+    await rig.play(name, ...play, "--hz", 400);
+    await gateway.stop();
+    await rig.startBroker();
+    await rig.startSink();
+    expect((await rig.matlink("upload", "spool", "--broker", rig.broker)).code).toBe(0);
+    await expectExact(rig, name);
+
+    // The same frames again, from a file and with other batch boundaries, change nothing.
+    await rig.matlink("export", "spool", "--output", "night.ndjson");
+    expect(
+      (await rig.matlink("upload", "night.ndjson", "--broker", rig.broker, "--batch-frames", 37)).code,
+    ).toBe(0);
+    await expectExact(rig, name);
+  },
+);
+
+const READ_BATCH = `
+import array, cbor2, json, sys, zlib
+payload = open(sys.argv[1], "rb").read()
+batch = cbor2.loads(payload)
+assert zlib.crc32(payload[:-4]).to_bytes(4, "big") == batch.pop("crc")
+data = batch.pop("data")
+arrays = {key: array.array({69: "H", 86: "d"}[item.tag], item.value).tolist() for key, item in data.items()}
+print(json.dumps(batch | arrays))`;
+
+test("Python's cbor2 reads a live batch, and status and summary are retained", async () => {
+  const rig = await createRig();
+  await rig.startBroker();
+  await rig.startSink();
+  const early = await rig.listen();
+  const gateway = await rig.startGateway({ source: "simulated", rows: 8, cols: 4, codec: "plain" });
+  await until(() => early.on("frames").length > 0 && early.latest("summary").occupied);
+
+  writeFileSync(join(rig.cwd, "batch"), early.on("frames")[0].payload);
+  const batch = JSON.parse((await run(PYTHON, ["-c", READ_BATCH, "batch"], { cwd: rig.cwd })).stdout);
+  const spooled = (await rig.exportFrames("spool")).slice(batch.seq, batch.seq + batch.count);
+  expect(batch).toMatchObject({ v: 1, device: "bed1", rows: 8, cols: 4, codec: "plain" });
+  expect(batch.cells).toEqual(spooled.flatMap(({ pressureMatrix }) => pressureMatrix.flat()));
+  expect(batch.timeUs).toEqual(spooled.map(({ dateTime }) => Date.parse(dateTime) * 1000));
+
+  const late = await rig.listen();
+  await until(() => late.messages.filter(({ retain }) => retain).length === 3);
+  expect(late.latest("status")).toMatchObject({
+    state: "online",
+    simulated: true,
+    mat: { state: "reading" },
+  });
+  expect(late.latest("summary")).toMatchObject({
+    simulated: true,
+    unit: "counts",
+    peakPressure: expect.any(Number),
+  });
+  await gateway.stop("SIGKILL");
+  await until(() => late.latest("status").state === "offline");
+});
+
+test("a sink with no --broker runs its own, and junk does not stop it", async () => {
+  const rig = await createRig();
+  const sink = startMatlink(["sink", "--data", "data", "--broker-port", rig.port], { cwd: rig.cwd });
+  await sink.says(/Storing/);
+  const { client } = await rig.listen();
+  await client.publishAsync("matlink/bed1/frames", "junk", { qos: 1 });
+  const gateway = await rig.startGateway({ source: "simulated" });
+  await rig.holds("data", 100);
+  expect([await gateway.stop(), await sink.stop()]).toEqual([0, 0]);
+  expect(gateway.stderr).toContain("MQTT 3.1.1");
+  expect(sink.stderr).toContain("1 unreadable message");
+  const stored = await rig.exportFrames("data");
+  expect(stored).toEqual((await rig.exportFrames("spool")).slice(0, stored.length));
+});
+
+test("upload does not exit 0 on the broker's word alone, and says what is missing", async () => {
+  const rig = await createRig();
+  await rig.startBroker();
+  const gateway = await rig.startGateway({ source: "simulated", broker: undefined });
+  await rig.holds("spool", 10);
+  await gateway.stop();
+  const before = readdirSync(join(rig.cwd, "spool"));
+  const upload = (broker) => rig.matlink("upload", "spool", "--broker", broker, "--timeout", "2s");
+  expect(await upload(rig.broker)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("no sink acknowledges"),
+  });
+  expect(await upload(`mqtt://127.0.0.1:${await freePort()}`)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("nothing is listening there"),
+  });
+  expect(readdirSync(join(rig.cwd, "spool"))).toEqual(before);
+});

@@ -1,0 +1,79 @@
+/** Real processes for the system tests: Mosquitto, a sink, gateways, and mats on ptys. */
+import { writeFileSync } from "node:fs";
+import { userInfo } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { connectAsync } from "mqtt";
+import { onTestFinished } from "vitest";
+import { flags, freePort, matlink, parseNdjson, start, startMatlink, until } from "../support/processes.ts";
+import { testDataPath } from "../support/recordings.ts";
+import { scratchFolder } from "../support/scratch.ts";
+
+/** Debian's, which sees Debian's python3-* packages. */
+export const PYTHON = "/usr/bin/python3";
+
+export async function createRig() {
+  const cwd = scratchFolder();
+  const port = await freePort();
+  const broker = `mqtt://127.0.0.1:${port}`;
+  const rig = {
+    cwd,
+    port,
+    broker,
+    matlink: (...args) => matlink(args, { cwd }),
+
+    async startBroker(settings = ["allow_anonymous true"]) {
+      const lines = [`user ${userInfo().username}`, ...settings, `listener ${port} 127.0.0.1`];
+      writeFileSync(join(cwd, "mosquitto.conf"), `${lines.join("\n")}\n`);
+      const env = { PATH: `${process.env.PATH}:/usr/sbin` };
+      return ready(start("mosquitto", ["-c", "mosquitto.conf"], { cwd, env }), /running/);
+    },
+
+    startSink: (options = {}) =>
+      ready(startMatlink(["sink", ...flags({ data: "data", broker, ...options })], { cwd }), /Storing/),
+
+    /** An option set to undefined is left out. */
+    startGateway(options = {}, env = {}) {
+      const all = { source: "./mat", device: "bed1", spool: "spool", broker, ...options };
+      const given = Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined));
+      return ready(startMatlink(["gateway", ...flags(given)], { cwd, env }), /Recording/);
+    },
+
+    /** Plays a real recording on a pty, through a player that shares no code with matlink. */
+    play: (name, ...args) =>
+      start(PYTHON, [testDataPath("play_mat.py"), name, "--link", "mat", ...args], { cwd }).exited,
+
+    /** A pty at ./mat that sends whatever the test writes. */
+    async plugMat() {
+      const script = fileURLToPath(new URL("pty_mat.py", import.meta.url));
+      const running = await ready(start(PYTHON, [script, "mat"], { cwd }), /plugged/);
+      return { write: (bytes) => running.child.stdin.write(bytes), unplug: () => running.stop() };
+    },
+
+    /** Every message under matlink/, as they come. */
+    async listen() {
+      const client = await connectAsync(broker);
+      onTestFinished(() => client.endAsync(true));
+      const messages = [];
+      client.on("error", () => {});
+      client.on("message", (topic, payload, { retain }) =>
+        messages.push({ channel: topic.split("/")[2], payload, retain }),
+      );
+      await client.subscribeAsync("matlink/#");
+      const on = (channel) => messages.filter((message) => message.channel === channel);
+      return { client, messages, on, latest: (channel) => JSON.parse(on(channel).at(-1)?.payload ?? "{}") };
+    },
+
+    /** The audit of a folder; empty while the folder is not there yet. */
+    verify: async (path) => JSON.parse((await rig.matlink("verify", path, "--json")).stdout || "{}"),
+    holds: (path, frames) => until(async () => (await rig.verify(path)).frames >= frames),
+    exportFrames: async (path) =>
+      parseNdjson((await rig.matlink("export", path)).stdout).filter((line) => !line.format),
+  };
+  return rig;
+}
+
+async function ready(running, pattern) {
+  await running.says(pattern);
+  return running;
+}

@@ -1,0 +1,59 @@
+import { expect, test } from "vitest";
+import { m1616Bytes } from "../support/framing.ts";
+import { createRig } from "./rig.ts";
+
+const MAT = { profile: "m1616", rows: 1, cols: 2, broker: undefined };
+const valuesIn = async (rig) =>
+  (await rig.exportFrames("spool")).map(({ pressureMatrix }) => pressureMatrix[0]);
+
+test("a missing port is waited for, and an unplugged mat is read again in the same recording", async () => {
+  const rig = await createRig();
+  const gateway = await rig.startGateway(MAT);
+  await gateway.says(/\.\/mat: no such port/);
+  for (const plugs of [1, 2]) {
+    const mat = await rig.plugMat();
+    await gateway.says(new RegExp(`(Reading ./mat[^]*){${plugs}}`));
+    mat.write(Buffer.concat([m1616Bytes([plugs, 7]), m1616Bytes([9, 9]).subarray(0, 5)]));
+    await rig.holds("spool", plugs);
+    await mat.unplug();
+  }
+  await gateway.says(/the mat was disconnected/);
+  expect(await gateway.stop()).toBe(0);
+  expect(await valuesIn(rig)).toEqual([
+    [1, 7],
+    [2, 7],
+  ]);
+  expect((await rig.verify("spool")).recordings).toHaveLength(1);
+});
+
+test("a busy port is named as such, and taken when it comes free", async () => {
+  const rig = await createRig();
+  const mat = await rig.plugMat();
+  const first = await rig.startGateway({ ...MAT, spool: "other" });
+  await first.says(/Reading/);
+  const second = await rig.startGateway(MAT);
+  await second.says(/the port is busy/);
+  await first.stop();
+  await second.says(/Reading/);
+  mat.write(m1616Bytes([3, 4]));
+  await rig.holds("spool", 1);
+  expect(await valuesIn(rig)).toEqual([[3, 4]]);
+});
+
+test("a flood of noise is counted, and makes one short log line", async () => {
+  const rig = await createRig();
+  const mat = await rig.plugMat();
+  const gateway = await rig.startGateway(MAT);
+  await gateway.says(/Reading/);
+  mat.write(Buffer.concat([m1616Bytes([1, 2]), Buffer.alloc(800_000, 0xfe), m1616Bytes([3, 4])]));
+  await rig.holds("spool", 2);
+  await gateway.stop();
+  expect(await valuesIn(rig)).toEqual([
+    [1, 2],
+    [3, 4],
+  ]);
+  expect(gateway.stderr.match(/skipped.*/g)).toEqual([
+    expect.stringMatching(/^skipped bytes that start no frame: FE FE.{0,60}$/),
+  ]);
+  expect(gateway.stderr).toContain("2 frames read, 100000 bad");
+});
