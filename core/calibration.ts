@@ -1,6 +1,7 @@
 /** The meaning of `calibrationConfiguration`. Stored values stay raw; this is applied on reading. */
 import * as v from "valibot";
 import type { Cells, Size } from "./frame.ts";
+import { describeIssue } from "./validate.ts";
 
 export const KPA_PER_UNIT = { kPa: 1, mmHg: 0.133322387415 } as const;
 
@@ -11,6 +12,14 @@ const DEFAULT_CONTACT_THRESHOLD: Record<Unit, number> = { counts: 20, kPa: 0.5, 
 
 const numberSchema = v.pipe(v.number("must be a number"), v.finite("must be a number"));
 const positiveSchema = v.pipe(numberSchema, v.gtValue(0, "must be more than 0"));
+
+const UNITS: readonly Unit[] = ["counts", "kPa", "mmHg"];
+
+const unitSchema = v.pipe(
+  v.unknown(),
+  v.transform((text) => UNITS.find((unit) => unit.toLowerCase() === String(text).trim().toLowerCase())),
+  v.picklist(UNITS, "must be counts, kPa or mmHg"),
+);
 
 type Table = readonly (readonly [reading: number, pressure: number])[];
 
@@ -29,7 +38,7 @@ export interface CalibrationSettings {
 export const calibrationSchema: v.GenericSchema<unknown, CalibrationSettings> = v.pipe(
   v.looseObject(
     {
-      unit: v.optional(v.picklist(["counts", "kPa", "mmHg"], "must be counts, kPa or mmHg")),
+      unit: v.optional(unitSchema),
       tare: v.optional(v.array(numberSchema, "must be a list with a number for each cell")),
       table: v.optional(
         v.pipe(
@@ -62,21 +71,31 @@ export const calibrationSchema: v.GenericSchema<unknown, CalibrationSettings> = 
 
 export interface Calibration {
   readonly unit: Unit;
+  /** Why the configuration is not applied. */
+  readonly problem: string | undefined;
   readonly contactThreshold: number;
   readonly cellAreaCm2: number | undefined;
   /** A frame's values in `unit`. The result is valid until the next call. */
   apply(cells: Cells): Cells;
 }
 
+/** Why these settings cannot be for a mat of this many cells. */
+export function misfitOf({ tare }: CalibrationSettings, cells: number): string | undefined {
+  return tare && tare.length !== cells
+    ? `tare: has ${tare.length} values, and the mat has ${cells} cells`
+    : undefined;
+}
+
 /** A configuration that is not understood, or does not fit the mat, leaves the values as counts. */
 export function calibrationOf(configuration: unknown, { rows, cols }: Size): Calibration {
-  const parsed = v.safeParse(calibrationSchema, configuration);
-  const fits = parsed.success && (parsed.output.tare?.length ?? rows * cols) === rows * cols;
-  const settings: CalibrationSettings = fits ? parsed.output : {};
+  const parsed = v.safeParse(calibrationSchema, configuration ?? {});
+  const problem = parsed.success ? misfitOf(parsed.output, rows * cols) : describeIssue(parsed.issues[0]);
+  const settings: CalibrationSettings = parsed.success && !problem ? parsed.output : {};
   const { unit = "counts", tare, table, cellPitchMm: pitch } = settings;
   const pressures = new Float64Array(tare || table ? rows * cols : 0);
   return {
     unit,
+    problem,
     contactThreshold: settings.contactThreshold ?? DEFAULT_CONTACT_THRESHOLD[unit],
     cellAreaCm2:
       pitch === undefined ? undefined : (typeof pitch === "number" ? pitch ** 2 : pitch[0] * pitch[1]) / 100,

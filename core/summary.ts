@@ -12,6 +12,8 @@ export interface Summary {
   readonly from: string | null;
   readonly to: string | null;
   readonly unit: Unit;
+  /** Why the header's calibration could not be applied, so that the figures are in counts. */
+  readonly calibrationProblem?: string;
   readonly peakPressure: number | null;
   readonly meanPressure: number | null;
   /** Only with a pressure unit and a cell pitch. */
@@ -71,6 +73,7 @@ export class Summariser {
       from: formatTime(this.#fromUs),
       to: formatTime(this.#toUs),
       unit: this.#calibration.unit,
+      ...(this.#calibration.problem && { calibrationProblem: this.#calibration.problem }),
       peakPressure: this.#peak,
       meanPressure: this.#loadedCells === 0 ? 0 : this.#loadedSum / this.#loadedCells,
       ...(!Number.isNaN(this.#peakForceN) && { peakForceN: this.#peakForceN }),

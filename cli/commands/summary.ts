@@ -17,6 +17,8 @@ export async function run(invocation: Invocation): Promise<number> {
     }
   });
   const summary = summariser.result();
+  if (summary.calibrationProblem)
+    invocation.log.warn(`The calibration is not applied: ${summary.calibrationProblem}`);
   console.log(json ? JSON.stringify(summary) : describe(summary));
   return 0;
 }

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import * as v from "valibot";
+import { misfitOf } from "../../core/calibration.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { Size } from "../../core/frame.ts";
 import { LIMITS } from "../../core/limits.ts";
@@ -19,18 +20,15 @@ export type MatSettings =
 /** Works out the mat from the options. Undefined if it cannot; `problems` then says why. */
 export async function resolveMat(checked: CheckedSettings): Promise<MatSettings | undefined> {
   const { source, rows = 32, cols = 32, calibrationConfiguration } = checked.settings;
-  const profile = source === SIMULATED_SOURCE ? undefined : await resolveProfile(checked);
-  const size = source === SIMULATED_SOURCE ? { rows, cols } : profile;
+  const simulated = source?.toLowerCase() === SIMULATED_SOURCE;
+  const profile = simulated ? undefined : await resolveProfile(checked);
+  const size = simulated ? { rows, cols } : profile;
   if (!size) return undefined;
   const cells = size.rows * size.cols;
-  const tareCells = calibrationConfiguration?.tare?.length ?? cells;
+  const misfit = misfitOf(calibrationConfiguration ?? {}, cells);
   if (cells > LIMITS.cellsPerFrame)
     checked.problems.push(`--rows × --cols: must be at most ${LIMITS.cellsPerFrame}`);
-  if (tareCells !== cells) {
-    checked.problems.push(
-      `calibrationConfiguration: tare: has ${tareCells} values, and the mat has ${cells} cells`,
-    );
-  }
+  if (misfit) checked.problems.push(`calibrationConfiguration: ${misfit}`);
   if (source === undefined) return undefined;
   return profile ? { kind: "serial", path: source, profile } : { kind: "simulated", size };
 }

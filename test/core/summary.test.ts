@@ -49,7 +49,13 @@ test("a calibration that does not fit the mat is not applied", () => {
   expect(summaryOf(runOf({ calibrationConfiguration }, [9, 0, 0, 0, 0, 0]))).toMatchObject({
     unit: "counts",
     peakPressure: 9,
+    calibrationProblem: "tare: has 1 values, and the mat has 6 cells",
   });
+});
+
+test("a unit may be typed in any case", () => {
+  const calibrationConfiguration = { unit: " MMHG " };
+  expect(summaryOf(runOf({ calibrationConfiguration }, [9, 0, 0, 0, 0, 0])).unit).toBe("mmHg");
 });
 
 test("no frames give no figures", () => {
