@@ -14,7 +14,7 @@ import { type Cells, rangeOf } from "../../core/frame.ts";
 import { FORMAT, type Header, type HeaderFields, makeHeader, type Run } from "../../core/header.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import type { LossReason } from "../../core/loss.ts";
-import { countOf, type Range } from "../../core/ranges.ts";
+import { countOf, intersect, type Range, type Ranges } from "../../core/ranges.ts";
 import { type ClockAnchor, offsetUsOf } from "../../core/timeline.ts";
 import { Catalogue } from "./catalogue.ts";
 import type { Compression } from "./file-names.ts";
@@ -83,6 +83,7 @@ export class Spool {
   #offsetUs: number;
   #committing: Promise<void> | undefined;
   #keepingUp: Promise<void> | undefined;
+  #inCommit: Ranges = [];
   #retryAtMs = -Infinity;
   #upkeepAtMs = -Infinity;
   #failure: { readonly problem: string; readonly reason: LossReason } | undefined;
@@ -212,7 +213,9 @@ export class Spool {
           Math.min(MAX_COMMIT_BYTES, this.#room.segmentBytes / 2),
         );
         if (!run) return;
+        this.#inCommit = [rangeOf(run.frames)];
         await this.#commitRun(run);
+        this.#inCommit = this.recording.undecided = [];
         if (this.#failure) log.info(`Writing to ${folder.path} again`);
         this.#failure = undefined;
       }
@@ -221,6 +224,9 @@ export class Spool {
         error instanceof SpoolFullError || codeOf(error) === "ENOSPC" || codeOf(error) === "EDQUOT";
       this.#failure = { problem: explainFailure(error), reason: full ? "spool-full" : "disk-error" };
       this.#retryAtMs = nowMs() + RETRY_MS;
+      const { undecided } = this.recording;
+      this.#inCommit = this.recording.undecided = [];
+      this.recording.declareLost(undecided, this.#failure.reason);
       this.#trouble.warn(
         () => `Cannot write to ${folder.path}: ${this.problem}. Frames wait in memory while it lasts.`,
       );
@@ -234,8 +240,6 @@ export class Spool {
     if (this.#upkeep.measured) await this.#room.makeFor(encoded.length + run.header.text.length);
     await this.#writer.commit(run, encoded, this.#room.segmentBytes);
     this.#lastCommitted = { header: run.header, timeUs: run.frames.at(-1)?.timeUs ?? -Infinity };
-    // They may have overflowed the buffer while the disk stalled.
-    this.recording.withdrawLosses([rangeOf(run.frames)]);
     const { catalogue } = this;
     catalogue.looseAnchors = catalogue.looseAnchors.filter(
       ({ anchor }) => JSON.stringify(anchor) !== JSON.stringify(run.header.fields.clock),
@@ -245,6 +249,7 @@ export class Spool {
   #giveUpBefore(seq: number): void {
     this.buffer.dropBefore(seq);
     if (seq <= this.recording.end) return;
+    this.recording.undecided = intersect(this.#inCommit, [[0, seq]]);
     this.recording.declareLost([[this.recording.end, seq]], this.#failure?.reason ?? "disk-error");
     this.recording.end = seq;
   }

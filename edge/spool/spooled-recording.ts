@@ -32,6 +32,8 @@ export class SpooledRecording implements SpooledName {
   acknowledged: Ranges = [];
   /** Losses that the sink has recorded. */
   reported: Ranges = [];
+  /** Gone from memory while their commit stalls. They can be neither sent nor called lost until it ends. */
+  undecided: Ranges = [];
   #lostByReason = new Map<string, Ranges>();
 
   constructor({ ordinal, device, recording }: SpooledName) {
@@ -55,7 +57,7 @@ export class SpooledRecording implements SpooledName {
 
   /** Those of `ranges` that the sink does not have and has not been told to do without. */
   unsettled(ranges: Ranges): Ranges {
-    return subtract(subtract(ranges, this.acknowledged), this.lost);
+    return subtract(ranges, union(this.acknowledged, this.lost, this.undecided));
   }
 
   unreportedLosses(): Loss[] {
@@ -71,16 +73,11 @@ export class SpooledRecording implements SpooledName {
     return fresh;
   }
 
-  /** For frames that were given up on and then turned out safe. */
-  withdrawLosses(ranges: Ranges): void {
-    for (const [reason, lost] of this.#lostByReason) this.#lostByReason.set(reason, subtract(lost, ranges));
-  }
-
   /** `knownEnd` caps the ranges, so that a wrong acknowledgement cannot release frames yet to come. */
   acknowledge(ranges: Ranges, knownEnd: number): void {
     const known = intersect(ranges, [[0, knownEnd]]);
     this.acknowledged = union(this.acknowledged, known);
-    this.withdrawLosses(known);
+    for (const [reason, lost] of this.#lostByReason) this.#lostByReason.set(reason, subtract(lost, known));
   }
 
   /** The segment that holds `seq`, if any does. */

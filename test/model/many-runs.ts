@@ -1,0 +1,11 @@
+// npm run test:model -- [RUNS] [SEED]. A failure prints the smallest history that shows it.
+import fc from "fast-check";
+import { checkHistory, histories } from "./delivery-model.ts";
+
+const [numRuns = 10_000, seed = Date.now() % 2 ** 31] = process.argv.slice(2).map(Number);
+console.log(`${numRuns} histories from seed ${seed}`);
+await fc.assert(
+  fc.asyncProperty(histories, (history) => checkHistory(history)),
+  { numRuns, seed },
+);
+console.log(`${numRuns} passed, 0 failed`);
