@@ -109,8 +109,8 @@ export class SendWindow {
   }
 
   /** The broker said no. */
-  rejected(flight: Flight, nowMs: number): void {
-    this.#suspectSize([flight], nowMs);
+  rejected(flight: Flight, tooLarge: boolean, nowMs: number): void {
+    if (tooLarge) this.#suspectSize([flight], nowMs);
     this.#giveUp([flight], nowMs);
   }
 

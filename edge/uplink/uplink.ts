@@ -4,7 +4,7 @@
  */
 import type { Backoff } from "../../core/backoff.ts";
 import type { CodecId } from "../../core/codec/codec-ids.ts";
-import { messageOf } from "../../core/errors.ts";
+import { codeOf, messageOf } from "../../core/errors.ts";
 import { rangeOf } from "../../core/frame.ts";
 import { type Header, keyOf, type Run } from "../../core/header.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
@@ -38,6 +38,9 @@ export interface UplinkOptions extends UplinkSettings {
 }
 
 const LANES: readonly Lane[] = ["live", "backlog"];
+
+/** The reason code of MQTT 5 with which Mosquitto enforces `message_size_limit`. */
+const PACKET_TOO_LARGE = 0x95;
 
 export class Uplink implements LinkListener {
   readonly #options: UplinkOptions;
@@ -185,7 +188,7 @@ export class Uplink implements LinkListener {
     const channel = kind === "loss" ? "loss" : lane === "live" ? "frames" : "backlog";
     this.#publish(name.device, channel, payload, {
       confirmed: (refusal) => {
-        if (refusal) this.#window.rejected(flight, nowMs());
+        if (refusal) this.#window.rejected(flight, codeOf(refusal) === PACKET_TOO_LARGE, nowMs());
         else if (releaseOn === "sink") this.#window.confirmed(flight, nowMs());
         else
           this.#settle(name.device, {

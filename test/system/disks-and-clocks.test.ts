@@ -1,0 +1,166 @@
+import { execFileSync, spawnSync } from "node:child_process";
+import { copyFileSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { union } from "../../core/ranges.ts";
+import { needs } from "../support/needs.ts";
+import { until } from "../support/processes.ts";
+import { createRig } from "./rig.ts";
+
+const MAT = { source: "simulated", rows: 16, cols: 16 };
+const needsRoot = (context) => needs(context, process.getuid() === 0, "root, to mount a filesystem");
+
+function mount({ cwd }, name, ...args) {
+  mkdirSync(join(cwd, name));
+  execFileSync("mount", [...args, name], { cwd });
+  onTestFinished(() => void spawnSync("umount", ["--lazy", name], { cwd }));
+}
+
+function mountNewImage(rig, name) {
+  execFileSync("/sbin/mkfs.ext4", ["-q", `${name}.img`, "32M"], { cwd: rig.cwd, stdio: "ignore" });
+  // A long journal interval, so that only the process's own syncs reach the image.
+  mount(rig, name, "-o", "loop,commit=600", `${name}.img`);
+}
+
+/** Freezes a process and copies its disk's image, which lacks whatever was not synced. */
+async function cutPower(rig, running, name, copyName) {
+  running.child.kill("SIGSTOP");
+  copyFileSync(join(rig.cwd, `${name}.img`), join(rig.cwd, `${copyName}.img`));
+  await running.stop("SIGKILL");
+  mount(rig, copyName, "-o", "loop", `${copyName}.img`);
+}
+
+function fillUp(path) {
+  expect(() => writeFileSync(path, Buffer.alloc(8e6))).toThrow("ENOSPC");
+}
+
+test("a power cut at the gateway keeps every commit, and the next boot delivers them", async (context) => {
+  needsRoot(context);
+  const rig = await createRig();
+  mountNewImage(rig, "card");
+  const gateway = await rig.startGateway({ ...MAT, spool: "card/new/spool", broker: undefined });
+  await rig.holds("card/new/spool", 200);
+  const written = await rig.exportFrames("card/new/spool");
+  // Commits follow each other, so once a later one shows, all of `written` has been synced.
+  await rig.holds("card/new/spool", written.length + 100);
+  await cutPower(rig, gateway, "card", "rebooted");
+
+  await rig.startBroker();
+  await rig.startSink();
+  await rig.startGateway({ profile: "m1616", spool: "rebooted/new/spool" });
+  await rig.holds("data", written.length);
+  expect((await rig.exportFrames("data")).slice(0, written.length)).toEqual(written);
+});
+
+test("a power cut at the sink keeps all that it acknowledged", async (context) => {
+  needsRoot(context);
+  const rig = await createRig();
+  mountNewImage(rig, "disk");
+  await rig.startBroker();
+  const { on } = await rig.listen();
+  const sink = await rig.startSink({ data: "disk/data" });
+  await rig.startGateway(MAT);
+  const acknowledged = () =>
+    union(
+      on("ack").flatMap(({ payload }) => JSON.parse(payload).receipts.flatMap(({ stored = [] }) => stored)),
+    );
+  await until(() => acknowledged()[0]?.[1] > 200);
+  const [[, end]] = acknowledged();
+  await cutPower(rig, sink, "disk", "rebooted");
+  expect((await rig.exportFrames("rebooted/data")).slice(0, end)).toEqual(
+    (await rig.exportFrames("spool")).slice(0, end),
+  );
+});
+
+test("a gateway whose disk fills up keeps uploading, and writes again when there is room", async (context) => {
+  needsRoot(context);
+  const rig = await createRig();
+  mount(rig, "card", "-t", "tmpfs", "-o", "size=2m", "tmpfs");
+  await rig.startBroker();
+  await rig.startSink();
+  const gateway = await rig.startGateway({ ...MAT, spool: "card/spool", spoolMinFree: 0 });
+  await rig.holds("data", 100);
+  // History that the gateway removes would make room, so the filler takes that too.
+  await until(() => {
+    spawnSync("sh", ["-c", "cat /dev/zero >> card/filler"], { cwd: rig.cwd });
+    return /Cannot write/.test(gateway.stderr);
+  });
+  await rig.holds("data", (await rig.verify("data")).frames + 200);
+  rmSync(join(rig.cwd, "card/filler"));
+  await gateway.says(/Writing to card\/spool again/);
+  expect(await gateway.stop()).toBe(0);
+  expect(await rig.verify("data")).toMatchObject({ whole: true });
+  expect(await rig.verify("card/spool")).toMatchObject({ whole: true });
+});
+
+test("a gateway starts on a read-only filesystem, uploads, and spools once it is writable", async (context) => {
+  needsRoot(context);
+  const rig = await createRig();
+  mount(rig, "card", "-t", "tmpfs", "-o", "size=8m,ro", "tmpfs");
+  await rig.startBroker();
+  await rig.startSink();
+  const gateway = await rig.startGateway({ ...MAT, spool: "card" });
+  await gateway.says(/read-only/);
+  await rig.holds("data", 100);
+  execFileSync("mount", ["-o", "remount,rw", "card"], { cwd: rig.cwd });
+  await rig.holds("card", 200);
+  expect((await rig.verify("card")).recordings[0].stored[0][0]).toBe(0);
+});
+
+test("a sink that is out of disk acknowledges nothing, stays up, and catches up", async (context) => {
+  needsRoot(context);
+  const rig = await createRig();
+  mount(rig, "disk", "-t", "tmpfs", "-o", "size=6m", "tmpfs");
+  await rig.startBroker();
+  const sink = await rig.startSink({ data: "disk" });
+  const gateway = await rig.startGateway(MAT);
+  await rig.holds("disk", 100);
+  fillUp(join(rig.cwd, "disk/filler"));
+  await sink.says(/Cannot store: .*full/);
+  const spooled = await rig.exportFrames("spool");
+  rmSync(join(rig.cwd, "disk/filler"));
+  await until(async () => (await rig.verify("disk")).recordings[0].stored[0][1] >= spooled.length);
+  expect((await rig.exportFrames("disk")).slice(0, spooled.length)).toEqual(spooled);
+  expect([await gateway.stop(), await sink.stop()]).toEqual([0, 0]);
+});
+
+const FAKETIME = readdirSync("/usr/lib")
+  .map((arch) => `/usr/lib/${arch}/faketime/libfaketimeMT.so.1`)
+  .find(existsSync);
+
+test.for(["-3d", "+2h"])(
+  "a gateway that boots at %s and is then stepped gives true, even times",
+  async (wrong, context) => {
+    needs(context, FAKETIME, "Debian's faketime");
+    const rig = await createRig();
+    const file = join(rig.cwd, "faketime");
+    const setClock = (offset) => {
+      writeFileSync(`${file}.new`, offset);
+      renameSync(`${file}.new`, file);
+    };
+    setClock(wrong);
+    await rig.startBroker();
+    await rig.startSink();
+    const env = {
+      LD_PRELOAD: FAKETIME,
+      FAKETIME_TIMESTAMP_FILE: file,
+      FAKETIME_NO_CACHE: "1",
+      FAKETIME_DONT_FAKE_MONOTONIC: "1",
+    };
+    const beforeMs = Date.now();
+    const gateway = await rig.startGateway(MAT, env);
+    await rig.holds("data", 100);
+    const [unconfirmed] = (await rig.verify("data")).recordings;
+    expect(unconfirmed.timeConfirmed).toBe(false);
+    expect(Math.abs(Date.parse(unconfirmed.from) - beforeMs)).toBeGreaterThan(3_600_000);
+
+    setClock("+0");
+    await until(async () => (await rig.verify("data")).recordings[0].timeConfirmed);
+    await rig.holds("data", (await rig.verify("spool")).frames + 100);
+    await gateway.stop();
+    const times = (await rig.exportFrames("data")).map(({ dateTime }) => Date.parse(dateTime));
+    expect(times[0]).toBeGreaterThan(beforeMs);
+    expect(times.at(-1)).toBeLessThan(Date.now());
+    expect(new Set(times.slice(1).map((time, index) => time - times[index]))).toEqual(new Set([10]));
+  },
+);
