@@ -106,6 +106,8 @@ export class SqliteDatabase {
   #migrate(): void {
     // FULL syncs the log at each commit. WAL's usual NORMAL could lose what has been acknowledged.
     this.#database.exec("PRAGMA page_size = 8192; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL");
+    // A sink that was killed may have left a commit written but not synced. This one would acknowledge it.
+    this.#database.exec("PRAGMA wal_checkpoint(PASSIVE)");
     if (this.#version() === MIGRATIONS.length) return;
     this.#database.exec("BEGIN IMMEDIATE");
     // Asked again under the lock, in case another sink has just done it.
