@@ -79,5 +79,5 @@ export function startNodeRed(stage, link) {
     "--settings",
     join(userDir, "settings.js"),
   ];
-  return stage.start(process.execPath, args, /(?=[^]*Connected to broker)(?=[^]*opened at)/);
+  return stage.start(process.execPath, args, /(?=.*Connected to broker)(?=.*opened at)/s);
 }
