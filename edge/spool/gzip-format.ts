@@ -31,8 +31,8 @@ const TRAILER_BYTES = 8;
 /** Several times the largest commit. It bounds what a damaged or foreign file can make a reader allocate. */
 const MAX_MEMBER_BYTES = 32 * 1024 * 1024;
 
-/** Level 1 does a fraction of the work of level 6, for a file that is only slightly larger. */
-const LEVEL = 1;
+/** The quickest level that keeps a dense, noisy 32×32 frame under 1,150 bytes. */
+const LEVEL = 2;
 
 async function encodeMember(text: Uint8Array, recording: string, index: FrameIndex): Promise<Uint8Array> {
   const data = await promisify(deflateRaw)(text, { level: LEVEL, chunkSize: 64 * 1024 });

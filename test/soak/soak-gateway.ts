@@ -1,11 +1,13 @@
 // The real gateway, on a mat that sends as fast as the rest can take it. Started by soak.ts.
 import { setTimeout as sleep } from "node:timers/promises";
 import { createLog } from "../../cli/log.ts";
+import { keepHeapSmall } from "../../cli/small-heap.ts";
 import { Gateway } from "../../edge/gateway.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { createSystemClock } from "../../edge/system-clock.ts";
 import { loadLoop } from "./load.ts";
 
+keepHeapSmall();
 const { side, codec, spool, broker, firstIndex, total } = JSON.parse(process.argv[2]);
 const loop = loadLoop(side);
 const mat = {
