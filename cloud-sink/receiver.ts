@@ -32,7 +32,7 @@ export interface ReceiverOptions {
   readonly store: Store;
   readonly transport: Pick<Transport, "publish">;
   readonly prefix: string;
-  readonly wallUs: () => number;
+  readonly wallUs: () => number | undefined;
   readonly log: Log;
 }
 

@@ -1,7 +1,8 @@
 export interface Orderable {
   readonly recording: string;
   readonly follows: string | undefined;
-  readonly startUs: number;
+  /** Undefined if it has no frames, as when all were lost. It then goes just before its successor. */
+  readonly startUs: number | undefined;
 }
 
 /**
@@ -10,7 +11,9 @@ export interface Orderable {
  * as from a reflashed card, are ordered by time.
  */
 export function inRecordedOrder<Item extends Orderable>(items: readonly Item[]): Item[] {
-  const byTime = items.toSorted((a, b) => a.startUs - b.startUs);
+  const placeOf = ({ recording, startUs }: Item): number =>
+    startUs ?? items.find(({ follows }) => follows === recording)?.startUs ?? Number.MAX_VALUE;
+  const byTime = items.toSorted((a, b) => placeOf(a) - placeOf(b));
   const ids = new Set(items.map(({ recording }) => recording));
   const successors = new Map<string | undefined, Item[]>();
   for (const item of byTime) {

@@ -6,6 +6,7 @@ import { BrokerLink } from "../core/wire/broker-link.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import { INBOUND_CHANNELS } from "./inbound.ts";
 import { Receiver, type SinkCounts } from "./receiver.ts";
+import { createSinkClock } from "./sink-clock.ts";
 import type { Store } from "./store/store.ts";
 
 /** How long a message waits for others to share its fsync. */
@@ -40,7 +41,7 @@ export class Sink {
       store,
       transport: this.#link,
       prefix,
-      wallUs: () => Date.now() * 1000,
+      wallUs: createSinkClock(),
       log,
     });
     this.ready = new Promise((subscribed) => {

@@ -41,8 +41,9 @@ export class StoreSource implements Source {
 
   async #place(name: RecordingName, anchors: readonly DeviceAnchor[]): Promise<RecordingName & Orderable> {
     const [first] = await this.#store.batches(name, [0, Infinity], 1);
-    const { clock, follows } = (first && (await this.#store.header(name, first.headerId)))?.fields ?? {};
-    const stampedUs = first?.earliestUs ?? 0;
+    if (!first) return { ...name, follows: undefined, startUs: undefined };
+    const { clock, follows } = (await this.#store.header(name, first.headerId))?.fields ?? {};
+    const stampedUs = first.earliestUs;
     const known = anchors.map(({ anchor }) => anchor);
     return { ...name, follows, startUs: clock ? correctionFor(clock, known).apply(stampedUs) : stampedUs };
   }

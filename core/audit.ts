@@ -1,7 +1,7 @@
 import { rangeOf } from "./frame.ts";
 import { keyOf, type RecordingName } from "./header.ts";
-import type { Loss } from "./loss.ts";
-import { countOf, intersect, type Range, type Ranges, subtract, union } from "./ranges.ts";
+import { explain, type Loss } from "./loss.ts";
+import { countOf, type Ranges, subtract, union } from "./ranges.ts";
 import { type Damage, type Gap, type Source, select } from "./source.ts";
 import { formatTime } from "./time.ts";
 
@@ -73,11 +73,10 @@ export async function audit(source: Source, device?: string): Promise<Audit> {
     recording.frames = countOf(recording.stored);
     const delivery = source.delivery?.(recording);
     if (!delivery) continue;
-    const undelivered = subtract(recording.stored, delivery.acknowledged);
-    const refused = intersect(undelivered, delivery.refused);
-    recording.pending = subtract(undelivered, refused);
-    recording.lost.push(...refused.map((range: Range) => ({ range, reason: "refused" })));
-    whole &&= refused.length === 0;
+    const { lost, unexplained } = explain(subtract(recording.stored, delivery.acknowledged), delivery.losses);
+    recording.pending = unexplained;
+    recording.lost.push(...lost);
+    whole &&= lost.length === 0;
   }
   return { whole, frames: recordings.reduce((sum, { frames }) => sum + frames, 0), recordings, damage };
 }

@@ -9,12 +9,15 @@ import { parseJson } from "./validate.ts";
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
 
-/** `,"crc":"01234567"}` ends a line of a plain segment, and covers the bytes before it. */
+/**
+ * `,"crc":"01234567"}` ends a line of a plain segment, and covers the bytes before it. In a frame's
+ * line it covers the recording id too, so that stale blocks of another file cannot pass as this one's.
+ */
 const CHECKSUM_SUFFIX = /,"crc":"([0-9a-f]{8})"\}$/;
 const CHECKSUM_SUFFIX_BYTES = 18;
 
-function checksumSuffix(body: Uint8Array): string {
-  return `,"crc":"${crc32(body).toString(16).padStart(8, "0")}"}`;
+function checksumSuffix(body: Uint8Array, recording = ""): string {
+  return `,"crc":"${crc32(body, recording).toString(16).padStart(8, "0")}"}`;
 }
 
 /** Adds the checksum key to the text of a JSON object. */
@@ -24,16 +27,21 @@ export function addChecksum(json: string): string {
 }
 
 /** Checks a line's checksum key, if it has one, and gives the line without it. */
-export function stripChecksum(line: Uint8Array): { text: string; checked: boolean } {
+export function stripChecksum(line: Uint8Array, recording = ""): { text: string; checked: boolean } {
   const stated = CHECKSUM_SUFFIX.exec(decoder.decode(line.subarray(-CHECKSUM_SUFFIX_BYTES)));
   if (!stated) return { text: decoder.decode(line), checked: false };
   const body = line.subarray(0, -CHECKSUM_SUFFIX_BYTES);
-  if (checksumSuffix(body) !== stated[0]) throw new FormatError("the line does not match its checksum");
+  const isFrame = decoder.decode(body.subarray(0, 7)) === '{"seq":';
+  if (checksumSuffix(body, isFrame ? recording : "") !== stated[0])
+    throw new FormatError("the line does not match its checksum");
   return { text: `${decoder.decode(body)}}`, checked: true };
 }
 
-/** Writes a line a frame. Digits go straight into bytes: JSON.stringify would need an array a row. */
-export function encodeFrameLines(frames: readonly Frame[], cols: number, withChecksum = false): Uint8Array {
+/**
+ * Writes a line a frame, with checksums if `checksumFor` names their recording. Digits go straight
+ * into bytes: JSON.stringify would need an array a row.
+ */
+export function encodeFrameLines(frames: readonly Frame[], cols: number, checksumFor?: string): Uint8Array {
   const out = new Uint8Array(frames.reduce((sum, { cells }) => sum + maxLineBytes(cells, cols), 0));
   let at = 0;
   for (const { seq, timeUs, cells } of frames) {
@@ -49,7 +57,7 @@ export function encodeFrameLines(frames: readonly Frame[], cols: number, withChe
       out[at++] = 0x2c;
     }
     out[at - 1] = 0x5d;
-    at = writeAscii(out, at, withChecksum ? checksumSuffix(out.subarray(lineStart, at)) : "}");
+    at = writeAscii(out, at, checksumFor ? checksumSuffix(out.subarray(lineStart, at), checksumFor) : "}");
     out[at++] = 0x0a;
   }
   return out.subarray(0, at);

@@ -2,9 +2,9 @@ import { intersect, type Range, type Ranges, subtract } from "./ranges.ts";
 
 /** Why frames will never reach the sink. Readers accept other words, which later versions may add. */
 export const LOSS_REASONS = {
-  damaged: "the bytes on the card were damaged",
+  damaged: "their stored bytes failed a checksum",
   missing: "their segment is gone from the spool",
-  refused: "the sink refused them, and the spool kept them aside",
+  refused: "the sink would not take them",
   released: "the spool gave up their room once a sink had stored them",
   "spool-full": "the spool was full",
   "disk-error": "the disk failed or stalled for longer than the memory buffer lasts",

@@ -39,7 +39,8 @@ export interface DeviceAnchor {
 /** How far a spool's recording has got towards the sink. */
 export interface Delivery {
   readonly acknowledged: Ranges;
-  readonly refused: Ranges;
+  /** The spool may still hold some of these, such as frames that the sink refused. */
+  readonly losses: readonly Loss[];
 }
 
 export interface Source {

@@ -32,10 +32,10 @@ export const clockAnchorSchema: v.GenericSchema<unknown, ClockAnchor> = v.object
 });
 
 /** Offsets this close are two readings of one clock setting, and call for no correction. */
-const SAME_OFFSET_US = 20_000;
+const SAME_OFFSET_US = 3000;
 
 /** NTP's own limit on a working oscillator. Anything faster is a step, not drift. */
-const MAX_DRIFT = 500e-6;
+export const MAX_DRIFT = 500e-6;
 
 export interface Correction {
   /** False if no anchor of the boot was ever confirmed, so that the times may be days out. */

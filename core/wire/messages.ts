@@ -29,8 +29,8 @@ export interface Receipt {
 
 /** With no receipts, it only says that a sink is listening. */
 export interface Ack {
-  /** The sink's clock, by which a gateway confirms its own. */
-  readonly timeUs: number;
+  /** The sink's clock, by which a gateway confirms its own. Absent if the sink knows it to be unset. */
+  readonly timeUs?: number | undefined;
   readonly receipts: readonly Receipt[];
 }
 
@@ -41,7 +41,7 @@ const lossSchema = v.object({
 });
 
 const ackSchema = v.object({
-  timeUs: integerSchema(0, Number.MAX_SAFE_INTEGER),
+  timeUs: v.optional(integerSchema(0, Number.MAX_SAFE_INTEGER)),
   receipts: v.array(
     v.object({
       recording: idSchema,

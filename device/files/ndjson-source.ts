@@ -55,7 +55,7 @@ class NdjsonReader {
   *read({ number, bytes }: Line): Generator<Entry> {
     try {
       if (!bytes) throw new FormatError("the line is too long");
-      const { text } = stripChecksum(bytes);
+      const { text } = stripChecksum(bytes, this.#header?.fields.recording);
       if (text.trim() === "") return;
       if (this.#header && !text.includes('"format"')) yield* this.#readFrame(this.#header, text);
       else {

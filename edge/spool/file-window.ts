@@ -4,15 +4,18 @@ import type { ReadableFile } from "./folder.ts";
 const WINDOW_BYTES = 128 * 1024;
 const PAGE_BYTES = 4096;
 
-/** Reads a file through a small moving buffer. A page that the card cannot read comes back as zeros. */
+/** Reads a file through a small moving buffer. */
 export class FileWindow {
   readonly bytes: number;
   readonly #file: ReadableFile;
+  readonly #salvage: boolean;
   #start = 0;
   #buffer: Buffer = Buffer.alloc(0);
 
-  constructor(file: ReadableFile) {
+  /** With `salvage`, a page that the card cannot read comes back as zeros, and so as damage. */
+  constructor(file: ReadableFile, salvage = false) {
     this.#file = file;
+    this.#salvage = salvage;
     this.bytes = file.bytes;
   }
 
@@ -38,16 +41,21 @@ export class FileWindow {
     try {
       return await this.#file.read(start, end - start);
     } catch (error) {
-      if (codeOf(error) !== "EIO") throw error;
+      if (codeOf(error) !== "EIO" || !this.#salvage) throw error;
     }
     // One bad sector fails the whole read, so go page by page to save the others.
     const salvaged = Buffer.alloc(end - start);
     for (let at = start; at < end; ) {
       const pageEnd = Math.min(end, at - (at % PAGE_BYTES) + PAGE_BYTES);
-      const page = await this.#file.read(at, pageEnd - at).catch(() => undefined);
+      const page = await this.#file.read(at, pageEnd - at).catch(() => this.#checkCardAnswers());
       page?.copy(salvaged, at - start);
       at = pageEnd;
     }
     return salvaged;
+  }
+
+  /** If neither end of the file reads, the fault is the whole card's, and may pass. */
+  async #checkCardAnswers(): Promise<undefined> {
+    await this.#file.read(0, 1).catch(() => this.#file.read(this.bytes - 1, 1));
   }
 }

@@ -18,13 +18,13 @@ export const plainFormat: SegmentFormat = {
   },
 
   async encodeFrames({ header, frames }: Run): Promise<Uint8Array> {
-    return encodeFrameLines(frames, header.fields.cols, true);
+    return encodeFrameLines(frames, header.fields.cols, header.fields.recording);
   },
 
-  async readRecord(file: FileWindow, offset: number): Promise<SegmentRecord> {
+  async readRecord(file: FileWindow, offset: number, recording: string): Promise<SegmentRecord> {
     const lineEnd = await file.indexOf(LINE_FEED, offset, offset + LIMITS.lineBytes);
     if (lineEnd === undefined) throw new FormatError("a line with no end");
-    const { text, checked } = stripChecksum(await file.slice(offset, lineEnd));
+    const { text, checked } = stripChecksum(await file.slice(offset, lineEnd), recording);
     // A segment that someone ran gunzip on has no checksums. One whose key is damaged ends in a string.
     if (!checked && !/(\]\]|\})\}$/.test(text)) throw new FormatError("a line whose checksum is damaged");
     const end = lineEnd + 1;

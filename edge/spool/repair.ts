@@ -8,7 +8,7 @@ import type { Catalogue } from "./catalogue.ts";
 import { damagedFileName, unfinishedFileName } from "./file-names.ts";
 import { FileWindow } from "./file-window.ts";
 import { type Folder, writeFile } from "./folder.ts";
-import { SEGMENT_FORMATS, scanSegment } from "./segment-reader.ts";
+import { hasBadSectors, SEGMENT_FORMATS, scanSegment } from "./segment-reader.ts";
 import type { Segment, SpooledRecording } from "./spooled-recording.ts";
 
 const COPY_BYTES = 128 * 1024;
@@ -58,7 +58,9 @@ export async function repairSegment(
     if (!found.exists) recording.forget(segment);
     try {
       await catalogue.saveLosses();
-      if (damaged && mayRewrite) await setDamageAside(catalogue, recording, segment, found);
+      // What could not be read cannot be set aside, and another card reader may yet manage it.
+      if (damaged && mayRewrite && !hasBadSectors(segment))
+        await setDamageAside(catalogue, recording, segment, found);
     } catch (error) {
       // Readers step over damage, so the segment can stay as it is.
       log.warn(`${segment.name} could not be repaired: ${messageOf(error)}`);

@@ -93,10 +93,9 @@ export class Room {
     const [oldest] = this.#removable();
     if (!oldest) return false;
     const [recording, segment] = oldest;
-    const [range] = recording.declareLost(
-      this.#extentOf(recording, segment),
-      "spool-full" satisfies LossReason,
-    );
+    const extent = this.#extentOf(recording, segment);
+    recording.reconsiderRefused(extent);
+    const [range] = recording.declareLost(extent, "spool-full" satisfies LossReason);
     if (range) {
       this.#dropped.warn(
         () => `The spool is full: dropped ${describeRange(range)} of ${recording.recording}, unsent.`,

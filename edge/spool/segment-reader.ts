@@ -1,4 +1,4 @@
-import { FormatError } from "../../core/errors.ts";
+import { codeOf, FormatError } from "../../core/errors.ts";
 import { type FrameIndex, type Size, sameSize } from "../../core/frame.ts";
 import { type Header, keyOf, makeHeader, type Run, rebuildHeader } from "../../core/header.ts";
 import type { Range } from "../../core/ranges.ts";
@@ -24,7 +24,14 @@ export type Piece = Content & { readonly offset: number; readonly end: number };
 export interface ScanOptions {
   /** Where an earlier scan of the same file stopped. */
   readonly resume?: { readonly offset: number; readonly header: Header } | undefined;
+  /** Takes unreadable pages for damage, instead of failing. */
+  readonly salvage?: boolean;
   readonly wanted?: (index: FrameIndex, header: Header) => boolean;
+}
+
+/** A card that resets fails every read for a moment. Only errors on several tries, spaced out, are its sectors'. */
+export function hasBadSectors({ readErrors = 0 }: Segment): boolean {
+  return readErrors >= 3;
 }
 
 /** Reads whatever is intact in a segment, before and after any damage. Throws only for I/O errors. */
@@ -32,11 +39,11 @@ export async function* scanSegment(
   folder: Folder,
   recording: SpooledRecording,
   segment: Segment,
-  { resume, wanted }: ScanOptions = {},
+  { resume, wanted, salvage = hasBadSectors(segment) }: ScanOptions = {},
 ): AsyncGenerator<Piece> {
   const format = SEGMENT_FORMATS[segment.compression];
   const opened = await folder.open(segment.name);
-  const file = new FileWindow(opened);
+  const file = new FileWindow(opened, salvage);
   let header = resume?.header;
 
   const readPiece = async (offset: number): Promise<Content & { end: number }> => {
@@ -69,6 +76,9 @@ export async function* scanSegment(
       yield { ...piece, offset };
       offset = piece.end;
     }
+  } catch (error) {
+    if (codeOf(error) === "EIO") segment.readErrors = (segment.readErrors ?? 0) + 1;
+    throw error;
   } finally {
     await opened.close();
   }

@@ -16,6 +16,12 @@ import type { Segment, SpooledRecording } from "./spooled-recording.ts";
 /** A segment that cannot be opened is not lost, so it is passed over for a while and tried again. */
 const UNREADABLE_RETRY_MS = 30_000;
 
+/**
+ * On a link slower than the mat, live frames keep skipping ahead, and each skip leaves a hole that both
+ * ends must track. Past this many, everything goes as backlog until some have closed.
+ */
+const MAX_HOLES = 64;
+
 /** A gateway's spool, as its uplink sees it. */
 export class SpoolOutbox implements Outbox {
   readonly #spool: Spool;
@@ -48,8 +54,11 @@ export class SpoolOutbox implements Outbox {
     }
   }
 
-  live(): { name: RecordingName; range: Range } {
-    return { name: this.#spool.recording, range: this.#spool.sendable };
+  live(): { name: RecordingName; range: Range } | undefined {
+    const { recording, sendable } = this.#spool;
+    return recording.unsettled([[0, Infinity]]).length > MAX_HOLES
+      ? undefined
+      : { name: recording, range: sendable };
   }
 
   anchors(): readonly DeviceAnchor[] {
@@ -90,7 +99,7 @@ export class SpoolOutbox implements Outbox {
       this.#trouble.warn(
         () =>
           `The sink refused ${describeRange(fresh)} of ${id}: ${previewText(reason, 200)}. ` +
-          "They stay in the spool, and `matlink upload` offers them again.",
+          "They stay in the spool while it has room, and are offered again at the next start.",
       );
     }
   }

@@ -60,7 +60,7 @@ export class SpoolSource implements Source {
   }
 
   delivery(name: RecordingName): Delivery {
-    return this.#catalogue.find(name) ?? { acknowledged: [], refused: [] };
+    return this.#catalogue.find(name) ?? { acknowledged: [], losses: [] };
   }
 
   async close(): Promise<void> {}
@@ -104,7 +104,7 @@ export class SpoolSource implements Source {
     { wanted }: SourceFilter,
   ): AsyncGenerator<Piece> {
     try {
-      yield* scanSegment(this.#catalogue.folder, recording, segment, { wanted });
+      yield* scanSegment(this.#catalogue.folder, recording, segment, { wanted, salvage: true });
     } catch (error) {
       // A gateway may have removed it since the listing. If so, that explains the gap.
       if (codeOf(error) !== "ENOENT") throw new Error(`Cannot read ${segment.name}: ${messageOf(error)}`);

@@ -11,6 +11,7 @@ export interface Segment {
   bytes: number;
   /** Being written or repaired, so nothing else may replace or remove it. */
   busy?: boolean;
+  readErrors?: number;
   /** From its header, once that has been read. */
   clock?: ClockAnchor | undefined;
 }
@@ -57,7 +58,7 @@ export class SpooledRecording implements SpooledName {
 
   /** Those of `ranges` that the sink does not have and has not been told to do without. */
   unsettled(ranges: Ranges): Ranges {
-    return subtract(ranges, union(this.acknowledged, this.lost, this.undecided));
+    return [this.acknowledged, ...this.#lostByReason.values(), this.undecided].reduce(subtract, ranges);
   }
 
   unreportedLosses(): Loss[] {
@@ -71,6 +72,12 @@ export class SpooledRecording implements SpooledName {
     const fresh = this.unsettled(ranges);
     if (fresh.length > 0) this.#lostByReason.set(reason, union(this.#lostByReason.get(reason) ?? [], fresh));
     return fresh;
+  }
+
+  /** Makes refused frames unsettled again, to be offered once more or given up for good. */
+  reconsiderRefused(ranges: Ranges): void {
+    this.reported = subtract(this.reported, intersect(this.refused, ranges));
+    this.#lostByReason.set("refused" satisfies LossReason, subtract(this.refused, ranges));
   }
 
   /** `knownEnd` caps the ranges, so that a wrong acknowledgement cannot release frames yet to come. */

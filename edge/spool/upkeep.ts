@@ -28,6 +28,8 @@ export class Upkeep {
   async load(): Promise<void> {
     await this.#attempt("list the spool", async () => {
       await this.#catalogue.load();
+      // The sink may have been upgraded since.
+      for (const recording of this.#catalogue.recordings) recording.reconsiderRefused([[0, Infinity]]);
       this.#loaded = true;
       this.#measured = false;
     });

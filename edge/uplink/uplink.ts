@@ -100,7 +100,7 @@ export class Uplink implements LinkListener {
     }
     if (this.#window.state === "probing") log.info("A sink answers");
     this.#window.heard(nowMs());
-    onSinkTime?.(ack.timeUs);
+    if (ack.timeUs !== undefined) onSinkTime?.(ack.timeUs);
     // A sink that has only now started may have missed them.
     if (ack.receipts.length === 0) this.#forgetAnnouncements();
     for (const receipt of ack.receipts) this.#settle(device, receipt);

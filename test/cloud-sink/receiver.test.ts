@@ -145,3 +145,21 @@ test("recordings come out in the order they were made, though each boot had an e
   }
   expect((await audit(source)).recordings.map(({ recording }) => recording)).toEqual(["r9", "r2", "r1"]);
 });
+
+test("a recording that is wholly lost does not disturb the order of the others", async () => {
+  const { deliver, source } = openReceiver();
+  await deliver("loss", lossOf([0, 20], "spool-full"));
+  for (const [recording, follows, start] of [
+    ["first", undefined, 0],
+    ["third", RECORDING, 100],
+  ]) {
+    const header = testHeader({ recording, follows });
+    await deliver("header", header.text);
+    await deliver("frames", batchPayload(start, start + 1, header));
+  }
+  expect((await audit(source)).recordings.map(({ recording }) => recording)).toEqual([
+    "first",
+    RECORDING,
+    "third",
+  ]);
+});

@@ -5,9 +5,9 @@ import { encodeFrameLines, parseFrameLine, stripChecksum } from "../../core/fram
 import { START_US } from "../support/frames.ts";
 import { cellValues } from "../support/values.ts";
 
-const lineOf = (values, cols, withChecksum) =>
+const lineOf = (values, cols, recording) =>
   Buffer.from(
-    encodeFrameLines([{ seq: 7, timeUs: START_US + 10_000, cells: toCells(values) }], cols, withChecksum),
+    encodeFrameLines([{ seq: 7, timeUs: START_US + 10_000, cells: toCells(values) }], cols, recording),
   );
 
 test("a frame is one line with the keys that existing recorders use", () => {
@@ -19,7 +19,9 @@ test("a frame is one line with the keys that existing recorders use", () => {
 test("any finite double survives, negative zero included", () => {
   fc.assert(
     fc.property(cellValues(6), fc.constantFrom(1, 2, 6), (values, cols) => {
-      const { frame, size } = parseFrameLine(stripChecksum(lineOf(values, cols, true).subarray(0, -1)).text);
+      const { frame, size } = parseFrameLine(
+        stripChecksum(lineOf(values, cols, "r1").subarray(0, -1), "r1").text,
+      );
       expect([...frame.cells]).toEqual(values);
       expect(size).toEqual({ rows: 6 / cols, cols });
     }),
@@ -28,8 +30,8 @@ test("any finite double survives, negative zero included", () => {
 });
 
 test("a changed digit fails the line's checksum", () => {
-  const line = Buffer.from(lineOf([123, 4], 2, true).toString().replace("123", "124").trim());
-  expect(() => stripChecksum(line)).toThrow("does not match its checksum");
+  const line = Buffer.from(lineOf([123, 4], 2, "r1").toString().replace("123", "124").trim());
+  expect(() => stripChecksum(line, "r1")).toThrow("does not match its checksum");
 });
 
 test.each([
@@ -40,4 +42,8 @@ test.each([
 ])("the matrix %s is refused with its path", (matrix, message) => {
   const line = `{"seq":0,"dateTime":"2026-01-05T10:00:00Z","pressureMatrix":${matrix}}`;
   expect(() => parseFrameLine(line)).toThrow(message);
+});
+
+test("a line of another recording fails its checksum", () => {
+  expect(() => stripChecksum(lineOf([1, 2], 2, "r1").subarray(0, -1), "r2")).toThrow("does not match");
 });

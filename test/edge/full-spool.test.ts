@@ -1,5 +1,7 @@
 import { describe, expect, test } from "vitest";
+import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
 import { union } from "../../core/ranges.ts";
+import { testHeader } from "../support/frames.ts";
 import { World } from "../support/world.ts";
 
 /** Each gives the spool 60,000 bytes: about 1,600 frames. */
@@ -100,4 +102,36 @@ test("a recording is forgotten once it is delivered and its room has been taken"
   await world.run(60_000);
   expect(world.gateway.spool.catalogue.recordings).toEqual([world.gateway.spool.recording]);
   expect(world.folder.names(/^000001/)).toEqual([]);
+});
+
+/** A sink whose first recording is fixed at another size, so that it refuses every frame of it. */
+async function refusedBySink(options) {
+  const world = await new World(options).boot();
+  const { text } = testHeader({ recording: world.gateway.made.id, rows: 9 });
+  world.receiver.receive("matlink/bed1/header", Buffer.from(text), false);
+  await world.receiver.commit();
+  return world;
+}
+
+test("refused frames are offered again at the next start", async () => {
+  const world = await refusedBySink();
+  await world.run(5000);
+  await world.drain();
+  await world.stop();
+  expect((await world.atSink())[0].lost).toEqual([{ range: [0, 500], reason: "refused" }]);
+  world.useStore(new SqliteStore(":memory:", "write"));
+  await world.boot();
+  await world.drain();
+  expect((await world.atSink())[0]).toMatchObject({ stored: [[0, 500]], lost: [] });
+});
+
+test("refused frames that are dropped for room are declared and logged as such", async () => {
+  const world = await refusedBySink({ maxBytes: 60_000 });
+  await world.run(30_000);
+  await world.stop();
+  expect((await world.inSpool()).recordings[0].lost.map(({ reason }) => reason)).toEqual([
+    "spool-full",
+    "refused",
+  ]);
+  expect(world.log.lines).toContainEqual(expect.stringContaining("The spool is full: dropped frames 0-"));
 });

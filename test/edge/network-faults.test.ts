@@ -227,3 +227,27 @@ test("with --release-on broker, the broker's word is enough and no sink is asked
   expect(world.gateway.spool.recording.acknowledged).toEqual([[0, 3000]]);
   expect(world.network.sent.filter(({ channel }) => channel === "probe")).toEqual([]);
 });
+
+test("a link too poor for the mat leaves a bounded number of holes", async () => {
+  const world = await new World({ backlogBytesPerS: 1000, rows: 8, cols: 8, codec: "plain" }).boot();
+  for (let outage = 0; outage < 100; outage++) {
+    world.online = false;
+    await world.run(4000, { stepMs: 500 });
+    world.online = true;
+    await world.run(2000, { stepMs: 500 });
+  }
+  expect(world.gateway.spool.recording.acknowledged.length).toSatisfy((holes) => holes > 50 && holes <= 66);
+  await expectAllDelivered(world);
+});
+
+test("spell after spell of dropped connections leaves batches at their full size", async () => {
+  const world = await new World({ rows: 8, cols: 8 }).boot();
+  for (let spell = 0; spell < 5; spell++) {
+    world.network.limit = { bytes: 0, past: "hang-up" };
+    await world.run(2000);
+    world.network.limit = { bytes: Infinity, past: "state" };
+    await world.run(30_000);
+    const [start, end] = world.network.batches("frames").at(-1).range;
+    expect(end - start).toBe(100);
+  }
+});

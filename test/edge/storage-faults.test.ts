@@ -130,20 +130,33 @@ describe.each([
   });
 });
 
-test("an unreadable sector costs only the commits on it", async () => {
+test("an unreadable sector costs only the commits on it, and its segment is left as it is", async () => {
   const world = await recordedOffline({ rows: 8, cols: 8 });
   const [name] = world.folder.names(SEGMENTS);
+  const original = world.folder.read(name);
   world.folder.before = (operation, file, [start, end] = []) => {
-    const rewritten =
-      world.folder.names(/\.damaged$/).length > 0 && world.folder.names(/\.tmp$/).length === 0;
-    if (operation === "read" && file === name && start <= 50_000 && end > 50_000 && !rewritten) {
+    if (operation === "read" && file === name && start <= 50_000 && end > 50_000) {
       throw Object.assign(new Error("EIO"), { code: "EIO" });
     }
   };
-  const recording = await deliver(world);
+  await deliver(world);
+  await world.run(120_000, { mat: false, stepMs: 1000 });
+  const [recording] = await world.atSink();
   expect(everything(recording)).toEqual([[0, 1000]]);
   expect(recording.frames).toBeGreaterThanOrEqual(920);
   expect(recording.lost).toMatchObject([{ reason: "damaged" }]);
+  expect(world.folder.read(name).equals(original)).toBe(true);
+});
+
+test.each([2000, 600_000])("a card that fails every read for %d ms loses nothing", async (durationMs) => {
+  const world = await recordedOffline({ segmentAgeMs: 2000 });
+  world.online = true;
+  await world.boot();
+  world.folder.fail("read", "EIO", Infinity);
+  await world.run(durationMs, { mat: false, stepMs: 1000 });
+  world.folder.before = () => {};
+  await world.run(40_000, { mat: false, stepMs: 1000 });
+  expect((await world.atSink())[0]).toMatchObject({ stored: [[0, 1000]], lost: [] });
 });
 
 test("a segment that cannot be opened stays pending, and does not block the rest", async () => {

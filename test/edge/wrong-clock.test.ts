@@ -104,3 +104,21 @@ test.each([50e-6, -50e-6, 8e-6])("a drift of %d over 48 hours offline does not a
   expect(Math.abs(world.clock.wallErrorMs)).toBeGreaterThan(1300);
   expect(Math.max(...errors.map(({ ms }) => Math.abs(ms)))).toBeLessThan(2);
 });
+
+test.each([100e-6, -100e-6])("with a sink and no NTP, a drift of %d stays near a second", async (drift) => {
+  const world = new World({ framesPerTick: 1 });
+  world.clock.drift = drift;
+  await world.boot();
+  await world.run(48 * HOUR_MS, { stepMs: 120_000 });
+  expect(Math.max(...(await errorsMs(world)).map(({ ms }) => Math.abs(ms)))).toBeLessThan(1100);
+});
+
+test("a clock that is stepped away and then nearly back leaves the spacing even", async () => {
+  const world = await bootedWrong(0, true);
+  for (const wallErrorMs of [HOUR_MS, -18]) {
+    world.clock.wallErrorMs = wallErrorMs;
+    await world.run(2000);
+  }
+  const errors = (await errorsMs(world)).map(({ ms }) => ms);
+  expect(Math.max(...errors.slice(1).map((ms, index) => Math.abs(ms - errors[index])))).toBeLessThan(0.1);
+});

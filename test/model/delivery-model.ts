@@ -31,6 +31,7 @@ const steps = fc.oneof(
       "truncate",
       "list",
       "open",
+      "read",
     ),
     times: fc.integer({ min: 1, max: 3 }),
   }),
