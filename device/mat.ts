@@ -10,6 +10,12 @@ export interface MatHealth {
   /** Stretches of input that were not a frame. */
   readonly badFrames: number;
   readonly skippedBytes: number;
+  /** Frames that the mat's own counter shows were sent and not read. Absent if it has no counter. */
+  readonly wireLostFrames?: number;
+  /** How often the port has been opened again. */
+  readonly reconnects?: number;
+  /** The latest time without frames that is over, and its cause. */
+  readonly lastSilence?: { readonly problem: string; readonly durationMs: number };
 }
 
 /** Where a gateway's frames come from. */

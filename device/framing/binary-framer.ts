@@ -1,141 +1,196 @@
-import type { BinaryProfile, BytePattern } from "../profile.ts";
-import type { Framer, FramerListener } from "./framer.ts";
+import { matches } from "../byte-pattern.ts";
+import type { BinaryProfile } from "../profile.ts";
+import { type Framer, type FramerListener, isTextByte } from "./framer.ts";
+import { PacketDecoder } from "./packet-decoder.ts";
+import { emptyPacket, type Fit, PacketLayout } from "./packet-layout.ts";
 
-const CELL_BYTES: Record<BinaryProfile["cell"], number> = { u8: 1, u16le: 2, u16be: 2 };
+const NO_FRAME = "bytes that start no frame";
+const WRONG_LENGTH = "a frame of the wrong length";
+
+type Fault = typeof NO_FRAME | typeof WRONG_LENGTH | "a wrong checksum" | "half a frame";
+type Verdict = "packet" | "wait" | Fault;
 
 /**
  * Frames by length, and slides one byte on a mismatch. It never splits on the marker, because
- * cell data may hold the same bytes.
+ * cell data may hold the same bytes. With no checksum, both ends of a packet need a witness:
+ * a marker, the marker of its neighbour, a pause, or the poll that asked for it.
  */
 export class BinaryFramer implements Framer {
   readonly #profile: BinaryProfile;
   readonly #listener: FramerListener;
-  readonly #footerAt: number;
-  readonly #frameBytes: number;
-  /** Deciding on a frame takes at most it and the next, so half of this is always free for input. */
+  readonly #layout: PacketLayout;
+  readonly #decoder: PacketDecoder;
+  readonly #packet = emptyPacket();
+  readonly #other = emptyPacket();
+  /** Deciding on a packet takes at most it, the next and a footer's worth of the past, so there is always room. */
   readonly #buffer: Uint8Array;
-  #start = 0;
-  #end = 0;
-  /** The bytes before `#start` were a frame. */
+  #start: number;
+  #end: number;
+  /** Nothing can be decided before `#end` gets here, so small reads cost no second look. */
+  #awaited = 0;
+  /** Where the stream began, or last paused. */
+  #quietAt: number;
+  /** The bytes before `#start` were a packet, or a poll went out there. */
   #inStep = false;
+  /** Only text has been skipped since the last packet. */
+  #inBanner = true;
   /** Bytes skipped since the last report. */
   #unreported = Infinity;
 
   constructor(profile: BinaryProfile, listener: FramerListener) {
     this.#profile = profile;
     this.#listener = listener;
-    this.#footerAt = profile.header.length + profile.rows * profile.cols * CELL_BYTES[profile.cell];
-    this.#frameBytes = this.#footerAt + profile.footer.length + (profile.checksum ? 1 : 0);
-    this.#buffer = new Uint8Array(4 * this.#frameBytes);
+    this.#layout = new PacketLayout(profile);
+    this.#decoder = new PacketDecoder(profile, listener);
+    this.#buffer = new Uint8Array(4 * this.#layout.maxBytes + 1);
+    this.#start = this.#end = this.#quietAt = this.#pastBytes;
   }
 
   push(chunk: Uint8Array): void {
     for (let taken = 0; taken < chunk.length; ) {
-      if (this.#start === this.#end || this.#end === this.#buffer.length) {
-        this.#buffer.copyWithin(0, this.#start, this.#end);
-        this.#end -= this.#start;
-        this.#start = 0;
-      }
-      const part = chunk.subarray(taken, taken + this.#buffer.length - this.#end);
-      this.#buffer.set(part, this.#end);
-      this.#end += part.length;
-      taken += part.length;
-      this.#scan(false);
+      if (this.#start === this.#end || this.#end === this.#buffer.length) this.#compact();
+      const count = Math.min(chunk.length - taken, this.#buffer.length - this.#end);
+      this.#buffer.set(count === chunk.length ? chunk : chunk.subarray(taken, taken + count), this.#end);
+      this.#end += count;
+      taken += count;
+      if (this.#end >= this.#awaited) this.#scan(false, chunk.length - taken);
     }
   }
 
   pause(): void {
-    this.#scan(true);
+    this.#scan(true, 0);
+    // An earlier pause is kept while the packet that began there is undecided.
+    if (this.#quietAt < this.#start || this.#measure(this.#quietAt) !== "whole") this.#quietAt = this.#end;
   }
 
-  #scan(paused: boolean): void {
-    while (this.#end - this.#start >= this.#frameBytes) {
-      const verdict = this.#judge(this.#start, paused);
+  expectReply(): void {
+    if (this.#start < this.#end) {
+      if (this.#inStep) this.#listener.bad("a short reply", this.#buffer.subarray(this.#start, this.#end));
+      this.#listener.skipped(this.#end - this.#start);
+    }
+    this.#decoder.interrupt();
+    this.#stepTo(this.#end);
+    this.#awaited = 0;
+  }
+
+  get #pastBytes(): number {
+    return this.#profile.footer.length + 1;
+  }
+
+  #compact(): void {
+    const shift = this.#start - this.#pastBytes;
+    this.#buffer.copyWithin(0, shift, this.#end);
+    this.#start -= shift;
+    this.#end -= shift;
+    this.#awaited -= shift;
+    this.#quietAt -= shift;
+  }
+
+  #scan(paused: boolean, unseenBytes: number): void {
+    this.#awaited = 0;
+    while (this.#start < this.#end) {
+      const verdict = this.#judge(paused);
       if (verdict === "wait") return;
-      if (verdict !== "frame") {
+      if (verdict !== "packet") {
         this.#slide(verdict);
         continue;
       }
-      this.#listener.frame(this.#cellsAt(this.#start + this.#profile.header.length));
-      this.#start += this.#frameBytes;
-      this.#inStep = true;
-      this.#unreported = Infinity;
+      this.#decoder.take(this.#buffer, this.#packet, this.#end - this.#packet.end + unseenBytes);
+      this.#stepTo(this.#packet.end);
     }
   }
 
-  #judge(at: number, paused: boolean): "frame" | "wait" | Fault {
-    if (!this.#hasMarkers(at)) return "bytes that start no frame";
-    if (!this.#hasChecksum(at)) return "a wrong checksum";
-    const next = at + this.#frameBytes;
-    const seesNext = this.#end >= next + this.#frameBytes;
-
-    if (!this.#profile.checksum && !this.#inStep) {
-      // With no checksum, a marker is trusted only when it comes again at the right spacing.
-      if (!seesNext) return "wait";
-      return this.#hasMarkers(next) ? "frame" : "bytes that start no frame";
+  #judge(paused: boolean): Verdict {
+    const layout = this.#layout;
+    const fit = layout.measure(this.#buffer, this.#start, this.#end, this.#packet);
+    if (fit === "none") return NO_FRAME;
+    if (fit !== "whole") return this.#waitFor(this.#packet.end);
+    const endsAtPause = paused && this.#end === this.#packet.end;
+    if (layout.checksum) {
+      if (!layout.hasChecksum(this.#buffer, this.#packet)) return "a wrong checksum";
+      return layout.checksum.byteCount > 1 || endsAtPause ? "packet" : this.#judgeOverlap();
     }
-    // Half a frame and the start of the next pass an 8-bit checksum one time in 256. So where a
-    // header lies inside this frame, what follows decides which of the two is real.
-    const inner = this.#innerHeaders(at);
-    if (inner.length === 0) return "frame";
-    if (!seesNext && !(paused && this.#end === next)) return "wait";
-    if (this.#end === next || this.#hasMarkers(next)) return "frame";
-    return inner.some((start) => this.#hasMarkers(start) && this.#hasChecksum(start))
-      ? "half a frame"
-      : "frame";
+    if (!this.#inStep) return this.#judgeFirst();
+    if (endsAtPause) return "packet";
+    if (layout.marksEnd) return this.#judgeOverlap();
+    // Nothing in the packet shows bytes lost or added, so the next must start on time.
+    if (!layout.marksStart) return this.#end === this.#packet.end ? "wait" : WRONG_LENGTH;
+    const next = this.#measure(this.#packet.end);
+    return next === "unknown" ? "wait" : next === "none" ? WRONG_LENGTH : "packet";
+  }
+
+  /** Out of step and with no checksum, a marker is trusted only when it comes twice at the right spacing. */
+  #judgeFirst(): Verdict {
+    const { marksStart, marksEnd } = this.#layout;
+    const { footer, trailer } = this.#profile;
+    if (!marksStart) {
+      if (!marksEnd) return WRONG_LENGTH;
+      // A footer says nothing of where the cells before it began.
+      if (!trailer && matches(footer, this.#buffer, this.#start - footer.length, this.#end)) return "packet";
+      const afterLine = (this.#inBanner || trailer !== undefined) && this.#buffer[this.#start - 1] === 0x0a;
+      if (!afterLine && this.#start !== this.#quietAt) return NO_FRAME;
+    }
+    const next = this.#measure(this.#packet.end);
+    if (next === "none") return NO_FRAME;
+    return next === "whole" || (next === "partial" && !marksEnd) ? "packet" : this.#waitFor(this.#other.end);
+  }
+
+  /**
+   * Half a frame and the start of the next pass an 8-bit checksum or footer one time in 256. So where
+   * a header lies inside this packet, what follows decides which of the two is real.
+   */
+  #judgeOverlap(): Verdict {
+    let inner = this.#innerHeaderAfter(this.#packet.headerAt);
+    if (inner === -1) return "packet";
+    const next = this.#measure(this.#packet.end);
+    if (next === "whole") return "packet";
+    if (next !== "none") return this.#waitFor(this.#other.end);
+    for (; inner !== -1; inner = this.#innerHeaderAfter(inner)) {
+      const fit = this.#measure(inner);
+      if (fit === "whole" && this.#layout.hasChecksum(this.#buffer, this.#other)) return "half a frame";
+      if (fit === "partial" || fit === "unknown") return this.#waitFor(this.#other.end);
+    }
+    return "packet";
+  }
+
+  #innerHeaderAfter(position: number): number {
+    const { header } = this.#profile;
+    const first = header[0];
+    if (typeof first !== "number") return -1;
+    const buffer = this.#buffer;
+    const last = this.#packet.end - header.length;
+    for (let at = position + 1; at <= last; at++) {
+      if (buffer[at] === first && matches(header, buffer, at, this.#end)) return at;
+    }
+    return -1;
+  }
+
+  #measure(at: number): Fit {
+    return this.#layout.measure(this.#buffer, at, this.#end, this.#other);
+  }
+
+  #waitFor(end: number): "wait" {
+    this.#awaited = end;
+    return "wait";
+  }
+
+  #stepTo(at: number): void {
+    this.#start = at;
+    this.#inStep = this.#inBanner = true;
+    this.#unreported = Infinity;
   }
 
   #slide(fault: Fault): void {
-    // One report for each frame's worth of bytes, so that the count says roughly how many were lost.
-    if (this.#unreported >= this.#frameBytes) {
+    // One report for each packet's worth of bytes, so that the count says roughly how many were lost.
+    if (this.#unreported >= this.#layout.maxBytes) {
       this.#listener.bad(fault, this.#buffer.subarray(this.#start, this.#end));
       this.#unreported = 0;
     }
+    this.#decoder.interrupt();
     this.#listener.skipped(1);
+    this.#inBanner &&= isTextByte(this.#buffer[this.#start] as number);
     this.#unreported++;
     this.#start++;
     this.#inStep = false;
   }
-
-  #hasMarkers(at: number): boolean {
-    return (
-      this.#matches(this.#profile.header, at) && this.#matches(this.#profile.footer, at + this.#footerAt)
-    );
-  }
-
-  #matches(pattern: BytePattern, at: number): boolean {
-    return pattern.every((byte, index) => byte === null || byte === this.#buffer[at + index]);
-  }
-
-  #innerHeaders(at: number): number[] {
-    const { header } = this.#profile;
-    const first = header[0];
-    const found: number[] = [];
-    if (typeof first !== "number") return found;
-    const frame = this.#buffer.subarray(at, at + this.#frameBytes - header.length + 1);
-    for (let index = frame.indexOf(first, 1); index !== -1; index = frame.indexOf(first, index + 1)) {
-      if (this.#matches(header, at + index)) found.push(at + index);
-    }
-    return found;
-  }
-
-  #hasChecksum(at: number): boolean {
-    if (!this.#profile.checksum) return true;
-    const last = at + this.#frameBytes - 1;
-    let sum = 0;
-    for (let index = at; index < last; index++) sum += this.#buffer[index] as number;
-    return (sum & 0xff) === this.#buffer[last];
-  }
-
-  #cellsAt(at: number): Uint16Array {
-    const { rows, cols, cell } = this.#profile;
-    if (cell === "u8") return new Uint16Array(this.#buffer.subarray(at, at + rows * cols));
-    const view = new DataView(this.#buffer.buffer, at);
-    const cells = new Uint16Array(rows * cols);
-    const littleEndian = cell === "u16le";
-    for (let index = 0; index < cells.length; index++) cells[index] = view.getUint16(2 * index, littleEndian);
-    return cells;
-  }
 }
-
-type Fault = "bytes that start no frame" | "a wrong checksum" | "half a frame";

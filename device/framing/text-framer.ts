@@ -1,14 +1,17 @@
 import { toCells } from "../../core/frame.ts";
 import type { TextProfile } from "../profile.ts";
 import type { Framer, FramerListener } from "./framer.ts";
+import { LineParser, NOT_DATA } from "./line-parser.ts";
+import { MatCounter } from "./mat-counter.ts";
 
 const LINE_FEED = 0x0a;
 const CARRIAGE_RETURN = 0x0d;
-const SEPARATOR = /[ \t,;]+/;
-const NUMBER = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i;
 
 /** The longest double with its separator and some padding. */
 const MAX_BYTES_PER_CELL = 32;
+
+/** More than a log line shows. */
+const SAMPLE_VALUES = 32;
 
 /**
  * A line is data only if every token is a number. A line of rows × cols values is a frame, and one
@@ -18,6 +21,8 @@ const MAX_BYTES_PER_CELL = 32;
 export class TextFramer implements Framer {
   readonly #profile: TextProfile;
   readonly #listener: FramerListener;
+  readonly #parser: LineParser;
+  readonly #counter = new MatCounter();
   readonly #line: Buffer;
   #lineBytes = 0;
   #carriageReturns = 0;
@@ -29,11 +34,13 @@ export class TextFramer implements Framer {
   #rowBytes = 0;
   /** Rows cannot be placed until a boundary says which one is first. */
   #adrift = false;
-  #previousLine = "";
+  /** The mat's counter as it stood at the latest row. */
+  #rowsCounter: number | undefined;
 
   constructor(profile: TextProfile, listener: FramerListener) {
     this.#profile = profile;
     this.#listener = listener;
+    this.#parser = new LineParser(profile, profile.rows * profile.cols);
     this.#line = Buffer.alloc(1024 + profile.rows * profile.cols * MAX_BYTES_PER_CELL);
     this.#rowValues = new Float64Array(profile.rows * profile.cols);
   }
@@ -63,6 +70,13 @@ export class TextFramer implements Framer {
     }
   }
 
+  expectReply(): void {
+    this.#endRows();
+    this.#listener.skipped(this.#lineBytes);
+    this.#lineBytes = 0;
+    this.#fragment = false;
+  }
+
   #append(byte: number): void {
     if (this.#lineBytes < this.#line.length) this.#line[this.#lineBytes++] = byte;
     else {
@@ -75,35 +89,38 @@ export class TextFramer implements Framer {
 
   #endLine(): void {
     const { rows, cols } = this.#profile;
-    const line = this.#line.subarray(0, this.#lineBytes);
-    const text = line.toString("latin1");
-    const values = this.#fragment ? undefined : parseNumbers(text);
+    const length = this.#lineBytes;
     const wasFragment = this.#fragment;
+    const count = wasFragment ? NOT_DATA : this.#parser.parse(this.#line, length);
     this.#lineBytes = 0;
     this.#fragment = false;
 
-    if (values?.length === cols && rows > 1) {
-      this.#addRow(values, text);
+    if (count === cols && rows > 1) {
+      this.#addRow(length);
       return;
     }
     this.#endRows();
-    if (values?.length === rows * cols) {
-      this.#listener.frame(toCells(values));
+    if (count === rows * cols) {
+      this.#emit(this.#parser.values, this.#parser.counter);
       return;
     }
-    this.#listener.skipped(line.length);
-    if (values && values.length > 0) {
+    this.#listener.skipped(length);
+    if (count === 0 || wasFragment) return;
+    const line = this.#line.subarray(0, length);
+    if (count > 0) {
       const expected = rows > 1 ? `${cols} (a row) or ${rows * cols} (a frame)` : `${cols}`;
-      this.#listener.bad(`a line of ${values.length} values where ${expected} were expected`, line);
-    } else if (!values && !wasFragment && !isCaption(text)) this.#listener.bad("noise", line);
+      this.#listener.bad(`a line of ${count} values where ${expected} were expected`, line);
+    } else if (!this.#parser.isCaption(line.toString())) this.#listener.bad("noise", line);
   }
 
-  #addRow(values: readonly number[], text: string): void {
+  #addRow(lineBytes: number): void {
     const { rows, cols } = this.#profile;
-    if (this.#rowCount < rows) this.#rowValues.set(values, this.#rowCount * cols);
+    for (let col = 0; col < cols && this.#rowCount < rows; col++) {
+      this.#rowValues[this.#rowCount * cols + col] = this.#parser.values[col] as number;
+    }
     this.#rowCount++;
-    this.#rowBytes += text.length;
-    this.#previousLine = text;
+    this.#rowBytes += lineBytes;
+    this.#rowsCounter = this.#parser.counter;
     if (this.#rowCount > rows || (this.#adrift && this.#rowCount === rows)) {
       this.#dropRows(`more than ${rows} rows with no blank line or caption between them`);
       this.#adrift = true;
@@ -113,33 +130,22 @@ export class TextFramer implements Framer {
   #endRows(): void {
     const { rows } = this.#profile;
     if (this.#rowCount === rows) {
-      this.#listener.frame(toCells(this.#rowValues));
       this.#rowCount = this.#rowBytes = 0;
+      this.#emit(this.#rowValues, this.#rowsCounter);
     } else if (this.#rowCount > 0) this.#dropRows(`${this.#rowCount} rows where ${rows} were expected`);
     this.#adrift = false;
   }
 
+  #emit(values: Float64Array, counter: number | undefined): void {
+    const lost = counter === undefined ? 0 : this.#counter.missedBefore(counter);
+    if (lost > 0) this.#listener.lost(lost);
+    this.#listener.frame(toCells(values), 0);
+  }
+
   #dropRows(problem: string): void {
-    this.#listener.bad(problem, Buffer.from(this.#previousLine, "latin1"));
+    const firstValues = this.#rowValues.subarray(0, Math.min(this.#profile.cols, SAMPLE_VALUES));
+    this.#listener.bad(problem, Buffer.from(firstValues.join(" ")));
     this.#listener.skipped(this.#rowBytes);
     this.#rowCount = this.#rowBytes = 0;
   }
-}
-
-function parseNumbers(text: string): number[] | undefined {
-  const values: number[] = [];
-  for (const token of text.split(SEPARATOR)) {
-    if (token === "") continue;
-    const value = Number(token);
-    if (!NUMBER.test(token) || !Number.isFinite(value)) return undefined;
-    values.push(value);
-  }
-  return values;
-}
-
-/** Many mats print a title or a legend with every frame. A line that is mostly numbers is a spoilt frame. */
-function isCaption(text: string): boolean {
-  const tokens = text.trim().split(SEPARATOR);
-  const numbers = tokens.filter((token) => NUMBER.test(token)).length;
-  return /^[\t -~]*$/.test(text) && numbers * 2 <= tokens.length;
 }
