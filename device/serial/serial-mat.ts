@@ -1,25 +1,43 @@
 import { messageOf } from "../../core/errors.ts";
-import type { Cells, Size } from "../../core/frame.ts";
+import type { Size } from "../../core/frame.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { previewBytes } from "../../core/preview.ts";
-import { createFramer } from "../framing/create-framer.ts";
+import { hasCounter } from "../framing/mat-counter.ts";
 import type { FrameListener, Mat, MatHealth } from "../mat.ts";
+import { sizeOf } from "../orientation.ts";
 import type { Profile } from "../profile.ts";
+import { Connection, type ConnectionListener, type Read } from "./connection.ts";
 import { FramePacer } from "./frame-pacer.ts";
-import type { OpenPort, Port } from "./port.ts";
+import { LinuxPorts } from "./linux-ports.ts";
+import { type OpenPort, type Port, PortError, type PortListener } from "./port.ts";
+import { PortLocator } from "./port-locator.ts";
+import { rivalHint, type Trouble } from "./rivals.ts";
 
-const REOPEN_MS = 500;
+/** With the 2.5 s that a mat may take to boot, it is read again within 3 s of its return. */
+const RETRY_MS = 200;
+const WATCH_MS = 250;
 
-/** Longer than a USB adapter holds bytes back (16 ms), so this much quiet is the mat's own. */
-const PAUSE_MS = 40;
+/** Looking for rival services reads all of /proc. */
+const HINT_FRESH_US = 30_000_000;
 
-/** Long enough for an Arduino to boot. Slow mats get three of their own periods instead. */
-const SILENT_AFTER_US = 6_000_000;
+/** While a port is open, how often to look at what has been plugged in beside it. */
+const SURVEY_US = 10_000_000;
+
+const UNPLUGGED = "the mat was disconnected.";
+const DEAD = "nothing arrives, so the port is being opened again.";
+
+/** A port that was opened to find the profile. Taking it over loses no frame, and does not reboot the mat. */
+export interface HeardPort {
+  takeOver(listener: PortListener): { port: Port; reads: readonly Read[]; sinceUs: number };
+  close(): Promise<void>;
+}
 
 export interface SerialMatOptions {
   readonly path: string;
   readonly profile: Profile;
+  readonly heard?: HeardPort | undefined;
   readonly openPort: OpenPort;
+  readonly ports?: LinuxPorts;
   readonly monotonicUs: () => number;
   readonly log: Log;
 }
@@ -29,108 +47,200 @@ export class SerialMat implements Mat {
   readonly simulated = false;
   readonly size: Size;
   readonly #options: SerialMatOptions;
+  readonly #ports: LinuxPorts;
+  readonly #locator: PortLocator;
   readonly #pacer = new FramePacer();
-  readonly #badInput: ThrottledWarning;
+  readonly #counts: { badFrames: number; skippedBytes: number; reconnects: number; wireLostFrames?: number };
+  #heard: HeardPort | undefined;
   #running: Promise<void> | undefined;
   #stopped = false;
   /** Ends whichever wait the run loop is in. */
   #interrupt: (() => void) | undefined;
-  #problem: string | undefined = "the port is not open yet.";
-  #lastFrameUs = -Infinity;
-  #lastByteUs = -Infinity;
-  #badFrames = 0;
-  #skippedBytes = 0;
+  #connection: Connection | undefined;
+  #opens = 0;
+  /** Why there is no connection, or why the last one ended. */
+  #problem = "the port is not open yet.";
+  #hint = { trouble: "", text: "", atUs: -Infinity };
+  #lastFrameUs: number | undefined;
+  /** The first cause of the silence under way. */
+  #silence: string | undefined;
+  #lastSilence: MatHealth["lastSilence"];
 
   constructor(options: SerialMatOptions) {
     this.#options = options;
-    this.size = { rows: options.profile.rows, cols: options.profile.cols };
-    this.#badInput = new ThrottledWarning(options.log);
+    this.#heard = options.heard;
+    this.#ports = options.ports ?? new LinuxPorts();
+    this.#locator = new PortLocator(options.path, this.#ports);
+    this.size = sizeOf(options.profile);
+    const counted = hasCounter(options.profile) && { wireLostFrames: 0 };
+    this.#counts = { badFrames: 0, skippedBytes: 0, reconnects: 0, ...counted };
   }
 
   start(listener: FrameListener): void {
-    this.#running = this.#run(listener);
+    this.#running = this.#run(this.#listenerFor(listener));
   }
 
   async stop(): Promise<void> {
     this.#stopped = true;
     this.#interrupt?.();
     await this.#running;
+    await this.#heard?.close();
   }
 
   health(): MatHealth {
-    const { path, monotonicUs } = this.#options;
-    const counts = { badFrames: this.#badFrames, skippedBytes: this.#skippedBytes };
-    if (this.#problem) return { state: "disconnected", problem: `${path}: ${this.#problem}`, ...counts };
-    const sinceUs = monotonicUs() - Math.max(SILENT_AFTER_US, 3 * (this.#pacer.periodUs ?? 0));
-    if (this.#lastFrameUs > sinceUs) return { state: "reading", ...counts };
-    const problem =
-      this.#lastByteUs > sinceUs
-        ? "bytes arrive but make no frame. Check the baud rate, the profile and the size."
-        : "the port is open but nothing arrives.";
-    return { state: "silent", problem: `${path}: ${problem}`, ...counts };
+    const connection = this.#connection;
+    const history = { ...this.#counts, ...(this.#lastSilence && { lastSilence: this.#lastSilence }) };
+    const problem = connection ? this.#silenceOf(connection) : this.#problem;
+    if (!problem) return { state: "reading", ...history };
+    return {
+      state: connection ? "silent" : "disconnected",
+      problem: `${this.#options.path}: ${problem}`,
+      ...history,
+    };
   }
 
-  async #run(listener: FrameListener): Promise<void> {
+  #silenceOf({ watchdog, lastFrameUs, lastByteUs, openedUs }: Connection): string | undefined {
+    const { profile, monotonicUs } = this.#options;
+    const nowUs = monotonicUs();
+    const sinceUs = nowUs - watchdog.silentAfterUs - profile.pollMs * 1000;
+    if (lastFrameUs > sinceUs) return undefined;
+    const asked = profile.poll ? "polls" : profile.start && "its start command";
+    if (asked && nowUs < openedUs + profile.bootMs * 1000) return "waiting for the mat to boot.";
+    const hint = this.#hintFor("no frames");
+    if (lastByteUs > sinceUs)
+      return `bytes arrive but make no frame. Check the baud rate, the profile and the size.${hint}`;
+    return `${asked ? `the mat does not answer ${asked}.` : "the port is open but nothing arrives."}${hint}`;
+  }
+
+  #hintFor(trouble: Trouble): string {
+    const atUs = this.#options.monotonicUs();
+    if (trouble !== this.#hint.trouble || atUs - this.#hint.atUs > HINT_FRESH_US) {
+      this.#hint = { trouble, text: rivalHint(trouble, this.#ports), atUs };
+    }
+    return this.#hint.text;
+  }
+
+  #listenerFor(listener: FrameListener): ConnectionListener {
     const { path, log } = this.#options;
+    const counts = this.#counts;
+    const badInput = new ThrottledWarning(log);
+    const wireLoss = new ThrottledWarning(log);
+    return {
+      frames: (frames, arrivalUs) => {
+        if (this.#silence && this.#lastFrameUs !== undefined) {
+          const durationMs = Math.round((arrivalUs - this.#lastFrameUs) / 1000);
+          this.#lastSilence = { problem: this.#silence, durationMs };
+        }
+        this.#silence = undefined;
+        this.#lastFrameUs = arrivalUs;
+        const times = this.#pacer.stamp(frames.length, arrivalUs);
+        for (const [index, cells] of frames.entries()) listener(cells, times[index] as number);
+      },
+      skipped: (byteCount) => (counts.skippedBytes += byteCount),
+      bad: (problem, sample) => {
+        counts.badFrames++;
+        badInput.warn(() => `${path}: skipped ${problem}: ${previewBytes(sample)}`);
+      },
+      lost: (frameCount) => {
+        counts.wireLostFrames = (counts.wireLostFrames ?? 0) + frameCount;
+        wireLoss.warn(
+          () => `${path}: frames lost on the wire, by the mat's counter: ${counts.wireLostFrames} so far`,
+        );
+      },
+    };
+  }
+
+  async #run(listener: ConnectionListener): Promise<void> {
+    const { path: given, profile, monotonicUs, log } = this.#options;
+    let logged: string | undefined;
     while (!this.#stopped) {
-      const problem = await this.#readConnection(listener).catch(messageOf);
-      if (this.#stopped) return;
-      if (problem !== this.#problem) log.warn(`${path}: ${problem} Trying again.`);
-      this.#problem = problem;
-      await new Promise<void>((resolve) => {
-        const timer = setTimeout(resolve, REOPEN_MS);
-        this.#interrupt = () => resolve(clearTimeout(timer));
+      const path = this.#locator.locate();
+      const identity = this.#ports.identityOf(path);
+      const bootedUs = monotonicUs() + profile.bootMs * 1000;
+      const opensBefore = this.#opens;
+      const lastFrameUs = this.#lastFrameUs;
+      this.#problem = await this.#readConnection(path, listener).catch((error: unknown) => {
+        const known = error instanceof PortError && error.reason !== "other";
+        return messageOf(error) + (known ? this.#hintFor(error.reason) : "");
       });
+      if (this.#stopped) return;
+      this.#silence ??= this.#problem;
+      if (this.#problem !== logged || this.#lastFrameUs !== lastFrameUs)
+        log.warn(`${given}: ${this.#problem} Trying again.`);
+      logged = this.#problem;
+
+      // Each opening reboots an Arduino, so the same device is never opened faster than it boots.
+      const opened = this.#opens > opensBefore;
+      do await this.#sleep(RETRY_MS);
+      while (
+        !this.#stopped &&
+        opened &&
+        monotonicUs() < bootedUs &&
+        this.#ports.identityOf(path) === identity
+      );
     }
   }
 
+  #sleep(durationMs: number): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, durationMs);
+      this.#interrupt = () => resolve(clearTimeout(timer));
+    });
+  }
+
   /** Reads until the port goes away or the mat is stopped, and says what happened. */
-  async #readConnection(listener: FrameListener): Promise<string> {
-    const { path, profile, openPort, monotonicUs, log } = this.#options;
-    const found: Cells[] = [];
-    const framer = createFramer(profile, {
-      frame: (cells) => found.push(cells),
-      skipped: (byteCount) => (this.#skippedBytes += byteCount),
-      bad: (problem, sample) => {
-        this.#badFrames++;
-        this.#badInput.warn(() => `${path}: skipped ${problem}: ${previewBytes(sample)}`);
-      },
-    });
-    const deliver = (): void => {
-      if (found.length === 0) return;
-      this.#lastFrameUs = this.#lastByteUs;
-      const times = this.#pacer.stamp(found.length, this.#lastByteUs);
-      for (const [index, cells] of found.splice(0).entries()) listener(cells, times[index] as number);
+  async #readConnection(path: string, listener: ConnectionListener): Promise<string> {
+    const { path: given, profile, openPort, monotonicUs, log } = this.#options;
+    let end: (problem: string) => void = () => undefined;
+    const ended = new Promise<string>((resolve) => (end = resolve));
+    this.#interrupt = () => end("stopped.");
+    const portListener: PortListener = {
+      lost: () => end(UNPLUGGED),
+      data: (chunk) => this.#connection?.data(chunk, monotonicUs()),
     };
-    const ended = new Promise<void>((resolve) => (this.#interrupt = resolve));
-    const lost = this.#interrupt as () => void;
+    const heard = this.#heard?.takeOver(portListener);
+    this.#heard = undefined;
+    const port = heard?.port ?? (await openPort(path, profile, portListener));
+    const connection = new Connection(port, profile, listener, monotonicUs);
+    this.#connection = connection;
+    this.#counts.reconnects = this.#opens++;
+    if (heard) connection.replay(heard.reads, heard.sinceUs);
+    // A mat that stays silent is opened again and again, which is no news.
+    log[this.#problem.startsWith(DEAD) ? "debug" : "info"](
+      `Reading ${given}${path === given ? "" : ` (now ${path})`} at ${profile.baud} baud as ${this.size.rows}×${this.size.cols}`,
+    );
 
-    const port: Port = await openPort(path, profile.baud, {
-      lost,
-      data: (chunk) => {
-        this.#lastByteUs = monotonicUs();
-        framer.push(chunk);
-        deliver();
-        pauseTimer.refresh();
-      },
-    });
-    const pauseTimer = setTimeout(() => {
+    const watch = this.#watch(path, connection, port, end);
+    const problem = await ended;
+    clearInterval(watch);
+    await connection.close({ sendStop: this.#stopped });
+    this.#connection = undefined;
+    return problem;
+  }
+
+  /** An unplug may raise no event (serialport/node-serialport#2043), so silence is looked into. */
+  #watch(path: string, connection: Connection, port: Port, end: (problem: string) => void): NodeJS.Timeout {
+    const { profile, monotonicUs } = this.#options;
+    const node = this.#ports.resolve(path) ?? path;
+    const identity = this.#ports.identityOf(path);
+    let surveyedUs = monotonicUs();
+    this.#locator.remember(node);
+    // The node of an adapter that is known, since its by-id link may pass to a twin.
+    const watched = this.#locator.locate();
+    return setInterval(() => {
+      const nowUs = monotonicUs();
       // After a busy moment the timer fires first, though bytes are waiting.
-      const beforeUs = this.#lastByteUs;
-      port.drain();
-      if (this.#lastByteUs !== beforeUs) return;
-      framer.pause();
-      deliver();
-    }, PAUSE_MS);
-    this.#problem = undefined;
-    log.info(`Reading ${path} at ${profile.baud} baud as ${profile.rows}×${profile.cols}`);
-
-    await ended;
-    port.drain();
-    clearTimeout(pauseTimer);
-    await port.close();
-    framer.pause();
-    deliver();
-    return "the mat was disconnected.";
+      if (nowUs - connection.lastByteUs > WATCH_MS * 1000) port.drain();
+      const quietUs = nowUs - Math.max(connection.lastByteUs, connection.openedUs);
+      const limitUs = connection.watchdog.deadAfterUs + (profile.bootMs + profile.pollMs) * 1000;
+      if (connection.lastFrameUs > -Infinity) this.#silence ??= this.#silenceOf(connection);
+      const moved = quietUs > WATCH_MS * 1000 && this.#ports.identityOf(watched) !== identity;
+      if (moved) end(UNPLUGGED);
+      else if (quietUs > limitUs) end(`${DEAD}${this.#hintFor("no frames")}`);
+      else if (nowUs - surveyedUs > SURVEY_US) {
+        surveyedUs = nowUs;
+        this.#locator.remember(node);
+      }
+    }, WATCH_MS);
   }
 }
