@@ -11,6 +11,8 @@ export interface Invocation extends CheckedSettings {
 export interface CommandSpec {
   readonly summary: string;
   readonly takesPath?: true;
+  /** An argument that may be left out. It arrives as `path`. */
+  readonly optionalArgument?: { readonly name: string; readonly help: string };
   readonly options: readonly OptionKey[];
   readonly required?: readonly OptionKey[];
   /** Where an option means something more particular here. */
@@ -22,6 +24,9 @@ export interface CommandSpec {
 
 const ONE_DEVICE = { device: "only this device's recordings" };
 
+const MAT_OPTIONS = ["source", "profile", "rows", "cols", "baud", "device", "mats"] as const;
+const LISTEN_FOR_PROFILE = { profile: "a built-in profile or a YAML file (default: found by listening)" };
+
 export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   demo: {
     summary: "Run a gateway, a broker and a sink on a simulated mat, and cut the link for a moment",
@@ -29,10 +34,59 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     example: "matlink demo --duration 20s",
     load: () => import("./commands/demo.ts"),
   },
+  probe: {
+    summary:
+      "List the serial ports, then listen to one and print its mat's profile. It never writes to the port",
+    optionalArgument: {
+      name: "PORT",
+      help: "a serial port, or a file of bytes saved from one (default: the only port)",
+    },
+    options: ["profile", "rows", "cols", "baud", "duration", "save", "output", "json"],
+    help: {
+      profile: "check and orient this profile instead of finding one",
+      rows: "rows of the mat, if you know",
+      cols: "columns of the mat, if you know",
+      baud: "listen at this rate only",
+      duration: "give up after this long; with --save, listen for this long",
+      output: "write the profile here instead of to stdout",
+    },
+    example: "matlink probe /dev/ttyUSB0 --output mat.yaml",
+    load: () => import("./commands/probe.ts"),
+  },
+  calibrate: {
+    summary: "Tare a mat, find its dead and stuck cells, and build or import a table from counts to pressure",
+    options: [...MAT_OPTIONS, "calibrationConfiguration", "table", "unit", "cellPitch", "duration", "output"],
+    help: {
+      ...LISTEN_FOR_PROFILE,
+      device: "which of the configuration file's mats",
+      duration: "how long each measurement takes (default: 2s)",
+      output: "write the result here instead of into the --config file or to stdout",
+    },
+    example: "matlink calibrate --config matlink.yaml --cell-pitch 25",
+    load: () => import("./commands/calibrate.ts"),
+  },
+  simulate: {
+    summary: "Play the simulated mat, or a recording, as a mat of any profile would send it",
+    optionalArgument: {
+      name: "PATH",
+      help: "a spool folder, a sink's data folder or a recording file (default: the simulated mat)",
+    },
+    options: [
+      ...(["profile", "rows", "cols", "baud", "link", "port", "output"] as const),
+      ...(["speed", "rate", "scale", "loop", "duration", "device", "from", "to"] as const),
+    ],
+    help: {
+      ...ONE_DEVICE,
+      profile: "the dialect to speak: a built-in profile or a YAML file (default: text)",
+      duration: "stop after this much of the recording, such as 20s",
+    },
+    example: "matlink simulate night.ndjson --profile m1616 --speed 10 --link ./mat",
+    load: () => import("./commands/simulate.ts"),
+  },
   gateway: {
     summary: "Record a mat into a spool and, with --broker, send it to a sink",
     options: [
-      ...(["source", "profile", "rows", "cols", "baud", "device"] as const),
+      ...MAT_OPTIONS,
       ...(["calibrationConfiguration", "representationConfiguration"] as const),
       ...(["spool", "spoolMax", "spoolMinFree", "spoolFull", "spoolCompression"] as const),
       ...([
@@ -47,6 +101,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
       ] as const),
     ],
     required: ["source", "device", "spool"],
+    help: LISTEN_FOR_PROFILE,
     example:
       "matlink gateway --source /dev/ttyUSB0 --profile m1616 --device bed1 --spool spool --broker mqtt://127.0.0.1",
     load: () => import("./commands/gateway.ts"),

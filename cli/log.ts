@@ -15,6 +15,12 @@ export function createLog(level: Settings["logLevel"], format: Settings["logForm
   );
 }
 
+/** For one mat among several. */
+export function prefixed(log: Log, name: string): Log {
+  const at = (level: keyof Log) => (message: string) => log[level](`[${name}] ${message}`);
+  return { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") };
+}
+
 function asText(line: string): string {
   const { time, level, msg }: { time: string; level: string; msg: string } = JSON.parse(line);
   return `${time} ${level.toUpperCase().padEnd(5)} ${msg}\n`;

@@ -27,6 +27,12 @@ async function openSource(path: string): Promise<Source> {
   if (names.includes(STORE_FILE)) return openStore(join(path, STORE_FILE));
   const inUse = await isLocked(path);
   if (inUse || looksLikeSpool(names)) return SpoolSource.open(new DiskFolder(path), inUse);
+  const inner = await Promise.all(
+    names.map((name) => readdir(join(path, name)).then(looksLikeSpool, () => false)),
+  );
+  const spools = names.filter((_, index) => inner[index]).map((name) => join(path, name));
+  if (spools.length > 0)
+    throw new UsageError(`${path} is not a spool, but holds some. Name one: ${spools.join(", ")}`);
   throw new UsageError(
     `${path} is neither a spool nor a sink's data folder: it has no segments and no ${STORE_FILE}.`,
   );

@@ -1,5 +1,6 @@
 import { createWriteStream } from "node:fs";
 import { realpath, rename, rm, stat } from "node:fs/promises";
+import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import { codeOf, UsageError } from "../core/errors.ts";
@@ -18,6 +19,11 @@ export async function writeOutput(
     // The reader has all it wants.
     if (codeOf(error) !== "EPIPE") throw error;
   }
+}
+
+/** For a result that is ready, and so is written even after Ctrl-C. */
+export function writeResult(content: string | Uint8Array, file: string | undefined): Promise<void> {
+  return writeOutput(Readable.from([Buffer.from(content)]), file, new AbortController().signal);
 }
 
 async function writeFile(

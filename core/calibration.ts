@@ -1,17 +1,23 @@
 /** The meaning of `calibrationConfiguration`. Stored values stay raw; this is applied on reading. */
 import * as v from "valibot";
 import type { Cells, Size } from "./frame.ts";
-import { describeIssue } from "./validate.ts";
+import { LIMITS } from "./limits.ts";
+import { describeIssue, integerSchema } from "./validate.ts";
 
 export const KPA_PER_UNIT = { kPa: 1, mmHg: 0.133322387415 } as const;
 
-export type Unit = "counts" | keyof typeof KPA_PER_UNIT;
+export type PressureUnit = keyof typeof KPA_PER_UNIT;
+export type Unit = "counts" | PressureUnit;
 
 /** About 0.5 kPa, a light touch. For counts it is a guess that clears the noise of a 10 or 12 bit ADC. */
 const DEFAULT_CONTACT_THRESHOLD: Record<Unit, number> = { counts: 20, kPa: 0.5, mmHg: 4 };
 
 const numberSchema = v.pipe(v.number("must be a number"), v.finite("must be a number"));
 const positiveSchema = v.pipe(numberSchema, v.gtValue(0, "must be more than 0"));
+
+const cellListSchema = v.optional(
+  v.array(integerSchema(0, LIMITS.cellsPerFrame - 1), "must be a list of cells, counted row by row from 0"),
+);
 
 const UNITS: readonly Unit[] = ["counts", "kPa", "mmHg"];
 
@@ -21,7 +27,7 @@ const unitSchema = v.pipe(
   v.picklist(UNITS, "must be counts, kPa or mmHg"),
 );
 
-type Table = readonly (readonly [reading: number, pressure: number])[];
+export type Table = readonly (readonly [reading: number, pressure: number])[];
 
 export interface CalibrationSettings {
   /** The unit after tare and table. Default: counts. */
@@ -33,6 +39,9 @@ export interface CalibrationSettings {
   readonly cellPitchMm?: number | readonly [number, number];
   /** In `unit`. A cell above it is in contact. */
   readonly contactThreshold?: number;
+  /** Cells that do not respond, and cells that always read high. Both count as 0. */
+  readonly deadCells?: readonly number[];
+  readonly stuckCells?: readonly number[];
 }
 
 export const calibrationSchema: v.GenericSchema<unknown, CalibrationSettings> = v.pipe(
@@ -60,6 +69,8 @@ export const calibrationSchema: v.GenericSchema<unknown, CalibrationSettings> = 
         ),
       ),
       contactThreshold: v.optional(numberSchema),
+      deadCells: cellListSchema,
+      stuckCells: cellListSchema,
     },
     "must be keys with values",
   ),
@@ -80,10 +91,19 @@ export interface Calibration {
 }
 
 /** Why these settings cannot be for a mat of this many cells. */
-export function misfitOf({ tare }: CalibrationSettings, cells: number): string | undefined {
-  return tare && tare.length !== cells
-    ? `tare: has ${tare.length} values, and the mat has ${cells} cells`
-    : undefined;
+export function misfitOf(settings: CalibrationSettings, cells: number): string | undefined {
+  const { tare } = settings;
+  if (tare && tare.length !== cells) return `tare: has ${tare.length} values, and the mat has ${cells} cells`;
+  const beyond = faultyCellsOf(settings).find((index) => index >= cells);
+  return beyond === undefined ? undefined : `deadCells, stuckCells: the mat has no cell ${beyond}`;
+}
+
+export function faultyCellsOf({ deadCells = [], stuckCells = [] }: CalibrationSettings): number[] {
+  return [...deadCells, ...stuckCells];
+}
+
+export function cellAreaCm2Of(pitchMm: NonNullable<CalibrationSettings["cellPitchMm"]>): number {
+  return (typeof pitchMm === "number" ? pitchMm ** 2 : pitchMm[0] * pitchMm[1]) / 100;
 }
 
 /** A configuration that is not understood, or does not fit the mat, leaves the values as counts. */
@@ -92,27 +112,29 @@ export function calibrationOf(configuration: unknown, { rows, cols }: Size): Cal
   const problem = parsed.success ? misfitOf(parsed.output, rows * cols) : describeIssue(parsed.issues[0]);
   const settings: CalibrationSettings = parsed.success && !problem ? parsed.output : {};
   const { unit = "counts", tare, table, cellPitchMm: pitch } = settings;
-  const pressures = new Float64Array(tare || table ? rows * cols : 0);
+  const faulty = faultyCellsOf(settings);
+  const changes = tare || table || faulty.length > 0;
+  const pressures = new Float64Array(changes ? rows * cols : 0);
   return {
     unit,
     problem,
     contactThreshold: settings.contactThreshold ?? DEFAULT_CONTACT_THRESHOLD[unit],
-    cellAreaCm2:
-      pitch === undefined ? undefined : (typeof pitch === "number" ? pitch ** 2 : pitch[0] * pitch[1]) / 100,
+    cellAreaCm2: pitch === undefined ? undefined : cellAreaCm2Of(pitch),
     apply(cells: Cells): Cells {
-      if (!tare && !table) return cells;
+      if (!changes) return cells;
       for (let index = 0; index < cells.length; index++) {
         const raw = cells[index] as number;
         const reading = tare ? Math.max(0, raw - (tare[index] as number)) : raw;
         pressures[index] = table ? lookUp(table, reading) : reading;
       }
+      for (const index of faulty) pressures[index] = 0;
       return pressures;
     },
   };
 }
 
 /** Linear between points. Outside the table it holds the end value rather than invent one. */
-function lookUp(table: Table, reading: number): number {
+export function lookUp(table: Table, reading: number): number {
   let below: Table[number] | undefined;
   for (const point of table) {
     if (reading <= point[0]) {

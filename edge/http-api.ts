@@ -9,30 +9,56 @@ import { parseTime, TIME_HINT } from "../core/time.ts";
 import type { Gateway } from "./gateway.ts";
 import { TooBusyError } from "./summary/summary-cache.ts";
 
+type Served = Pick<Gateway, "status" | "summaries">;
+
+class NoSuchDeviceError extends Error {}
+
 export interface HttpApi {
   readonly port: number;
-  /** Until this is called, requests get a 503. */
-  serve(gateway: Pick<Gateway, "status" | "summaries">): void;
+  /** Call it for each mat. Until then, requests about that mat get a 503. */
+  serve(gateway: Served): void;
   close(): Promise<void>;
 }
 
-/** Takes the port first, so that a wrong address stops a gateway before it has opened a recording. */
-export async function listenHttp(host: string, port: number, log: Log): Promise<HttpApi> {
-  let served: Parameters<HttpApi["serve"]>[0] | undefined;
-  const gateway = (): NonNullable<typeof served> => {
-    if (!served) throw new TooBusyError("The gateway is starting. Try again shortly.");
-    return served;
+/**
+ * Takes the port first, so that a wrong address stops a gateway before it has opened a recording.
+ * `devices` are the mats to come, so that a URL means the same before and after they have all started.
+ */
+export async function listenHttp(
+  host: string,
+  port: number,
+  log: Log,
+  devices: readonly string[] = [],
+): Promise<HttpApi> {
+  const served = new Map<string, Served | undefined>(devices.map((device) => [device, undefined]));
+  const gateway = (device: string | undefined): Served => {
+    const names = [...served.keys()].join(", ");
+    if (!device && served.size > 1)
+      throw new UsageError(`device: is required, as there are several: ${names}`);
+    if (device && !served.has(device))
+      throw new NoSuchDeviceError(`device: there is no such mat here, only ${names}`);
+    const [only] = served.values();
+    const found = device ? served.get(device) : only;
+    if (!found) throw new TooBusyError("The gateway is starting. Try again shortly.");
+    return found;
   };
   const app = new Hono()
-    .get("/api/status", (context) => context.json(gateway().status()))
+    .get("/api/status", (context) => {
+      const device = context.req.query("device");
+      if (device || served.size <= 1) return context.json(gateway(device).status());
+      return context.json({
+        mats: [...served].map(([name, each]) => each?.status() ?? { state: "starting", device: name }),
+      });
+    })
     .get("/api/summary", async (context) =>
-      context.json(await gateway().summaries.get(windowOf(context.req.query()))),
+      context.json(await gateway(context.req.query("device")).summaries.get(windowOf(context.req.query()))),
     )
     .notFound((context) =>
       context.json({ error: "No such route. There are /api/summary and /api/status." }, 404),
     )
     .onError((error, context) => {
       if (error instanceof UsageError) return context.json({ error: error.message }, 400);
+      if (error instanceof NoSuchDeviceError) return context.json({ error: error.message }, 404);
       if (error instanceof TooBusyError)
         return context.json({ error: error.message }, 503, { "Retry-After": "1" });
       log.debug(`${context.req.path}: ${error.stack}`);
@@ -43,7 +69,7 @@ export async function listenHttp(host: string, port: number, log: Log): Promise<
   await new Promise<void>((listening, failed) => server.on("error", failed).listen(port, host, listening));
   return {
     port: (server.address() as AddressInfo).port,
-    serve: (started) => (served = started),
+    serve: (started) => void served.set(started.status().device, started),
     close: () => new Promise((closed) => server.close(() => closed()).closeAllConnections()),
   };
 }

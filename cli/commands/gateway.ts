@@ -1,49 +1,98 @@
 import { statSync } from "node:fs";
-import { codeOf, messageOf } from "../../core/errors.ts";
+import { readdir } from "node:fs/promises";
+import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import type { Log } from "../../core/log.ts";
 import type { Mat } from "../../device/mat.ts";
-import { openPort } from "../../device/serial/port.ts";
-import { SerialMat } from "../../device/serial/serial-mat.ts";
-import { SimulatedMat } from "../../device/simulated-mat.ts";
 import { Gateway, type GatewayOptions } from "../../edge/gateway.ts";
 import type { HttpApi } from "../../edge/http-api.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
-import { createSystemClock, monotonicUs } from "../../edge/system-clock.ts";
+import { looksLikeSpool } from "../../edge/spool/spool-source.ts";
+import { createSystemClock } from "../../edge/system-clock.ts";
 import type { Invocation } from "../command-table.ts";
+import { checkEachMat } from "../config/mat-list.ts";
 import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
 import type { Settings } from "../config/options.ts";
 import type { Address } from "../config/quantities.ts";
 import { accept } from "../config/settings.ts";
+import { prefixed } from "../log.ts";
+import { openMat } from "../open-mat.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { plural } from "../terminal/wording.ts";
 import { VERSION } from "../version.ts";
 
 type GatewaySettings = Settings<"device" | "spool">;
 
+interface Plan {
+  readonly settings: GatewaySettings;
+  readonly mat: MatSettings;
+}
+
 export async function run(invocation: Invocation): Promise<number> {
   const { log } = invocation;
-  const signal = stopSignal();
-  const matSettings = await resolveMat(invocation);
-  invocation.problems.push(...otherProblems(invocation.settings));
-  const settings = accept<"device" | "spool">(invocation);
-  const mat = createMat(matSettings as MatSettings, log);
+  const failing = new AbortController();
+  const signal = AbortSignal.any([stopSignal(), failing.signal]);
+  const plans = await checkEachMat(invocation, async (checked) => {
+    const mat = await resolveMat(checked);
+    checked.problems.push(...otherProblems(checked.settings));
+    return { settings: checked.settings, mat } as Plan;
+  });
+  const { http: address, spool } = accept(invocation);
+  if (invocation.mats && spool !== undefined) await warnOfEarlierSpool(spool, log);
 
-  const http = settings.http && (await listen(settings.http, log));
-  try {
-    const gateway = await Gateway.start(gatewayOptions(settings, mat, log));
-    http?.serve(gateway);
-    const what = mat.simulated ? `a simulated mat as ${settings.device}` : settings.device;
-    log.info(`Recording ${what} into ${settings.spool} (recording ${gateway.status().recording})`);
-    await stopped(signal);
-    await gateway.stop();
-    const { mat: read, spool } = gateway.status();
-    const unsent = settings.broker ? `, ${spool.pendingFrames} still to send` : "";
-    log.info(`Stopped: ${plural(read.frames, "frame")} read, ${read.badFrames} bad${unsent}`);
-    return 0;
-  } finally {
-    await http?.close();
-  }
+  const http =
+    address &&
+    (await listen(
+      address,
+      plans.map(({ settings }) => settings.device),
+      log,
+    ));
+  const outcomes = await Promise.allSettled(
+    plans.map(async (plan) => {
+      const matLog = plans.length > 1 ? prefixed(log, plan.settings.device) : log;
+      await record(plan, http, signal, matLog).catch((error: unknown) => {
+        // One mat that makes no sense must not stop the others from being recorded.
+        if (!(error instanceof UsageError)) failing.abort();
+        if (plans.length > 1) matLog.error(messageOf(error));
+        throw error;
+      });
+    }),
+  );
+  await http?.close();
+  const failure = outcomes.find((outcome) => outcome.status === "rejected");
+  if (failure) throw failure.reason;
+  return 0;
+}
+
+async function record(
+  { settings, mat: matSettings }: Plan,
+  http: HttpApi | undefined,
+  signal: AbortSignal,
+  log: Log,
+): Promise<void> {
+  const mat = await openMat(matSettings, signal, log);
+  if (!mat) return;
+  const gateway = await Gateway.start(gatewayOptions(settings, mat, log)).catch(async (error: unknown) => {
+    await mat.stop();
+    throw error;
+  });
+  http?.serve(gateway);
+  const what = mat.simulated ? `a simulated mat as ${settings.device}` : settings.device;
+  log.info(`Recording ${what} into ${settings.spool} (recording ${gateway.status().recording})`);
+  await stopped(signal);
+  await gateway.stop();
+  const { mat: read, spool } = gateway.status();
+  const lost = read.wireLostFrames ? `, ${read.wireLostFrames} lost on the wire` : "";
+  const unsent = settings.broker ? `, ${spool.pendingFrames} still to send` : "";
+  log.info(`Stopped: ${plural(read.frames, "frame")} read, ${read.badFrames} bad${lost}${unsent}`);
+}
+
+/** A gateway that goes from one mat to a list leaves its old segments one folder up. */
+async function warnOfEarlierSpool(spool: string, log: Log): Promise<void> {
+  if (!looksLikeSpool(await readdir(spool).catch(() => []))) return;
+  log.warn(
+    `${spool} holds segments that belong to no listed mat. Send them with \`matlink upload\`, then remove them.`,
+  );
 }
 
 function otherProblems({
@@ -74,14 +123,9 @@ function isBlockedByFile(path: string): boolean {
   }
 }
 
-function createMat(settings: MatSettings, log: Log): Mat {
-  if (settings.kind === "simulated") return new SimulatedMat(settings.size, monotonicUs);
-  return new SerialMat({ ...settings, openPort, monotonicUs, log });
-}
-
-async function listen({ host, port }: Address, log: Log): Promise<HttpApi> {
+async function listen({ host, port }: Address, devices: readonly string[], log: Log): Promise<HttpApi> {
   const { listenHttp } = await import("../../edge/http-api.ts");
-  const http = await listenHttp(host, port, log).catch((error: unknown) => {
+  const http = await listenHttp(host, port, log, devices).catch((error: unknown) => {
     throw new Error(
       `--http: ${codeOf(error) === "EADDRINUSE" ? `port ${port} is in use.` : messageOf(error)}`,
     );

@@ -7,7 +7,19 @@ import { LIMITS } from "../../core/limits.ts";
 import { integerSchema } from "../../core/validate.ts";
 import { DEFAULT_PREFIX, prefixSchema } from "../../core/wire/topics.ts";
 import { baudSchema } from "../../device/profile.ts";
-import { address, brokerUrl, bytes, choice, durationMs, timeUs, toggle, whole } from "./quantities.ts";
+import {
+  address,
+  brokerUrl,
+  bytes,
+  choice,
+  durationMs,
+  pitchMm,
+  positive,
+  speed,
+  timeUs,
+  toggle,
+  whole,
+} from "./quantities.ts";
 
 export interface OptionSpec {
   /** Shown in `--help`. An option with none is a switch. */
@@ -27,6 +39,7 @@ const mapping = v.record(v.string(), v.unknown(), "must be keys with values");
 export const OPTIONS = {
   source: { value: "PORT", help: 'the mat\'s serial port, or "simulated"', schema: path },
   profile: { value: "NAME|FILE", help: "the mat's dialect: a built-in profile or a YAML file", schema: path },
+  mats: { nested: true, help: "several mats, each with options of its own", schema: v.array(v.unknown()) },
   rows: { value: "N", help: "rows of the mat, if not the profile's", schema: whole(sideSchema) },
   cols: { value: "N", help: "columns of the mat, if not the profile's", schema: whole(sideSchema) },
   baud: { value: "N", help: "baud rate, if not the profile's", schema: whole(baudSchema) },
@@ -117,6 +130,25 @@ export const OPTIONS = {
     schema: durationMs,
   },
   duration: { value: "TIME", help: "stop after this long, such as 20s", schema: durationMs },
+
+  save: { value: "FILE", help: "save the bytes that were heard, for a bug report", schema: path },
+  link: { value: "PATH", help: "make a virtual serial port here, and play once it is opened", schema: path },
+  port: { value: "PORT", help: "play on this serial port", schema: path },
+  speed: { value: "X|max", help: "times the recorded speed (default: 1, or max into a file)", schema: speed },
+  rate: { value: "HZ", help: "frames a second, in place of the recorded times", schema: positive("100") },
+  scale: { value: "X", help: "multiply every value, to fit a profile's range", schema: positive("0.25") },
+  loop: { help: "start again at the end", schema: toggle },
+  table: { value: "FILE", help: "import a table of counts and pressures instead of weighing", schema: path },
+  unit: {
+    value: "kPa|mmHg",
+    help: "of the table (default: the imported table's, or kPa)",
+    schema: choice("kPa", "mmHg"),
+  },
+  cellPitch: {
+    value: "MM",
+    help: "distance between cells, such as 25, or 20x25 for rows and columns",
+    schema: pitchMm,
+  },
 
   logLevel: {
     value: "LEVEL",

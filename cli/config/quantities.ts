@@ -25,7 +25,10 @@ export function whole(bounds: v.GenericSchema<number>): TextSchema<number> {
 }
 
 export function choice<const Word extends string>(...words: Word[]): TextSchema<Word> {
-  return parsed((text) => words.find((word) => word === text.toLowerCase()), `must be ${words.join(" or ")}`);
+  return parsed(
+    (text) => words.find((word) => word.toLowerCase() === text.toLowerCase()),
+    `must be ${words.join(" or ")}`,
+  );
 }
 
 function withUnit(units: Record<string, number>, min: number, hint: string): TextSchema<number> {
@@ -60,6 +63,36 @@ export const durationMs: TextSchema<number> = withUnit(
   1,
   "must be a time such as 500ms, 30s or 2h",
 );
+
+function positiveIn(text: string): number | undefined {
+  return /^(\d+\.?\d*|\.\d+)$/.test(text) && Number(text) > 0 ? Number(text) : undefined;
+}
+
+export function positive(example: string): TextSchema<number> {
+  return parsed(positiveIn, `must be a number above 0, such as ${example}`);
+}
+
+export const speed: TextSchema<number> = parsed(
+  (text) => (/^max$/i.test(text) ? Infinity : positiveIn(text.replace(/[x×]$/i, ""))),
+  "must be a number above 0, such as 0.5 or 10, or max",
+);
+
+export const pitchMm: TextSchema<number | readonly [number, number]> = parsed((text) => {
+  const [first, second, ...more] = text
+    .replace(/ ?mm$/i, "")
+    .split(/ ?[x×] ?/i)
+    .map((side) => positiveIn(side) ?? 0);
+  if (!first || second === 0 || more.length > 0) return undefined;
+  return second === undefined ? first : ([first, second] as const);
+}, "must be millimetres, such as 25 or 20x25");
+
+const KG_PER_UNIT: Record<string, number> = { kg: 1, g: 0.001, lb: 0.45359237, lbs: 0.45359237 };
+
+/** The unit is required, as a wrong guess would spoil a calibration unseen. "1,500 g" is refused for the same reason. */
+export const massKg: TextSchema<number> = parsed((text) => {
+  const [, amount = "", unit = ""] = /^(\d+,\d{1,2}|[\d.]+) ?([a-z]+)$/.exec(text.toLowerCase()) ?? [];
+  return (positiveIn(amount.replace(",", ".")) ?? 0) * (KG_PER_UNIT[unit] ?? 0) || undefined;
+}, "must be a mass with its unit, such as 2.5 kg, 500 g or 10 lb");
 
 export const timeUs: TextSchema<number> = parsed(parseTime, TIME_HINT);
 

@@ -4,7 +4,7 @@ import { messageOf, UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import { describeIssue } from "../../core/validate.ts";
 import { flagOf, OPTIONS, type OptionKey, type OptionSpec, type Settings, variableOf } from "./options.ts";
-import { readYamlFile, sameKey } from "./yaml-file.ts";
+import { readYamlFile, sameKey, type YamlEntry } from "./yaml-file.ts";
 
 export interface Call {
   readonly keys: readonly OptionKey[];
@@ -19,37 +19,101 @@ export interface CheckedSettings {
   /** Options that were given, but wrongly. Checks that build on one should keep quiet. */
   readonly faulty: ReadonlySet<OptionKey>;
   readonly problems: string[];
+  readonly configPath?: string | undefined;
+  /** The file's `mats`, for a command that takes them. Their problems so far are among `problems`. */
+  readonly mats?: readonly ListedMat[] | undefined;
+}
+
+/** An entry of `mats`, with what it inherits. */
+export interface ListedMat extends Pick<CheckedSettings, "settings" | "faulty"> {
+  /** The file and line. */
+  readonly where: string;
+  /** The options whose value is the entry's own. */
+  readonly own: ReadonlySet<OptionKey>;
 }
 
 interface Given {
   readonly value: unknown;
   /** The option as the user wrote it, and where. */
   readonly origin: string;
+  readonly items?: YamlEntry["items"];
 }
 
-export async function checkSettings({ keys, required, flags, environment }: Call): Promise<CheckedSettings> {
+type Layer = ReadonlyMap<OptionKey, Given>;
+
+/** There is one of each of these in a process, however many mats it reads. */
+const PROCESS_KEYS: readonly OptionKey[] = ["mats", "http", "logLevel", "logFormat"];
+
+export async function checkSettings(call: Call): Promise<CheckedSettings> {
+  const { keys, required, flags, environment } = call;
   const problems: string[] = [];
-  const configPath = flags.config ?? environment[variableOf("config")];
-  const file = configPath ? await readConfigFile(String(configPath), problems) : new Map<OptionKey, Given>();
+  const configPath = String(flags.config ?? environment[variableOf("config")] ?? "") || undefined;
+  const file = configPath ? await readConfigFile(configPath, problems) : new Map<OptionKey, Given>();
+  const list = keys.includes("mats") ? file?.get("mats") : undefined;
+  const { settings, faulty } = checkLayers(
+    keys,
+    (key) => fromCall(key, flags, environment) ?? file?.get(key),
+    problems,
+  );
+  for (const key of keys.filter((each) => !(each in settings) && !faulty.has(each))) {
+    // An unreadable file may well hold it.
+    if (!file) faulty.add(key);
+    else if (required.includes(key) && !list)
+      problems.push(`${flagOf(key)}: is required (${OPTIONS[key].help})`);
+  }
+  const { from = -Infinity, to = Infinity } = settings;
+  if (from >= to) problems.push("--to: must be later than --from");
+  if (!list || !file || !configPath) return { settings, faulty, problems, configPath };
+
+  const entries = list.items?.every((item) => item.length > 0) ? list.items : [];
+  if (entries.length === 0)
+    problems.push(`${list.origin}: must be a list, with "- device: …" starting each mat`);
+  const mats = entries.map((entry) => checkListedMat(entry, { call, file, configPath }, problems));
+  // A fault in what the mats inherit has been found once for each.
+  return { settings, faulty, problems: [...new Set(problems)], configPath, mats };
+}
+
+function checkLayers(
+  keys: readonly OptionKey[],
+  givenFor: (key: OptionKey) => Given | undefined,
+  problems: string[],
+): { settings: Partial<Settings>; faulty: Set<OptionKey> } {
   const settings: Record<string, unknown> = {};
   const faulty = new Set<OptionKey>();
-
   for (const key of keys) {
-    const spec: OptionSpec = OPTIONS[key];
-    const given = fromCall(key, flags, environment) ?? file?.get(key) ?? fromDefault(key);
-    if (!given) {
-      // An unreadable file may well hold it.
-      if (!file) faulty.add(key);
-      else if (required.includes(key)) problems.push(`${flagOf(key)}: is required (${spec.help})`);
-      continue;
-    }
-    const faults = check(spec, given, (value) => (settings[key] = value));
+    const given = key === "mats" ? undefined : (givenFor(key) ?? fromDefault(key));
+    const faults = given ? check(OPTIONS[key], given, (value) => (settings[key] = value)) : [];
     if (faults.length > 0) faulty.add(key);
     problems.push(...faults);
   }
-  const { from = -Infinity, to = Infinity } = settings as Partial<Settings>;
-  if (from >= to) problems.push("--to: must be later than --from");
-  return { settings, faulty, problems };
+  return { settings, faulty };
+}
+
+function checkListedMat(
+  entries: readonly YamlEntry[],
+  { call, file, configPath }: { call: Call; file: Layer; configPath: string },
+  problems: string[],
+): ListedMat {
+  const where = `${configPath}, line ${entries[0]?.line}`;
+  const layer = layerOf(entries, configPath, problems);
+  for (const [key, { origin }] of layer) {
+    if (PROCESS_KEYS.includes(key))
+      problems.push(`${origin}: is for the whole gateway, so it goes above mats`);
+  }
+  // With a list, --device chooses a mat and does not name one.
+  const override = (key: OptionKey): Given | undefined =>
+    key === "device" ? undefined : fromCall(key, call.flags, call.environment);
+  const inherited = (key: OptionKey): Given | undefined => (key === "device" ? undefined : file.get(key));
+  const { settings, faulty } = checkLayers(
+    call.keys,
+    (key) => override(key) ?? layer.get(key) ?? inherited(key),
+    problems,
+  );
+  for (const key of new Set<OptionKey>(["device", ...call.required])) {
+    if (!(key in settings) && !faulty.has(key))
+      problems.push(`${where}: this mat has no ${key} (${OPTIONS[key].help})`);
+  }
+  return { settings, faulty, where, own: new Set([...layer.keys()].filter((key) => !override(key))) };
 }
 
 /** Gives the settings if there is no problem with any. `Required` repeats the command's required options. */
@@ -90,11 +154,14 @@ function fromDefault(key: OptionKey): Given | undefined {
 }
 
 /** Keys of other commands pass, so that one file can serve a gateway and the tools run beside it. */
-async function readConfigFile(path: string, problems: string[]): Promise<Map<OptionKey, Given> | undefined> {
+async function readConfigFile(path: string, problems: string[]): Promise<Layer | undefined> {
   const entries = await readYamlFile(path).catch(
     (error: unknown) => void problems.push(...messageOf(error).split("\n")),
   );
-  if (!entries) return undefined;
+  return entries && layerOf(entries, path, problems);
+}
+
+function layerOf(entries: readonly YamlEntry[], path: string, problems: string[]): Layer {
   const given = new Map<OptionKey, Given>();
   for (const entry of entries) {
     const origin = `${path}, line ${entry.line}: ${previewText(entry.key)}`;
@@ -105,6 +172,7 @@ async function readConfigFile(path: string, problems: string[]): Promise<Map<Opt
       given.set(key, {
         value: "nested" in OPTIONS[key] ? entry.value : (entry.text?.trim() ?? entry.value),
         origin,
+        items: entry.items,
       });
     }
   }

@@ -39,3 +39,21 @@ export function drawLegend({ fullScale, colour }: HeatMapStyle, unit: string): s
   const ramp = colour ? `${COLOURS.map((code) => `\x1b[48;5;${code}m `).join("")}\x1b[0m` : SHADES;
   return `0 ${ramp} ${fullScale} ${unit}`;
 }
+
+/** Enlarges or shrinks a frame by a whole factor to suit the room. Shrinking keeps each block's highest cell. */
+export function fitted(cells: Cells, { rows, cols }: Size, room: Size): { cells: Cells; size: Size } {
+  const ratio = Math.min(room.rows / rows, room.cols / cols);
+  const [grow, shrink] = ratio >= 1 ? [Math.floor(ratio), 1] : [1, Math.ceil(1 / ratio)];
+  const size = { rows: Math.ceil((rows * grow) / shrink), cols: Math.ceil((cols * grow) / shrink) };
+  const view = new Float64Array(size.rows * size.cols);
+  for (let row = 0; row < rows * grow; row++) {
+    for (let col = 0; col < cols * grow; col++) {
+      const at = Math.floor(row / shrink) * size.cols + Math.floor(col / shrink);
+      view[at] = Math.max(
+        view[at] as number,
+        cells[Math.floor(row / grow) * cols + Math.floor(col / grow)] ?? 0,
+      );
+    }
+  }
+  return { cells: view, size };
+}

@@ -1,0 +1,48 @@
+import { chown, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
+import { isMap, isScalar, isSeq, type Pair, parseDocument, YAMLMap } from "yaml";
+import type { CalibrationSettings } from "../../core/calibration.ts";
+import { readYamlText, sameKey } from "../config/yaml-file.ts";
+import { formatYaml } from "../config/yaml-output.ts";
+
+const KEY = "calibrationConfiguration";
+
+/** Under this schema every value is text, so that `device: 007` is written back as it was typed. */
+const AS_TYPED = { schema: "failsafe" } as const;
+
+/** Puts a calibration into a configuration file, or into one of its `mats`, and keeps the rest and its comments. */
+export async function saveCalibration(
+  path: string,
+  listedAs: string | undefined,
+  calibration: CalibrationSettings,
+): Promise<void> {
+  const document = parseDocument<YAMLMap, false>(await readYamlText(path), AS_TYPED);
+  if (!isMap(document.contents)) document.contents = new YAMLMap();
+  const list = pairIn(document.contents, "mats")?.value;
+  const isListed = (mat: YAMLMap): boolean => String(pairIn(mat, "device")?.value).trim() === listedAs;
+  const owner =
+    listedAs === undefined ? document.contents : (isSeq(list) ? list.items : []).filter(isMap).find(isListed);
+  if (!owner) throw new Error(`${path}: ${listedAs} is no longer in mats.`);
+  const value = parseDocument(formatYaml(calibration), AS_TYPED).contents;
+  const pair = pairIn(owner, KEY);
+  if (pair) pair.value = value;
+  else owner.set(KEY, value);
+  await replaceFile(path, document.toString({ lineWidth: 0, flowCollectionPadding: false }));
+}
+
+function pairIn(map: YAMLMap, key: string): Pair | undefined {
+  return map.items.find((pair) => isScalar(pair.key) && sameKey(String(pair.key.value), key));
+}
+
+/** The file may hold a password and belong to the gateway's user, so it keeps its mode and owner. */
+async function replaceFile(path: string, text: string): Promise<void> {
+  const target = await realpath(path);
+  const { mode, uid, gid } = await stat(target);
+  const unfinished = `${target}.${process.pid}.tmp`;
+  try {
+    await writeFile(unfinished, text, { mode, flush: true });
+    await chown(unfinished, uid, gid);
+    await rename(unfinished, target);
+  } finally {
+    await rm(unfinished, { force: true });
+  }
+}

@@ -1,0 +1,85 @@
+/** From --profile, --rows, --cols and --baud to a checked profile. */
+import { existsSync } from "node:fs";
+import * as v from "valibot";
+import { messageOf, UsageError } from "../../core/errors.ts";
+import { previewText } from "../../core/preview.ts";
+import { describeIssue } from "../../core/validate.ts";
+import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
+import { PROFILE_KEYS, type Profile, profileSchema, type WrittenProfile } from "../../device/profile.ts";
+import { flagOf } from "./options.ts";
+import { toggle } from "./quantities.ts";
+import type { CheckedSettings } from "./settings.ts";
+import { readYamlFile, sameKey, type YamlEntry } from "./yaml-file.ts";
+
+const OVERRIDABLE = ["rows", "cols", "baud"] as const;
+
+/** Undefined if there is no such profile; `problems` then says why. */
+export async function loadProfile(name: string, problems: string[]): Promise<WrittenProfile | undefined> {
+  const builtIn = BUILT_IN_PROFILES.get(name.toLowerCase());
+  if (builtIn) return builtIn;
+  if (!existsSync(name)) {
+    const names = [...BUILT_IN_PROFILES.keys()].join(", ");
+    problems.push(`--profile: must be ${names}, or the path of a YAML file, not "${previewText(name)}"`);
+    return undefined;
+  }
+  return readProfileFile(name).catch((error: unknown) => void problems.push(...messageOf(error).split("\n")));
+}
+
+export function withOverrides(
+  written: WrittenProfile,
+  settings: CheckedSettings["settings"],
+): WrittenProfile {
+  const overrides = OVERRIDABLE.filter((key) => settings[key] !== undefined).map((key) => [
+    key,
+    settings[key],
+  ]);
+  return { ...written, ...Object.fromEntries(overrides) };
+}
+
+export function checkProfile(
+  name: string,
+  written: WrittenProfile,
+  { settings, faulty, problems }: CheckedSettings,
+): Profile | undefined {
+  const result = v.safeParse(profileSchema, withOverrides(written, settings));
+  for (const issue of result.issues ?? []) {
+    const missing = OVERRIDABLE.find((key) => key === v.getDotPath(issue) && written[key] === undefined);
+    if (!missing) problems.push(`${name}: ${describeIssue(issue)}`);
+    else if (!faulty.has(missing))
+      problems.push(`${flagOf(missing)}: is required, as profile ${name} does not give it`);
+  }
+  return result.success ? result.output : undefined;
+}
+
+/** Taken as typed, since YAML would read `poll: 41` as a number. */
+const VERBATIM_KEYS = [
+  "header",
+  "footer",
+  "lastFooter",
+  "opener",
+  "start",
+  "stop",
+  "poll",
+  "separator",
+  "strip",
+  "trailer",
+];
+
+async function readProfileFile(path: string): Promise<WrittenProfile> {
+  const written = new Map<string, unknown>();
+  for (const entry of await readYamlFile(path)) {
+    const key = PROFILE_KEYS.find((known) => sameKey(known, entry.key)) ?? entry.key;
+    if (written.has(key)) throw new UsageError(`${path}, line ${entry.line}: ${entry.key}: is given twice`);
+    if (entry.value !== null)
+      written.set(key, VERBATIM_KEYS.includes(key) ? (entry.text ?? entry.value) : plainValueOf(entry));
+  }
+  return Object.fromEntries(written);
+}
+
+/** A number in quotes, a "yes" and a word in capitals each have only one meaning here. */
+function plainValueOf({ value }: YamlEntry): unknown {
+  if (typeof value !== "string") return value;
+  const word = value.trim().toLowerCase();
+  if (/^\d+(\.\d+)?$/.test(word)) return Number(word);
+  return v.safeParse(toggle, word).success ? v.parse(toggle, word) : word;
+}

@@ -1,0 +1,73 @@
+/** The wording of what listening found. */
+import { isDeepStrictEqual } from "node:util";
+import { previewBytes } from "../../core/preview.ts";
+import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
+import type { Finding } from "../../device/detect/finding.ts";
+import type { SearchResult } from "../../device/detect/search.ts";
+import { DEFAULT_BAUD } from "../../device/profile.ts";
+import { LinuxPorts } from "../../device/serial/linux-ports.ts";
+import { rivalHint } from "../../device/serial/rivals.ts";
+import { plural } from "../terminal/wording.ts";
+
+export interface Probed {
+  readonly finding: Finding;
+  /** The port by its lasting name. Undefined for a capture, as are the baud rate and the frame rate. */
+  readonly port: string | undefined;
+  readonly baud: number | undefined;
+  readonly rateHz: number | undefined;
+  readonly frames: number;
+  readonly badFrames: number;
+  /** True of the mat or the port, and no reason to distrust the profile. */
+  readonly notes: readonly string[];
+}
+
+/** The flags that give this finding without a file, if there are any. */
+export function profileFlags({ builtIn, written }: Finding, baud: number | undefined): string | undefined {
+  const base = BUILT_IN_PROFILES.get(builtIn ?? "");
+  const free = { rows: 0, cols: 0, baud: 0, linePer: 0 };
+  if (!base || !isDeepStrictEqual({ ...base, ...free }, { ...written, ...free })) return undefined;
+  const resized = written.rows !== base.rows || written.cols !== base.cols;
+  const size = resized ? ` --rows ${written.rows} --cols ${written.cols}` : "";
+  return `--profile ${builtIn}${size}${baud && baud !== (base.baud ?? DEFAULT_BAUD) ? ` --baud ${baud}` : ""}`;
+}
+
+export function explainNoFinding({
+  baud,
+  bytes,
+}: {
+  baud?: number | undefined;
+  bytes: SearchResult["heard"]["bytes"];
+}): string {
+  const prompted = [...BUILT_IN_PROFILES]
+    .filter(([, { poll, start }]) => poll ?? start)
+    .map(([name]) => name);
+  const silent = `A mat that waits for a command cannot be found by listening; the built-in ones are ${prompted.join(", ")}.`;
+  const hint = baud ? rivalHint("no frames", new LinuxPorts()) : "";
+  if (bytes.length === 0) return `Nothing arrived. ${silent}${hint}`;
+  const heard = `${plural(bytes.length, "byte")}${baud ? ` at ${baud} baud` : ""} made no frames: ${previewBytes(bytes)}.`;
+  return `${heard} ${bytes.length < 200 ? silent : "The baud rate may be an unusual one, or the frames may vary in length."}${hint}`;
+}
+
+/** Lines for a person to read. */
+export function describeProbed({ finding, port, baud, rateHz, frames, badFrames, notes }: Probed): string[] {
+  const { builtIn, written, doubts, frameBytes } = finding;
+  const row = (label: string, value: unknown): string[] => (value ? [`${label.padEnd(10)}${value}`] : []);
+  const flags = profileFlags(finding, baud) ?? "--profile THIS_FILE";
+  const binary = written.framing === "binary";
+  return [
+    ...row("Profile", builtIn ?? (binary ? "none of the built-in ones" : "text, with keys of its own")),
+    ...row("Baud", baud),
+    ...row("Marker", [written.header, written.footer].filter(Boolean).join(" … ")),
+    ...row("Frame", frameBytes && `${frameBytes} bytes`),
+    ...row(
+      "Cells",
+      `${written.rows * written.cols} (${written.rows}×${written.cols})${binary ? `, ${written.cell}` : ""}`,
+    ),
+    ...row("Checksum", binary && (written.checksum ?? "none")),
+    ...row("Rate", rateHz && `${rateHz} Hz`),
+    ...row("Heard", `${plural(frames, "frame")}, ${badFrames} bad`),
+    ...doubts.flatMap((doubt) => row("Unsure", doubt)),
+    ...notes.flatMap((note) => row("Note", note)),
+    ...row("Record", `matlink gateway --source ${port ?? "PORT"} ${flags} --device mat1 --spool spool`),
+  ];
+}

@@ -1,0 +1,181 @@
+/** Works out a profile for fixed-length frames that no built-in one reads. */
+import { formatHex } from "../byte-pattern.ts";
+import { CELL_TYPES, type CellTypeName } from "../framing/cell-types.ts";
+import { CHECKSUM_NAMES, CHECKSUMS, type ChecksumName, endsInChecksum } from "../framing/checksums.ts";
+import { type Finding, type SizeHint, tryProfile } from "./finding.ts";
+import type { Folded } from "./frame-period.ts";
+import { roughness, withShape } from "./shape.ts";
+
+const LONGEST_MARKER = 8;
+
+/** A constant byte that is commoner than one in 16 is more likely an idle cell than a marker. */
+const MARKER_BITS = 4;
+
+/** How far from the marker a counter, and other bytes that are not cells, are looked for. */
+const MOST_EXTRA_BYTES = 6;
+
+/** Enough to judge by, and few enough to be quick. */
+const SAMPLE_FRAMES = 40;
+
+interface Marker {
+  readonly column: number;
+  readonly length: number;
+}
+
+/** `pausesAt` are places in the folded bytes where the line went quiet, which is between frames. */
+export function inferLayout(
+  folded: Folded,
+  hint: SizeHint,
+  pausesAt: readonly number[],
+): Finding | undefined {
+  const marker = findMarker(folded);
+  if (!marker) return undefined;
+  const checked = findChecksum(folded, marker);
+  const start = checked?.column ?? startOf(folded, marker, pausesAt);
+  const checksumBytes = checked ? CHECKSUMS[checked.name].byteCount : 0;
+  const frames = folded.frames(start).slice(-SAMPLE_FRAMES);
+  const [first] = frames;
+  if (!first) return undefined;
+
+  // The marker may lead the frame, end it, or be a footer and the next header run together.
+  const offset = (marker.column - start + folded.period) % folded.period;
+  const bodyEnd = folded.period - checksumBytes;
+  const footerAt =
+    offset > LONGEST_MARKER && offset + marker.length >= bodyEnd ? Math.min(offset, bodyEnd) : bodyEnd;
+  let headerBytes = 0;
+  const inMarker = (at: number): boolean => (at - offset + folded.period) % folded.period < marker.length;
+  while (
+    headerBytes < LONGEST_MARKER &&
+    (inMarker(headerBytes) || (checked && folded.rarity(start + headerBytes) >= MARKER_BITS))
+  ) {
+    headerBytes++;
+  }
+  const counter = findCounter(frames, headerBytes);
+  const least = counter ? counter.at + counter.byteCount : headerBytes;
+  const wide = isWide(frames.map((frame) => frame.subarray(least, footerAt)));
+  const bodyAt =
+    least +
+    extraBytes(footerAt - least, wide ? 2 : 1, hint, (extra) => folded.isConstant(start + least + extra));
+  const cell = cellTypeOf(
+    frames.map((frame) => frame.subarray(bodyAt, footerAt)),
+    wide,
+  );
+
+  const header = Array.from(first.subarray(0, bodyAt), (byte, at) => {
+    if (counter && at >= counter.at && at < least)
+      return at === counter.at ? `<counter:${counter.type}>` : "";
+    return at < headerBytes ? formatHex([byte]) : "??";
+  }).filter(Boolean);
+  const written = {
+    framing: "binary",
+    rows: 1,
+    cols: (footerAt - bodyAt) / CELL_TYPES[cell].byteCount,
+    ...(header.length > 0 && { header: header.join(" ") }),
+    cell,
+    ...(footerAt < bodyEnd && { footer: formatHex(first.subarray(footerAt, bodyEnd)) }),
+    ...(checked && { checksum: checked.name }),
+  };
+  const trial = tryProfile(written, folded.bytes);
+  if (!trial.fits) return undefined;
+  const doubts = [
+    "No built-in profile matches. The cell type, and where the marker ends, are judged from the values.",
+  ];
+  if (!checked)
+    doubts.push(
+      "No known checksum was found. If the last cell jumps about, it is one: end the footer with ??.",
+    );
+  if (frames.every((frame) => Buffer.compare(frame, first) === 0)) {
+    doubts.push(
+      "Every frame was the same, so cells may have been taken for the marker. Press the mat while probing.",
+    );
+  }
+  return withShape({ written, doubts, frameBytes: folded.period }, trial.frames, hint);
+}
+
+/** The run of constant columns whose bytes are the rarest. */
+function findMarker(folded: Folded): Marker | undefined {
+  const gains = folded.columns.map((column) => folded.rarity(column) - MARKER_BITS);
+  const idle = (column: number): number => (folded.at(column) === 0 ? MARKER_BITS : 0);
+  let best: (Marker & { gain: number }) | undefined;
+  for (const column of folded.columns) {
+    for (let length = 1, gain = 0; length <= Math.min(LONGEST_MARKER, folded.period - 1); length++) {
+      const last = (column + length - 1) % folded.period;
+      if (!folded.isConstant(last)) break;
+      gain += (gains[last] as number) - idle(last);
+      if (gain > (best?.gain ?? -MARKER_BITS)) best = { column, length, gain };
+    }
+  }
+  return best;
+}
+
+/** A checksum is what ends a frame, so it also shows where the next one starts. */
+function findChecksum(folded: Folded, marker: Marker): { name: ChecksumName; column: number } | undefined {
+  for (const name of CHECKSUM_NAMES.toReversed()) {
+    const checksum = CHECKSUMS[name];
+    const before = Array.from({ length: LONGEST_MARKER }, (_, shift) => marker.column - shift);
+    for (const column of [...before, marker.column + marker.length + checksum.byteCount]) {
+      const frames = folded.frames(column).slice(-SAMPLE_FRAMES);
+      if (frames.every((frame) => endsInChecksum(checksum, frame, 0, frame.length))) return { name, column };
+    }
+  }
+  return undefined;
+}
+
+/** With no pauses to go by, a marker is taken as a header. As a footer it would give the same cells. */
+function startOf(folded: Folded, { column, length }: Marker, pausesAt: readonly number[]): number {
+  for (let shift = 1; shift <= length; shift++) {
+    const there = pausesAt.filter((at) => (at - column - shift) % folded.period === 0);
+    if (there.length >= 2 && there.length > pausesAt.length / 2) return column + shift;
+  }
+  return column;
+}
+
+/** A byte that goes up by one each frame, and the byte beside it if that carries from it. */
+function findCounter(
+  frames: readonly Uint8Array[],
+  from: number,
+): { at: number; byteCount: number; type: string } | undefined {
+  const steps = (at: number): number[] =>
+    frames.slice(1).map((frame, row) => ((frame[at] ?? 0) - (frames[row]?.[at] ?? 0)) & 0xff);
+  for (let at = from; at < from + MOST_EXTRA_BYTES; at++) {
+    if (!steps(at).every((step) => step === 1)) continue;
+    const wraps = frames.slice(1).map((frame) => (frame[at] === 0 ? 1 : 0));
+    const carries = (other: number): boolean => wraps.includes(1) && steps(other).join() === wraps.join();
+    if (at > from && carries(at - 1)) return { at: at - 1, byteCount: 2, type: "u16be" };
+    return carries(at + 1) ? { at, byteCount: 2, type: "u16le" } : { at, byteCount: 1, type: "u8" };
+  }
+  return undefined;
+}
+
+/** In 16-bit cells a byte is more like the one two on than the next. In 8-bit cells it is not. */
+function isWide(bodies: readonly Uint8Array[]): boolean {
+  const [next = 0, second = 0] = [1, 2].map((lag) =>
+    bodies.reduce((sum, body) => sum + roughness(body, lag), 0),
+  );
+  return second < 0.85 * next;
+}
+
+/** How many bytes after the marker are not cells: what the given size leaves over, or what makes a likely size. */
+function extraBytes(
+  bytes: number,
+  width: number,
+  { rows, cols }: SizeHint,
+  isConstant: (extra: number) => boolean,
+): number {
+  if (rows && cols && rows * cols * width <= bytes && bytes - rows * cols * width < 64)
+    return bytes - rows * cols * width;
+  for (let extra = 0; extra <= MOST_EXTRA_BYTES && (extra === 0 || isConstant(extra - 1)); extra++) {
+    const cells = (bytes - extra) / width;
+    if (cells >= 1 && (cells % 8 === 0 || Number.isInteger(Math.sqrt(cells)))) return extra;
+  }
+  return bytes % width;
+}
+
+/** The high byte is the one that changes less from cell to cell. */
+function cellTypeOf(bodies: readonly Uint8Array[], wide: boolean): CellTypeName {
+  if (!wide) return "u8";
+  const all = Buffer.concat(bodies);
+  const [first = all, second = all] = [0, 1].map((parity) => all.filter((_, at) => at % 2 === parity));
+  if (roughness(first, 1) > roughness(second, 1)) return "u16le";
+  return all.every((byte) => byte < 32) && first.some((byte) => byte > 0) ? "u5x2" : "u16be";
+}

@@ -1,0 +1,129 @@
+/** Tells a mat's dialect from its bytes alone. */
+import * as v from "valibot";
+import { LIMITS } from "../../core/limits.ts";
+import { BUILT_IN_PROFILES } from "../built-in-profiles.ts";
+import { findField, fixedBytesIn } from "../byte-pattern.ts";
+import { CELL_TYPES } from "../framing/cell-types.ts";
+import { cellsPerPacket, emptyPacket, PacketLayout } from "../framing/packet-layout.ts";
+import { type BinaryProfile, profileSchema, type WrittenProfile } from "../profile.ts";
+import { inferLayout } from "./binary-layout.ts";
+import { type Finding, type SizeHint, tryProfile } from "./finding.ts";
+import { type Folded, findPeriod } from "./frame-period.ts";
+import { withShape } from "./shape.ts";
+import { findTextDialect, looksLikeText } from "./text-dialect.ts";
+
+/** Enough for ten frames of the largest mats. Only the end of a longer capture is looked at. */
+export const SAMPLE_BYTES = 256 * 1024;
+
+interface Candidate {
+  readonly name: string;
+  readonly written: WrittenProfile;
+  readonly profile: BinaryProfile;
+}
+
+/** `pausesAt` are the places in `capture` where the line went quiet, if those are known. */
+export function recognise(
+  capture: Uint8Array,
+  hint: SizeHint,
+  pausesAt: readonly number[] = [],
+): Finding | undefined {
+  const bytes = capture.subarray(-SAMPLE_BYTES);
+  const text = looksLikeText(bytes) ? findTextDialect(bytes, hint) : undefined;
+  if (text) return text;
+  const folded = findPeriod(bytes);
+  const candidates = binaryCandidates();
+  const known = firstOf(candidates, (each) => asItIs(each, bytes, hint, folded));
+  const resized = known ?? firstOf(candidates, (each) => asResized(each, bytes, hint, folded));
+  if (resized || !folded) return resized;
+  const lead = folded.bytes.byteOffset - capture.byteOffset;
+  return inferLayout(
+    folded,
+    hint,
+    pausesAt.map((at) => at - lead).filter((at) => at > 0 && at < folded.bytes.length),
+  );
+}
+
+function firstOf(
+  candidates: readonly Candidate[],
+  attempt: (candidate: Candidate) => Finding | undefined,
+): Finding | undefined {
+  for (const candidate of candidates) {
+    const finding = attempt(candidate);
+    if (finding) return finding;
+  }
+  return undefined;
+}
+
+/** Longer markers first, since a short one may be the start of a long one. */
+function binaryCandidates(): Candidate[] {
+  const markerBytes = ({ profile }: Candidate): number =>
+    fixedBytesIn([...profile.header, ...profile.footer]);
+  return [...BUILT_IN_PROFILES]
+    .flatMap(([name, written]) => {
+      const profile = v.parse(profileSchema, { rows: 1, cols: LIMITS.cellsPerFrame, ...written });
+      return profile.framing === "binary" ? [{ name, written, profile }] : [];
+    })
+    .filter((candidate) => markerBytes(candidate) > 0 || candidate.profile.trailer)
+    .sort((a, b) => markerBytes(b) - markerBytes(a));
+}
+
+function asItIs(
+  { name, written, profile }: Candidate,
+  bytes: Uint8Array,
+  hint: SizeHint,
+  folded?: Folded,
+): Finding | undefined {
+  if (written.rows === undefined && !(hint.rows && hint.cols)) return undefined;
+  const sized = { ...written, rows: hint.rows ?? profile.rows, cols: hint.cols ?? profile.cols };
+  if (!tryProfile(sized, bytes).fits) return undefined;
+  if (!hasFixedLength(profile)) {
+    const doubts =
+      profile.encoding === "points"
+        ? ["Points do not show the mat's size, nor which of x and y is the row."]
+        : [];
+    return { builtIn: name, written: sized, doubts };
+  }
+  const frameBytes = new PacketLayout({ ...profile, rows: sized.rows, cols: sized.cols }).maxBytes;
+  // Two frames of a smaller mat with the same marker would pass for one.
+  if (folded && !profile.checksum && folded.period < frameBytes) return undefined;
+  return { builtIn: name, written: sized, doubts: [], frameBytes };
+}
+
+function hasFixedLength({ encoding, packetCells, trailer }: BinaryProfile): boolean {
+  return encoding === "cells" && packetCells === undefined && trailer === undefined;
+}
+
+/** Without a checksum, a marker alone is too little to say that the cells are those of the built-in profile. */
+function asResized(
+  { name, written, profile }: Candidate,
+  bytes: Uint8Array,
+  hint: SizeHint,
+  folded?: Folded,
+): Finding | undefined {
+  let cells: number | undefined;
+  if (findField(profile.header, "cell")) cells = cellsBeforeWrap(profile, bytes);
+  else if (folded && profile.checksum && hasFixedLength(profile)) {
+    const overhead = new PacketLayout({ ...profile, rows: 0 }).maxBytes;
+    cells = (folded.period - overhead) / CELL_TYPES[profile.cell].byteCount;
+  }
+  if (cells === undefined) return undefined;
+  const flat = { ...written, rows: 1, cols: cells };
+  const { fits, frames } = tryProfile(flat, bytes);
+  const frameBytes = hasFixedLength(profile) ? folded?.period : undefined;
+  return fits
+    ? withShape({ builtIn: name, written: flat, doubts: [], ...(frameBytes && { frameBytes }) }, frames, hint)
+    : undefined;
+}
+
+/** Where packets give the index of their first cell, its step back shows how many cells there are. */
+function cellsBeforeWrap(profile: BinaryProfile, bytes: Uint8Array): number | undefined {
+  const layout = new PacketLayout(profile);
+  const [packet, next] = [emptyPacket(), emptyPacket()];
+  for (let at = 0; at < bytes.length; at++) {
+    if (layout.measure(bytes, at, bytes.length, packet) !== "whole") continue;
+    if (layout.measure(bytes, packet.end, bytes.length, next) !== "whole") continue;
+    if (next.firstCell <= packet.firstCell)
+      return packet.firstCell + cellsPerPacket(profile) - next.firstCell;
+  }
+  return undefined;
+}

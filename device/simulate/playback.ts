@@ -1,0 +1,49 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+import type { Cells } from "../../core/frame.ts";
+
+export interface TimedCells {
+  readonly cells: Cells;
+  /** On the recording's own clock, which may jump. */
+  readonly timeUs: number;
+}
+
+export interface Pace {
+  /** 1 is as recorded, and Infinity is as fast as the reader takes them. */
+  readonly speed: number;
+  /** Takes the place of the recording's own times. */
+  readonly rateHz?: number | undefined;
+  /** Of the recording's time. */
+  readonly durationMs?: number | undefined;
+  /** Waits until the reader wants a frame, and says whether it had to. */
+  readonly takeTurn?: ((signal: AbortSignal) => Promise<boolean>) | undefined;
+}
+
+/** Twice the slowest mat's period. A longer gap was an outage, and nobody wants to sit through it again. */
+const LONGEST_GAP_US = 10_000_000;
+
+/** Gives each frame when it is due. None is skipped: a slow reader slows the play. */
+export async function* playBack(
+  frames: AsyncIterable<TimedCells> | Iterable<TimedCells>,
+  { speed, rateHz, durationMs = Infinity, takeTurn }: Pace,
+  signal: AbortSignal,
+): AsyncGenerator<Cells> {
+  let previousUs: number | undefined;
+  let gapUs = 0;
+  let playedUs = 0;
+  let dueMs: number | undefined;
+  for await (const { cells, timeUs } of frames) {
+    if (previousUs !== undefined) {
+      const recordedUs = rateHz ? 1e6 / rateHz : timeUs - previousUs;
+      if (recordedUs >= 0 && (rateHz || recordedUs <= LONGEST_GAP_US)) gapUs = recordedUs;
+      playedUs += gapUs;
+    }
+    previousUs = timeUs;
+    if (playedUs >= durationMs * 1000) return;
+    dueMs = dueMs === undefined ? performance.now() : dueMs + gapUs / 1000 / speed;
+    const earlyMs = dueMs - performance.now();
+    // Even at full speed, signals and commands need their turn.
+    await (earlyMs >= 1 ? sleep(earlyMs, undefined, { signal }) : nextTurn(undefined, { signal }));
+    if (await takeTurn?.(signal)) dueMs = performance.now();
+    yield cells;
+  }
+}
