@@ -40,14 +40,15 @@ export function inferLayout(
   // The marker may lead the frame, end it, or be a footer and the next header run together.
   const offset = (marker.column - start + folded.period) % folded.period;
   const bodyEnd = folded.period - checksumBytes;
-  const footerAt =
+  let footerAt =
     offset > LONGEST_MARKER && offset + marker.length >= bodyEnd ? Math.min(offset, bodyEnd) : bodyEnd;
+  const isMarkerLike = (at: number): boolean =>
+    checked !== undefined && folded.rarity(start + at) >= MARKER_BITS;
+  while (bodyEnd - footerAt < LONGEST_MARKER && footerAt > LONGEST_MARKER && isMarkerLike(footerAt - 1))
+    footerAt--;
   let headerBytes = 0;
   const inMarker = (at: number): boolean => (at - offset + folded.period) % folded.period < marker.length;
-  while (
-    headerBytes < LONGEST_MARKER &&
-    (inMarker(headerBytes) || (checked && folded.rarity(start + headerBytes) >= MARKER_BITS))
-  ) {
+  while (headerBytes < LONGEST_MARKER && (inMarker(headerBytes) || isMarkerLike(headerBytes))) {
     headerBytes++;
   }
   const counter = findCounter(frames, headerBytes);

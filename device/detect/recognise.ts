@@ -4,6 +4,7 @@ import { LIMITS } from "../../core/limits.ts";
 import { BUILT_IN_PROFILES } from "../built-in-profiles.ts";
 import { findField, fixedBytesIn } from "../byte-pattern.ts";
 import { CELL_TYPES } from "../framing/cell-types.ts";
+import { isTextByte } from "../framing/framer.ts";
 import { cellsPerPacket, emptyPacket, PacketLayout } from "../framing/packet-layout.ts";
 import { type BinaryProfile, profileSchema, type WrittenProfile } from "../profile.ts";
 import { inferLayout } from "./binary-layout.ts";
@@ -34,7 +35,8 @@ export function recognise(
   const candidates = binaryCandidates();
   const known = firstOf(candidates, (each) => asItIs(each, bytes, hint, folded));
   const resized = known ?? firstOf(candidates, (each) => asResized(each, bytes, hint, folded));
-  if (resized || !folded) return resized;
+  // A log repeats itself too, but no binary marker is all text.
+  if (resized || !folded || folded.bytes.every(isTextByte)) return resized;
   const lead = folded.bytes.byteOffset - capture.byteOffset;
   return inferLayout(
     folded,
@@ -121,6 +123,8 @@ function cellsBeforeWrap(profile: BinaryProfile, bytes: Uint8Array): number | un
   const [packet, next] = [emptyPacket(), emptyPacket()];
   for (let at = 0; at < bytes.length; at++) {
     if (layout.measure(bytes, at, bytes.length, packet) !== "whole") continue;
+    // Only a packet that starts where another ends is surely one.
+    if (layout.measure(bytes, packet.end, bytes.length, packet) !== "whole") continue;
     if (layout.measure(bytes, packet.end, bytes.length, next) !== "whole") continue;
     if (next.firstCell <= packet.firstCell)
       return packet.firstCell + cellsPerPacket(profile) - next.firstCell;

@@ -1,0 +1,201 @@
+import { describe, expect, test } from "vitest";
+import { recognise } from "../../device/detect/recognise.ts";
+import { DIALECTS, dialect, madeUpFrames, realFrames, withCrc8, withModbusCrc } from "../support/dialects.ts";
+import { frame, hex, m1616Bytes, seededRandom } from "../support/framing.ts";
+import { needsTestData } from "../support/needs.ts";
+import { loadRecording, recordingIndex } from "../support/recordings.ts";
+
+const BANNER = Buffer.from("rst:0x1 (POWERON_RESET),boot:0x13\r\nready\r\n");
+
+/** A banner, then frames from the middle of the first. */
+const captureOf = (parts) => Buffer.concat([BANNER, Buffer.concat(parts).subarray(5)]);
+const be = (cells) => Buffer.from(Uint16Array.from(cells).buffer).swap16();
+const le = (cells) => Buffer.from(Uint16Array.from(cells).buffer);
+const withSum = (body) => Buffer.concat([body, Buffer.of(body.reduce((sum, byte) => sum + byte))]);
+
+const UNKNOWN_MATS = [
+  {
+    keys: { header: "F1 E2", cell: "u16le", checksum: "crc8" },
+    max: 4095,
+    write: (cells) => withCrc8(Buffer.concat([hex("F1 E2"), le(cells)])),
+  },
+  {
+    keys: { header: "7E 81 C3", cell: "u16be", checksum: "crc16modbus" },
+    max: 1023,
+    write: (cells) => withModbusCrc(Buffer.concat([hex("7E 81 C3"), be(cells)])),
+  },
+  {
+    keys: { header: "FA FB", cell: "u8", footer: "E5 E6", checksum: "sum8" },
+    max: 200,
+    write: (cells) => withSum(Buffer.concat([hex("FA FB"), Buffer.from(cells), hex("E5 E6")])),
+  },
+  {
+    keys: { header: "DE AD BE EF", cell: "u8" },
+    max: 200,
+    write: (cells) => Buffer.concat([hex("DE AD BE EF"), Buffer.from(cells)]),
+  },
+  {
+    keys: { header: "FF", cell: "u8" },
+    max: 250,
+    write: (cells) => Buffer.concat([hex("FF"), Buffer.from(cells)]),
+  },
+  {
+    keys: { header: "AA 55", cell: "u16le" },
+    max: 4095,
+    write: (cells) => Buffer.concat([hex("AA 55"), le(cells)]),
+  },
+  {
+    keys: { header: "EB 90 <counter:u8>", cell: "u16be", checksum: "sum8" },
+    max: 4095,
+    write: (cells, index) => withSum(Buffer.concat([hex("EB 90"), Buffer.of(index), be(cells)])),
+  },
+];
+
+describe.for([
+  ["made-up frames", madeUpFrames],
+  ["real frames", realFrames],
+])("with %s", ([, source]) => {
+  const framesFor = (context, mat, count = 12) => {
+    if (source === realFrames) needsTestData(context);
+    return source(mat, count);
+  };
+
+  const audible = [
+    "m1616",
+    "flexitac",
+    "aa550399",
+    "gd32",
+    "pico-mat",
+    "mit-32",
+    "dfrobot-6x6",
+    "sensingtex-rows",
+  ];
+  test.for([...audible, "sensitronics-packed", "jq-skin", "matlink-velostat"])(
+    "%s is known, with no doubt",
+    (name, context) => {
+      const mat = dialect(name);
+      expect(recognise(captureOf(mat.write(framesFor(context, mat))), {})).toMatchObject({
+        builtIn: name,
+        doubts: [],
+      });
+    },
+  );
+
+  test.for(["sensitronics", "vitac", "labelled"])("the rows of %s give its size", (name, context) => {
+    const mat = dialect(name);
+    const frames = framesFor(context, mat);
+    const capture = captureOf(mat.write(frames));
+    const { written, doubts } = recognise(capture, {});
+    expect([written.rows, written.cols, doubts]).toEqual([mat.rows, mat.cols, []]);
+    expect(frame(written, capture).frames.slice(-10)).toEqual(frames.slice(-10));
+  });
+
+  test.for(["text", "semicolons", "hyphens", "wiresens"])(
+    "%s gives its cells, and no shape until it is told one",
+    (name, context) => {
+      const mat = dialect(name);
+      const frames = framesFor(context, mat);
+      const capture = captureOf(mat.write(frames));
+      const { written, doubts } = recognise(capture, {});
+      expect([written.rows * written.cols, doubts]).toEqual([
+        mat.rows * mat.cols,
+        [expect.stringContaining("a guess")],
+      ]);
+      const told = recognise(capture, { rows: mat.rows, cols: mat.cols });
+      expect(told.doubts).toEqual([]);
+      expect(frame(told.written, capture).frames.slice(-10)).toEqual(frames.slice(-10));
+    },
+  );
+
+  test("kobakant is named, and not assumed", (context) => {
+    const mat = dialect("kobakant");
+    const { doubts } = recognise(captureOf(mat.write(framesFor(context, mat))), { rows: 7, cols: 7 });
+    expect(doubts).toEqual([expect.stringContaining("kobakant")]);
+  });
+
+  test.for(UNKNOWN_MATS)(
+    "an unknown mat with $keys gets a profile that reads it",
+    ({ keys, max, write }, context) => {
+      const frames = framesFor(context, { rows: 24, cols: 12, max }, 30);
+      const capture = captureOf(frames.map(write));
+      const { builtIn, written, doubts, frameBytes } = recognise(capture, {});
+      expect({ ...written, rows: 1, cols: written.rows * written.cols }).toEqual({
+        framing: "binary",
+        rows: 1,
+        cols: 288,
+        ...keys,
+      });
+      expect([builtIn, frameBytes]).toEqual([undefined, write(frames[0], 0).length]);
+      expect(doubts).toContainEqual(expect.stringContaining("No built-in profile"));
+      expect(frame(written, capture).frames.slice(-28)).toEqual(frames.slice(-28));
+    },
+  );
+});
+
+test("every real recording in the m1616 layout gives its cell count, and is never sure of the shape", (context) => {
+  needsTestData(context);
+  for (const { name, rows, cols } of recordingIndex()) {
+    const { builtIn, written, doubts } = recognise(
+      captureOf(loadRecording(name).cells.slice(20, 60).map(m1616Bytes)),
+      {},
+    );
+    expect([name, builtIn, written.rows * written.cols, doubts.length]).toEqual([
+      name,
+      "m1616",
+      rows * cols,
+      1,
+    ]);
+  }
+});
+
+test("a load gives away a shape that is not the squarest", () => {
+  const frames = madeUpFrames({ rows: 48, cols: 12, max: 4095 }, 8);
+  expect(recognise(captureOf(frames.map(m1616Bytes)), {}).written).toMatchObject({ rows: 48, cols: 12 });
+});
+
+test("a size that the frames do not have is a doubt", () => {
+  const capture = captureOf(madeUpFrames(dialect("m1616"), 8).map(m1616Bytes));
+  expect(recognise(capture, { rows: 10, cols: 10 }).doubts).toEqual([
+    expect.stringContaining("has 256 cells"),
+  ]);
+});
+
+test("pauses show that a marker is a footer", () => {
+  const parts = madeUpFrames({ rows: 8, cols: 8, max: 200 }, 20).map((cells) =>
+    Buffer.from([...cells, 0xfd, 0xfc]),
+  );
+  const { written } = recognise(
+    Buffer.concat(parts),
+    {},
+    parts.map((_, index) => index * 66),
+  );
+  expect(written).toEqual({ framing: "binary", rows: 8, cols: 8, cell: "u8", footer: "FD FC" });
+});
+
+test("noise, a log and an unframed reply are not taken for a mat", () => {
+  const random = seededRandom();
+  const log = Array.from(
+    { length: 200 },
+    (_, line) => `I (${line * 37}) wifi: state ${random(9)} -> ${random(9)}\n`,
+  );
+  const skewed = Array.from({ length: 20_000 }, () => [0, 0x80, 0xf8, 0xfe, 0xff][random(5)]);
+  for (const bytes of [
+    Array.from({ length: 100_000 }, () => random(256)),
+    skewed,
+    log.join(""),
+    new Uint8Array(5000),
+    [],
+  ]) {
+    expect(recognise(Buffer.from(bytes), {})).toBeUndefined();
+  }
+});
+
+test("no mat is conclusively taken for another", () => {
+  for (const mat of DIALECTS) {
+    const frames = madeUpFrames(mat, 12);
+    const capture = captureOf(mat.write(frames));
+    const finding = recognise(capture, {});
+    if (finding?.doubts.length === 0)
+      expect(frame(finding.written, capture).frames.at(-1)).toEqual(frames.at(-1));
+  }
+});
