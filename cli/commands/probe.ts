@@ -59,7 +59,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const { builtIn = null, doubts, frameBytes = null } = probed.finding;
   const { framing, rows, cols, ...rest } = probed.finding.written;
   const profile = { framing, rows, cols, ...rest, ...(probed.baud && { baud: probed.baud }) };
-  const lines = describeProbed(probed);
+  const lines = describeProbed(probed, settings.output ?? "THIS_FILE");
   const yaml = `${lines.map((line) => `# ${line}\n`).join("")}${formatYaml(profile)}`;
   if (settings.output !== undefined || !settings.json) await writeResult(yaml, settings.output);
   if (settings.json) {
@@ -74,8 +74,7 @@ export async function run(invocation: Invocation): Promise<number> {
       rateHz,
     };
     console.log(JSON.stringify({ ...found, frames, badFrames, doubts, notes, profile }));
-  } else if (settings.output !== undefined)
-    console.error(lines.join("\n").replace("THIS_FILE", settings.output));
+  } else if (settings.output !== undefined) console.error(lines.join("\n"));
   return 0;
 }
 
@@ -148,7 +147,7 @@ async function probePort(
     const oriented = live ? await orientLive(port, finding, signal) : { finding, settled: false };
     if (save !== undefined) await writeResult(port.capture.bytes, save);
     const notes = [
-      ...(/ttyACM|usbmodem|\/pts\//.test(node) && !onlyBaud
+      ...(/ttyACM|usbmodem|\/pts\//.test(node) && heard.baud === USUAL_BAUDS[0] && !onlyBaud
         ? ["This kind of port may give the same bytes at any baud rate."]
         : []),
       ...(oriented.settled ? [] : [UNORIENTED]),

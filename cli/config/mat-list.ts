@@ -35,12 +35,13 @@ export async function checkEachMat<Result>(
 }
 
 /** An inherited spool is a folder of spools, and an inherited cap is divided, so that it still bounds the disk. */
-function withOwnSpool({ settings, own }: ListedMat, all: readonly ListedMat[]): Partial<Settings> {
+function withOwnSpool({ settings, own, where }: ListedMat, all: readonly ListedMat[]): Partial<Settings> {
   const { spool, spoolMax, device } = settings;
   const sharers = all.filter((mat) => !mat.own.has("spoolMax")).length;
+  // A mat with no device has been refused already, and only needs a folder that clashes with none.
   return {
     ...settings,
-    ...(spool !== undefined && device !== undefined && !own.has("spool") && { spool: join(spool, device) }),
+    ...(spool !== undefined && !own.has("spool") && { spool: join(spool, device ?? where) }),
     ...(spoolMax !== undefined && !own.has("spoolMax") && { spoolMax: Math.floor(spoolMax / sharers) }),
   };
 }

@@ -77,7 +77,9 @@ async function readProfileFile(path: string): Promise<WrittenProfile> {
 }
 
 /** A number in quotes, a "yes" and a word in capitals each have only one meaning here. */
-function plainValueOf({ value }: YamlEntry): unknown {
+function plainValueOf({ key, value }: YamlEntry): unknown {
+  if (/^(dtr|rts)$/i.test(key) && /^(0|1|low|high)$/i.test(String(value)))
+    return /1|high/i.test(String(value));
   if (typeof value !== "string") return value;
   const word = value.trim().toLowerCase();
   if (/^\d+(\.\d+)?$/.test(word)) return Number(word);

@@ -49,10 +49,13 @@ export function explainNoFinding({
 }
 
 /** Lines for a person to read. */
-export function describeProbed({ finding, port, baud, rateHz, frames, badFrames, notes }: Probed): string[] {
+export function describeProbed(
+  { finding, port, baud, rateHz, frames, badFrames, notes }: Probed,
+  profileFile: string,
+): string[] {
   const { builtIn, written, doubts, frameBytes } = finding;
   const row = (label: string, value: unknown): string[] => (value ? [`${label.padEnd(10)}${value}`] : []);
-  const flags = profileFlags(finding, baud) ?? "--profile THIS_FILE";
+  const flags = profileFlags(finding, baud) ?? `--profile ${profileFile}`;
   const binary = written.framing === "binary";
   return [
     ...row("Profile", builtIn ?? (binary ? "none of the built-in ones" : "text, with keys of its own")),

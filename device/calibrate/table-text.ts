@@ -80,17 +80,8 @@ function fromJson(text: string): { points: Table; kPaPerUnit: number } {
 
 function fromColumns(text: string): { points: Table; kPaPerUnit: number | undefined } {
   const rows = rowsOf(text);
-  const firstData = rows.findIndex(
-    ({ fields }) =>
-      /^\W?\d/.test(fields.find(Boolean) ?? "") && fields.filter((field) => /\d/.test(field)).length > 1,
-  );
-  if (firstData === -1) return { points: [], kPaPerUnit: undefined };
-  const data = rows.slice(firstData);
-  // Names may take two rows, with the units under them. A title has only one field.
-  const nameRows = rows
-    .slice(0, firstData)
-    .filter(({ fields }) => fields.filter(Boolean).length > 1)
-    .slice(-2);
+  const { nameRows, data } = splitAtData(rows);
+  if (data.length === 0) return { points: [], kPaPerUnit: undefined };
   const used = [
     ...new Set(data.flatMap(({ fields }) => [...fields.keys()].filter((column) => fields[column]))),
   ].sort((a, b) => a - b);
@@ -120,6 +111,24 @@ function fromColumns(text: string): { points: Table; kPaPerUnit: number | undefi
   return {
     points: counts.map((count, index) => [count, pressures[index] as number]),
     kPaPerUnit: unitOf(pressureColumn),
+  };
+}
+
+/** Titles are left out. Names may take two rows, with the units under them. */
+function splitAtData(rows: readonly Row[]): { nameRows: Row[]; data: Row[] } {
+  const numbers = ({ fields }: Row): number =>
+    fields.filter((field) => /^\W?\d[\d\W]*(e\W?\d+)?$/i.test(field)).length;
+  const isNames = (row: Row): boolean => numbers(row) === 0 && row.fields.filter(Boolean).length > 1;
+  const firstFull = rows.findIndex((row) => numbers(row) > 1);
+  const names = rows.findLastIndex((row, index) => (firstFull === -1 || index < firstFull) && isNames(row));
+  // A row with only one number is a fault to report if it comes under the names, and a title if there are none.
+  const start = names === -1 ? firstFull : rows.findIndex((row, index) => index > names && numbers(row) > 0);
+  if (start === -1) return { nameRows: [], data: [] };
+  const above = rows[names - 1];
+  const isUnits = above && isNames(above) && above.fields.some((field) => COUNTS_NAME.test(field));
+  return {
+    nameRows: names === -1 ? [] : rows.slice(isUnits ? names - 1 : names, start),
+    data: rows.slice(start),
   };
 }
 

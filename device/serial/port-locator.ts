@@ -20,8 +20,8 @@ export class PortLocator {
   readonly #ports: LinuxPorts;
   #adapter: PortEntry | undefined;
   #hadTwin = false;
-  /** The sockets of the other ports that were there beside it. */
-  readonly #otherSockets = new Set<string>();
+  /** The ports that were there beside it. */
+  #others: readonly PortEntry[] = [];
 
   constructor(given: string, ports: LinuxPorts) {
     this.#given = given;
@@ -38,16 +38,18 @@ export class PortLocator {
     if (!adapter || !drifts) return;
     this.#adapter = adapter;
     this.#hadTwin ||= ports.some((port) => areTwins(port, adapter));
-    this.#otherSockets.clear();
-    for (const { byPath } of ports) if (byPath && byPath !== adapter.byPath) this.#otherSockets.add(byPath);
+    this.#others = ports.filter((port) => port !== adapter);
   }
 
-  /** The path to try now. It need not exist. */
-  locate(): string {
+  /** The path to try now. Undefined while the adapter is away, as its old names may lead to another. */
+  locate(): string | undefined {
     const known = this.#adapter;
     if (!known) return this.#given;
     const ports = this.#ports.list();
-    const free = ports.filter(({ byPath }) => !byPath || !this.#otherSockets.has(byPath));
+    const isOther = (port: PortEntry, other: PortEntry): boolean =>
+      (port.byPath !== undefined && port.byPath === other.byPath) ||
+      (areTwins(port, other) && !areTwins(other, known));
+    const free = ports.filter((port) => !this.#others.some((other) => isOther(port, other)));
     const alike = (port: PortEntry): boolean =>
       known.usb ? areTwins(port, known) : port.byId !== undefined && port.byId === known.byId;
     // Cheap adapters share a serial number too, so one counts only if no other port had it.
@@ -58,6 +60,6 @@ export class PortLocator {
       free.find(({ byPath }) => byPath && byPath === known.byPath) ??
       free.find(alike) ??
       free.find(({ path }) => path === givenNode);
-    return found?.path ?? known.byPath ?? known.byId ?? this.#given;
+    return found?.path;
   }
 }

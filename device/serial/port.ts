@@ -47,6 +47,13 @@ export class PortError extends Error {
   }
 }
 
+export function missingPort(): PortError {
+  return new PortError(
+    "missing",
+    "no such port. Check that the mat is plugged in; `matlink probe` lists the ports.",
+  );
+}
+
 type Binding = Awaited<ReturnType<typeof SerialPort.binding.open>>;
 
 /**
@@ -154,10 +161,7 @@ function writerOnWindows(binding: Binding, lose: () => void): Port["write"] {
 /** The binding's errors carry no code, only the C library's text. */
 function explainOpenFailure(message: string): PortError {
   if (/no such (file|device)|file not found/i.test(message)) {
-    return new PortError(
-      "missing",
-      "no such port. Check that the mat is plugged in; `matlink probe` lists the ports.",
-    );
+    return missingPort();
   }
   if (/permission denied/i.test(message)) {
     return new PortError("other", "permission denied. Add this user to the dialout group.");

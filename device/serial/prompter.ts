@@ -40,7 +40,8 @@ export class Prompter {
       this.#booted = true;
       this.#start(Math.max(FIRST_WAIT_MS, profile.bootMs));
       // The mat gets a moment to act on `start`, and whatever it says to that is dropped.
-      if (profile.poll) this.#pollIn(profile.start ? BROKEN_REPLY_MS : 0);
+      if (profile.poll && profile.start) this.#pollIn(BROKEN_REPLY_MS);
+      else if (profile.poll) this.#poll();
     }, profile.bootMs);
   }
 

@@ -9,7 +9,7 @@ import type { Profile } from "../profile.ts";
 import { Connection, type ConnectionListener, type Read } from "./connection.ts";
 import { FramePacer } from "./frame-pacer.ts";
 import { LinuxPorts } from "./linux-ports.ts";
-import { type OpenPort, type Port, PortError, type PortListener } from "./port.ts";
+import { missingPort, type OpenPort, type Port, PortError, type PortListener } from "./port.ts";
 import { PortLocator } from "./port-locator.ts";
 import { rivalHint, type Trouble } from "./rivals.ts";
 
@@ -155,7 +155,8 @@ export class SerialMat implements Mat {
     let logged: string | undefined;
     while (!this.#stopped) {
       const path = this.#locator.locate();
-      const identity = this.#ports.identityOf(path);
+      const identityNow = (): string | undefined => path && this.#ports.identityOf(path);
+      const identity = identityNow();
       const bootedUs = monotonicUs() + profile.bootMs * 1000;
       const opensBefore = this.#opens;
       const lastFrameUs = this.#lastFrameUs;
@@ -169,15 +170,12 @@ export class SerialMat implements Mat {
         log.warn(`${given}: ${this.#problem} Trying again.`);
       logged = this.#problem;
 
+      // It has had its time to boot, and a pause here would only be a chance to miss its next frame.
+      if (this.#problem.startsWith(DEAD)) continue;
       // Each opening reboots an Arduino, so the same device is never opened faster than it boots.
       const opened = this.#opens > opensBefore;
       do await this.#sleep(RETRY_MS);
-      while (
-        !this.#stopped &&
-        opened &&
-        monotonicUs() < bootedUs &&
-        this.#ports.identityOf(path) === identity
-      );
+      while (!this.#stopped && opened && monotonicUs() < bootedUs && identityNow() === identity);
     }
   }
 
@@ -189,7 +187,8 @@ export class SerialMat implements Mat {
   }
 
   /** Reads until the port goes away or the mat is stopped, and says what happened. */
-  async #readConnection(path: string, listener: ConnectionListener): Promise<string> {
+  async #readConnection(path: string | undefined, listener: ConnectionListener): Promise<string> {
+    if (path === undefined) throw missingPort();
     const { path: given, profile, openPort, monotonicUs, log } = this.#options;
     let end: (problem: string) => void = () => undefined;
     const ended = new Promise<string>((resolve) => (end = resolve));
@@ -207,7 +206,7 @@ export class SerialMat implements Mat {
     if (heard) connection.replay(heard.reads, heard.sinceUs);
     // A mat that stays silent is opened again and again, which is no news.
     log[this.#problem.startsWith(DEAD) ? "debug" : "info"](
-      `Reading ${given}${path === given ? "" : ` (now ${path})`} at ${profile.baud} baud as ${this.size.rows}×${this.size.cols}`,
+      `Reading ${given}${path === given ? "" : ` (at ${path})`} at ${profile.baud} baud as ${this.size.rows}×${this.size.cols}`,
     );
 
     const watch = this.#watch(path, connection, port, end);
@@ -226,7 +225,7 @@ export class SerialMat implements Mat {
     let surveyedUs = monotonicUs();
     this.#locator.remember(node);
     // The node of an adapter that is known, since its by-id link may pass to a twin.
-    const watched = this.#locator.locate();
+    const watched = this.#locator.locate() ?? node;
     return setInterval(() => {
       const nowUs = monotonicUs();
       // After a busy moment the timer fires first, though bytes are waiting.

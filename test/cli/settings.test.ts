@@ -102,3 +102,22 @@ test("a profile's problems name the key or the flag that settles them", async ()
     expect.stringContaining("checksun: is not a known key"),
   ]);
 });
+
+test("a profile file may be typed loosely, where that has only one meaning", async () => {
+  const profile = fileOf(
+    'Framing: Binary\nrows: "4"\ncols: 4\npoll: 01\nflip-x: yes\nFLIP_Y: Off\ncell: U16BE\nheader: 1e55\n',
+  );
+  expect((await matOf({ profile })).mat.profile).toMatchObject({
+    rows: 4,
+    poll: Uint8Array.of(1),
+    flipX: true,
+    flipY: false,
+    cell: "u16be",
+    header: [0x1e, 0x55],
+  });
+});
+
+test("a header written as a list is refused, not left out", async () => {
+  const profile = fileOf("framing: binary\nrows: 4\ncols: 4\nheader: [0xAA, 0x55]\nfooter: 0A\ncell: u8\n");
+  expect((await matOf({ profile })).problems).toEqual([expect.stringContaining("header: must be hex bytes")]);
+});

@@ -244,18 +244,21 @@ export function madeUpFrames({ rows, cols, max }, count) {
   );
 }
 
-let sleeper;
+const recordings = new Map();
 
 /** A person on a real bed mat, resampled to the mat's size and brought into its range. */
 export function realFrames({ rows, cols, max }, count) {
-  sleeper ??= loadRecording("bed-s01");
-  return sleeper.cells.slice(5, 5 + count).map((cells) =>
-    Array.from({ length: rows * cols }, (_, at) => {
-      const [row, col] = [
-        Math.floor(((Math.floor(at / cols) + 0.5) * 64) / rows),
-        Math.floor((((at % cols) + 0.5) * 32) / cols),
-      ];
-      return Math.min(max, Math.round(cells[row * 32 + col] * Math.min(1, max / 700)));
-    }),
-  );
+  if (!recordings.has("bed-s01")) recordings.set("bed-s01", loadRecording("bed-s01"));
+  return recordings
+    .get("bed-s01")
+    .cells.slice(5, 5 + count)
+    .map((cells) =>
+      Array.from({ length: rows * cols }, (_, at) => {
+        const [row, col] = [
+          Math.floor(((Math.floor(at / cols) + 0.5) * 64) / rows),
+          Math.floor((((at % cols) + 0.5) * 32) / cols),
+        ];
+        return Math.min(max, Math.round(cells[row * 32 + col] * Math.min(1, max / 700)));
+      }),
+    );
 }

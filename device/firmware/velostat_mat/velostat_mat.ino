@@ -13,8 +13,8 @@ const uint8_t COLS = 16;
 // 16 MHz divides into this exactly, where 115200 is 2% off.
 const uint32_t BAUD = 500000;
 
-// A scan takes about 36 ms, nearly all of it in the ADC.
-const uint32_t FRAME_PERIOD_US = 40000;
+// A scan takes about 41 ms, most of it in the ADC.
+const uint32_t FRAME_PERIOD_US = 50000;
 
 // For the column's capacitance to charge after the multiplexer switches.
 const uint8_t SETTLE_US = 10;
