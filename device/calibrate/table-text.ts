@@ -13,10 +13,10 @@ export interface ImportedTable {
 /** A longer name comes before one that it holds. */
 const UNIT_NAMES: readonly (readonly [name: RegExp, kPa: number])[] = [
   [/mm ?hg/i, KPA_PER_UNIT.mmHg],
-  [/kpa/i, 1],
+  [/k(ilo)?[ _-]?pa/i, 1],
   [/(?<![a-z])psi(?![a-z])/i, 6.894757],
   [/(?<![a-z])n ?\/ ?cm/i, 10],
-  [/(?<![a-z])pa(?![a-z])/i, 0.001],
+  [/(?<![a-z]|\b[a-z][ _-])pa(?![a-z])/i, 0.001],
 ];
 
 const COUNTS_NAME = /count|raw|adc|digital|reading/i;
@@ -26,11 +26,14 @@ const MAY_BE_GROUPED = /^[-+]?[1-9]\d{0,2}[.,]\d{3}$/;
 interface Row {
   readonly line: number;
   readonly fields: readonly string[];
+  /** Spreadsheets use semicolons where a comma is the decimal mark, and so a point may mark thousands. */
+  readonly hasSemicolons: boolean;
 }
 
 /** `unit` is that of a table whose header names none, and otherwise the one to convert it to. */
 export function parseTable(text: string, unit: PressureUnit | undefined): ImportedTable {
   const { points, kPaPerUnit } = text.trimStart().startsWith("{") ? fromJson(text) : fromColumns(text);
+  if (points.length < 2) throw new FormatError("needs two or more rows, each of counts and a pressure.");
   const wanted = unit ?? (kPaPerUnit === KPA_PER_UNIT.mmHg ? "mmHg" : kPaPerUnit && "kPa");
   if (!wanted) throw new FormatError("no column's name says kPa or mmHg. Give the table's unit with --unit.");
   const factor = (kPaPerUnit ?? KPA_PER_UNIT[wanted]) / KPA_PER_UNIT[wanted];
@@ -40,7 +43,7 @@ export function parseTable(text: string, unit: PressureUnit | undefined): Import
         [counts, factor === 1 ? pressure : Number((pressure * factor).toPrecision(6))] as const,
     )
     .sort((a, b) => a[0] - b[0]);
-  if (table.length < 2) throw new FormatError("needs two or more rows, each of counts and a pressure.");
+
   for (const [index, [counts, pressure]] of table.entries()) {
     const [earlierCounts, earlierPressure = -Infinity] = table[index - 1] ?? [];
     if (counts === earlierCounts) throw new FormatError(`has two rows for ${counts} counts.`);
@@ -148,6 +151,7 @@ function rowsOf(text: string): Row[] {
   return lines
     .map(({ line, text: whole }) => ({
       line,
+      hasSemicolons: separator === ";",
       fields: (separator ? whole : whole.trim()).split(splitter).map((field) =>
         field
           .trim()
@@ -160,6 +164,9 @@ function rowsOf(text: string): Row[] {
 
 function numbersIn(rows: readonly Row[], column: number, isCounts: boolean): number[] {
   const texts = rows.map(({ fields }) => fields[column] ?? "");
+  const pointIsDecimal = !rows.some(
+    ({ fields, hasSemicolons }) => hasSemicolons || fields.join(" ").includes(","),
+  );
   return rows.map(({ line }, index) => {
     const text = texts[index] as string;
     if (!NUMBER.test(text))
@@ -167,8 +174,8 @@ function numbersIn(rows: readonly Row[], column: number, isCounts: boolean): num
     const mark = text.includes(",") ? "," : ".";
     // Another value with the same mark, that cannot be a thousands mark, settles it.
     const isDecimalMark = texts.some((other) => other.includes(mark) && !MAY_BE_GROUPED.test(other));
-    const others = rows.flatMap(({ fields }) => fields);
-    const usual = mark === "." && !isCounts && !others.some((other) => other.includes(","));
+
+    const usual = mark === "." && !isCounts && pointIsDecimal;
     if (MAY_BE_GROUPED.test(text) && !isDecimalMark && !usual) {
       throw new FormatError(
         `line ${line}: "${text}" could be thousands or a fraction. Write it with no thousands mark, or with a fourth decimal.`,

@@ -99,6 +99,7 @@ describe("an imported table", () => {
     "# from the data sheet\nno\tcounts\tpressure\tnote\n\t\tkPa\t\n1\t0\t0\n2\t600\t8.5\tfirm\n3\t4095\t53\n",
     "counts  pressure (kPa)\n   0    0\n 600  8.5\n4095   53\n",
     "counts,Pa\n0,0\n600,8500\n4095,53000\n",
+    "Counts,K Pa\n0,0\n600,8.500\n4095,53\n",
   ])("%j", (text) => {
     expect(parseTable(text, undefined)).toEqual({
       unit: "kPa",
@@ -128,6 +129,8 @@ describe("an imported table", () => {
     ["counts,kPa\n0,0\n600,8,5\n", "line 3: has more values than there are names"],
     ["counts,kPa\n0,0\n600,\n900,9\n", 'line 3: "" is not a plain number'],
     ["counts,kPa\n10,n/a\n600,8\n900,9\n", 'line 2: "n/a" is not a plain number'],
+    ["counts;Pa\n0;0\n600;8.500\n", 'line 3: "8.500" could be thousands'],
+    ["counts,M Pa\n0,0\n600,8\n", "--unit"],
     ["counts,bar\n0,0\n600,8\n", "--unit"],
     ["counts,MPa\n0,0\n600,8\n", "--unit"],
     ["counts,kPa\n0,50\n600,8\n", "set invert"],
