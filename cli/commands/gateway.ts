@@ -1,5 +1,7 @@
+import { setMaxListeners } from "node:events";
 import { statSync } from "node:fs";
 import { readdir } from "node:fs/promises";
+import { setTimeout as sleep } from "node:timers/promises";
 import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import type { Log } from "../../core/log.ts";
@@ -23,6 +25,8 @@ import { VERSION } from "../version.ts";
 
 type GatewaySettings = Settings<"device" | "spool">;
 
+const LISTEN_AGAIN_MS = 60_000;
+
 interface Plan {
   readonly settings: GatewaySettings;
   readonly mat: MatSettings;
@@ -32,6 +36,8 @@ export async function run(invocation: Invocation): Promise<number> {
   const { log } = invocation;
   const failing = new AbortController();
   const signal = AbortSignal.any([stopSignal(), failing.signal]);
+  // Each mat waits on it, and Node warns of a leak past ten.
+  setMaxListeners(0, signal);
   const plans = await checkEachMat(invocation, async (checked) => {
     const mat = await resolveMat(checked);
     checked.problems.push(...otherProblems(checked.settings));
@@ -50,12 +56,13 @@ export async function run(invocation: Invocation): Promise<number> {
   const outcomes = await Promise.allSettled(
     plans.map(async (plan) => {
       const matLog = plans.length > 1 ? prefixed(log, plan.settings.device) : log;
-      await record(plan, http, signal, matLog).catch((error: unknown) => {
-        // One mat that makes no sense must not stop the others from being recorded.
-        if (!(error instanceof UsageError)) failing.abort();
-        if (plans.length > 1) matLog.error(messageOf(error));
+      try {
+        const mat = await (plans.length > 1 ? openPatiently : openMat)(plan.mat, signal, matLog);
+        if (mat) await record(mat, plan.settings, http, signal, matLog);
+      } catch (error) {
+        failing.abort();
         throw error;
-      });
+      }
     }),
   );
   await http?.close();
@@ -64,14 +71,27 @@ export async function run(invocation: Invocation): Promise<number> {
   return 0;
 }
 
+/** One mat whose profile cannot be heard must not stop the others from being recorded. */
+async function openPatiently(settings: MatSettings, signal: AbortSignal, log: Log): Promise<Mat | undefined> {
+  while (!signal.aborted) {
+    try {
+      return await openMat(settings, signal, log);
+    } catch (error) {
+      if (!(error instanceof UsageError)) throw error;
+      log.error(`${error.message} Listening again in a minute.`);
+      await sleep(LISTEN_AGAIN_MS, undefined, { signal }).catch(() => undefined);
+    }
+  }
+  return undefined;
+}
+
 async function record(
-  { settings, mat: matSettings }: Plan,
+  mat: Mat,
+  settings: GatewaySettings,
   http: HttpApi | undefined,
   signal: AbortSignal,
   log: Log,
 ): Promise<void> {
-  const mat = await openMat(matSettings, signal, log);
-  if (!mat) return;
   const gateway = await Gateway.start(gatewayOptions(settings, mat, log)).catch(async (error: unknown) => {
     await mat.stop();
     throw error;

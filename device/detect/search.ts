@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Read } from "../serial/connection.ts";
 import type { Finding, SizeHint } from "./finding.ts";
 import type { ListeningPort } from "./listening-port.ts";
 import { recognise, SAMPLE_BYTES } from "./recognise.ts";
@@ -20,6 +21,8 @@ const LONG_STAY_MS = 31_000;
 
 /** Lines that have come this long with no break are frames, not the rows of one. */
 const PROVISIONAL_MS = 4000;
+const BURST_GAP_MS = 500;
+const LEAST_BURSTS = 5;
 
 /** An unknown layout is judged from its values, so it gets more of them than a known one needs. */
 const SECOND_LOOK_MS = 1000;
@@ -63,6 +66,15 @@ export async function searchPort(port: ListeningPort, search: Search): Promise<S
   return { heard };
 }
 
+/** A slow mat's one frame may be a burst of lines, so bursts are counted as well as time. */
+function hasHadSeveralFrames(reads: readonly Read[], sinceFirstMs: number): boolean {
+  const timesMs = reads.map(({ timeUs }) => (timeUs - (reads[0]?.timeUs ?? 0)) / 1000);
+  const bursts = [...timesMs.slice(1), sinceFirstMs].filter(
+    (atMs, index) => atMs - (timesMs[index] ?? 0) > BURST_GAP_MS,
+  ).length;
+  return sinceFirstMs > PROVISIONAL_MS && (bursts === 0 || bursts >= LEAST_BURSTS);
+}
+
 async function listen(
   port: ListeningPort,
   { hint, signal, identify = recognise }: Search,
@@ -91,7 +103,7 @@ async function listen(
     if (!finding) {
       if (overdue || bytes.length >= 4 * SAMPLE_BYTES) return undefined;
     } else if (finding.provisional) {
-      if (nowMs - (firstByteMs ?? nowMs) > PROVISIONAL_MS) return finding;
+      if (overdue || hasHadSeveralFrames(port.reads, nowMs - (firstByteMs ?? nowMs))) return finding;
     } else if (finding.builtIn || nowMs - (foundMs ?? nowMs) > SECOND_LOOK_MS) return finding;
   }
 }

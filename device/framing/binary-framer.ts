@@ -32,6 +32,8 @@ export class BinaryFramer implements Framer {
   #quietAt: number;
   /** The bytes before `#start` were a packet, or a poll went out there. */
   #inStep = false;
+  /** The line was quiet, or a poll went out, just before `#start`. */
+  #beganQuiet = false;
   /** Only text has been skipped since the last packet. */
   #inBanner = true;
   /** Bytes skipped since the last report. */
@@ -59,6 +61,7 @@ export class BinaryFramer implements Framer {
 
   pause(): void {
     this.#scan(true, 0);
+    this.#beganQuiet ||= this.#start === this.#end;
     // An earlier pause is kept while the packet that began there is undecided.
     if (this.#quietAt < this.#start || this.#measure(this.#quietAt) !== "whole") this.#quietAt = this.#end;
   }
@@ -70,6 +73,7 @@ export class BinaryFramer implements Framer {
     }
     this.#decoder.interrupt();
     this.#stepTo(this.#end);
+    this.#beganQuiet = true;
     this.#awaited = 0;
   }
 
@@ -110,6 +114,7 @@ export class BinaryFramer implements Framer {
       if (!layout.hasChecksum(this.#buffer, this.#packet)) return "a wrong checksum";
       return layout.checksum.byteCount > 1 || endsAtPause ? "packet" : this.#judgeOverlap();
     }
+    if (this.#straddlesFrames()) return "half a frame";
     if (!this.#inStep) return this.#judgeFirst();
     if (endsAtPause) return "packet";
     if (layout.marksEnd) return this.#judgeOverlap();
@@ -117,6 +122,19 @@ export class BinaryFramer implements Framer {
     if (!layout.marksStart) return this.#end === this.#packet.end ? "wait" : WRONG_LENGTH;
     const next = this.#measure(this.#packet.end);
     return next === "unknown" ? "wait" : next === "none" ? WRONG_LENGTH : "packet";
+  }
+
+  /**
+   * Cells that hold the marker in every frame, as saturated ones may, pass for it at the right spacing.
+   * A mat that pauses between frames gives them away: the pause falls inside the packet, at the real marker.
+   */
+  #straddlesFrames(): boolean {
+    const { footer } = this.#profile;
+    const at = this.#quietAt;
+    if (this.#beganQuiet || at <= this.#start || at >= this.#packet.end) return false;
+    if (!this.#layout.marksStart)
+      return footer.length > 0 && matches(footer, this.#buffer, at - footer.length, at);
+    return this.#measure(at) === "whole" || this.#measure(at) === "partial";
   }
 
   /** Out of step and with no checksum, a marker is trusted only when it comes twice at the right spacing. */
@@ -177,6 +195,7 @@ export class BinaryFramer implements Framer {
   #stepTo(at: number): void {
     this.#start = at;
     this.#inStep = this.#inBanner = true;
+    this.#beganQuiet = at === this.#quietAt;
     this.#unreported = Infinity;
   }
 
@@ -191,6 +210,6 @@ export class BinaryFramer implements Framer {
     this.#inBanner &&= isTextByte(this.#buffer[this.#start] as number);
     this.#unreported++;
     this.#start++;
-    this.#inStep = false;
+    this.#inStep = this.#beganQuiet = false;
   }
 }

@@ -146,6 +146,20 @@ describe("binary", () => {
     );
   });
 
+  test.each([
+    [{ header: "FF" }, "FF 01 FF 02"],
+    [{ footer: "FF" }, "01 FF 02 FF"],
+  ])("with %j, a cell that always holds the marker does not fool a mat that pauses", (keys, bytes) => {
+    for (const cut of [1, 2, 3]) {
+      const { framer, feed, found } = openFramer({ ...BINARY, cols: 3, ...keys });
+      for (const part of [hex(bytes).subarray(cut), ...Array(4).fill(hex(bytes))]) {
+        feed(part);
+        framer.pause();
+      }
+      expect(found.frames).toEqual(Array(4).fill([1, 255, 2]));
+    }
+  });
+
   test("with only a footer, a banner and half a frame do not make a frame", () => {
     const bytes = hex("6F 6B 09 F1F2 0102 F1F2 0304 F1F2 05 7878 06 F1F2 0708 F1F2");
     expect(frame({ ...BINARY, footer: "F1 F2" }, bytes).frames.join(" ")).toBe("1,2 3,4 7,8");

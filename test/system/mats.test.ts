@@ -121,6 +121,17 @@ test("with no --profile, a gateway does not guess a shape", async () => {
   expect(result).toMatchObject({ code: 2, stderr: expect.stringContaining("12 cells do not give a shape") });
 });
 
+test("one mat of several that cannot be told does not stop the others", async () => {
+  const rig = await createRig();
+  (await plugMat(rig.cwd)).stream((index) => m1616Bytes(Array(12).fill(index % 100)));
+  const mats = "- { device: odd, source: mat }\n- { device: sim, source: simulated }\n";
+  writeFileSync(join(rig.cwd, "mats.yaml"), `spool: spool\nmats:\n${mats}`);
+  const gateway = startMatlink(["gateway", "--config", "mats.yaml"], { cwd: rig.cwd });
+  await gateway.says(/\[odd\] --profile: is required/);
+  await rig.holds("spool/sim", (await rig.verify("spool/sim")).frames + 1);
+  expect(await gateway.stop()).toBe(0);
+});
+
 test("simulate replays a recording on a virtual port to a gateway that polls, frame for frame", async () => {
   const rig = await createRig();
   const frames = madeUpFrames({ rows: 4, cols: 6, max: 1000 }, 30);
