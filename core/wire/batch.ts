@@ -3,6 +3,7 @@ import * as v from "valibot";
 import { crc32 } from "../checksum.ts";
 import type { BatchShape, Codec } from "../codec/codec.ts";
 import type { CodecId } from "../codec/codec-ids.ts";
+import { packed } from "../codec/packed.ts";
 import { plain } from "../codec/plain.ts";
 import { FormatError } from "../errors.ts";
 import { type Frame, rangeOf, type Size } from "../frame.ts";
@@ -15,7 +16,7 @@ import { decodeCbor, encodeCbor } from "./cbor.ts";
 
 const BATCH_VERSION = 1;
 const CHECKSUM_BYTES = 4;
-const CODECS: Record<CodecId, Codec> = { plain };
+const CODECS: Record<CodecId, Codec> = { packed, plain };
 
 export interface Batch extends RecordingName, Size {
   readonly headerId: number;

@@ -1,0 +1,64 @@
+/** Codes a level above 0, given what was predicted for it and how far off predictions have been nearby. */
+// biome-ignore lint/style/useImportType: AssemblyScript has no type-only imports.
+import { bitLength, Histogram, newHistograms } from "./odds";
+import { codeBits, coder } from "./range-coder";
+
+/** Each class doubles the spread of the one before. Spreads stay below 2^27. */
+const SPREAD_CLASSES = 28;
+
+/** Up to this class a bucket is one distance. Each class above it doubles the bucket. */
+const LAST_NARROW_CLASS = 6;
+
+/** Symbols below this are one bucket each. From here on each holds twice as many as the one before. */
+const FIRST_WIDE_SYMBOL = 8;
+
+/** The wide symbols start 2, 4, 8… buckets after this one. */
+const WIDE_BASE = FIRST_WIDE_SYMBOL - 2;
+
+/** The whole distance follows, raw. */
+const ESCAPE = 15;
+
+/** Two for each class, since level 1 has no neighbour below. */
+let histograms = changetype<Histogram>(0);
+
+export function startLevels(): void {
+  histograms = newHistograms(2 * SPREAD_CLASSES);
+}
+
+/** `predicted` and `spread` are in sixteenths of a level. */
+export function codeLevel(given: i32, predicted: i32, spread: i32, topLevel: i32): i32 {
+  // Levels are numbered by distance: the centre, its neighbour on the prediction's side, the other
+  // neighbour, and so on. Once level 1 is passed, only those above are left.
+  const centre = max(1, (predicted + 8) >> 4);
+  const side = ((predicted - 16 * centre) >> 31) | 1;
+  const spreadClass = bitLength(spread);
+  let rawBits = max(0, spreadClass - LAST_NARROW_CLASS);
+  let distance = 0;
+  let symbol = 0;
+  if (!coder.decoding) {
+    const offset = (centre - given) * side;
+    distance = select((offset << 1) ^ (offset >> 31), given - 1, given < 2 * centre);
+    symbol = distance >> rawBits;
+    if (symbol >= FIRST_WIDE_SYMBOL) symbol = min(ESCAPE, WIDE_BASE + bitLength(symbol - WIDE_BASE));
+  }
+
+  symbol = histograms.at(2 * spreadClass + i32(centre === 1)).code(symbol);
+  let start = symbol << rawBits;
+  if (symbol === ESCAPE) {
+    start = 0;
+    rawBits = bitLength(2 * topLevel);
+  } else if (symbol >= FIRST_WIDE_SYMBOL) {
+    const bucketBits = symbol - FIRST_WIDE_SYMBOL + 1;
+    start = (WIDE_BASE + (1 << bucketBits)) << rawBits;
+    rawBits += bucketBits;
+  }
+  distance = rawBits === 0 ? start : start + i32(codeBits(rawBits, distance - start));
+
+  const level = select(
+    centre - ((distance >> 1) ^ -(distance & 1)) * side,
+    distance + 1,
+    distance < 2 * centre - 1,
+  );
+  if (level > topLevel) coder.damaged = true;
+  return min(level, topLevel);
+}
