@@ -127,8 +127,8 @@ function codeRow(cells: Cell, rowLevels: usize): void {
     const flag = neighbourhood * PREDICTION_CLASSES + min(PREDICTION_CLASSES - 1, bitLength(predicted >> 3));
     if (neighbourhood === 0 || loadedFlags.at(flag).code(given !== 0)) {
       const misses = 2 * (cell.miss + west.miss + north.miss) + north.at(-1).miss + north.at(1).miss;
-      // Noise grows with load, so the level itself counts a little.
-      level = codeLevel(given, predicted, (misses + last) >> 3, topLevel);
+      // Noise grows with load, so the level counts too, but no more than the noise that was seen.
+      level = codeLevel(given, last, predicted, (misses + min(last, misses)) >> 3, topLevel);
     }
 
     const error = 16 * level - predicted;

@@ -18,19 +18,23 @@ const WIDE_BASE = FIRST_WIDE_SYMBOL - 2;
 /** The whole distance follows, raw. */
 const ESCAPE = 15;
 
-/** Two for each class, since level 1 has no neighbour below. */
+/** The centre is 0, 1 or more levels from the last one; or it is level 1, which has none below. */
+const SITUATIONS = 4;
+
 let histograms = changetype<Histogram>(0);
 
 export function startLevels(): void {
-  histograms = newHistograms(2 * SPREAD_CLASSES);
+  histograms = newHistograms(SITUATIONS * SPREAD_CLASSES);
 }
 
 /** `predicted` and `spread` are in sixteenths of a level. */
-export function codeLevel(given: i32, predicted: i32, spread: i32, topLevel: i32): i32 {
-  // Levels are numbered by distance: the centre, its neighbour on the prediction's side, the other
-  // neighbour, and so on. Once level 1 is passed, only those above are left.
+export function codeLevel(given: i32, last: i32, predicted: i32, spread: i32, topLevel: i32): i32 {
+  // Levels are numbered by distance: the centre, its neighbour on one side, the other neighbour, and
+  // so on. Once level 1 is passed, only those above are left. The first side faces the last level, so
+  // that "no change", which coarse sensors favour, falls on a known distance.
   const centre = max(1, (predicted + 8) >> 4);
-  const side = ((predicted - 16 * centre) >> 31) | 1;
+  const side = (select(predicted - 16 * centre, last - centre, last === centre) >> 31) | 1;
+  const situation = select(3, min(2, abs(centre - last)), centre === 1);
   const spreadClass = bitLength(spread);
   let rawBits = max(0, spreadClass - LAST_NARROW_CLASS);
   let distance = 0;
@@ -42,7 +46,7 @@ export function codeLevel(given: i32, predicted: i32, spread: i32, topLevel: i32
     if (symbol >= FIRST_WIDE_SYMBOL) symbol = min(ESCAPE, WIDE_BASE + bitLength(symbol - WIDE_BASE));
   }
 
-  symbol = histograms.at(2 * spreadClass + i32(centre === 1)).code(symbol);
+  symbol = histograms.at(SITUATIONS * spreadClass + situation).code(symbol);
   let start = symbol << rawBits;
   if (symbol === ESCAPE) {
     start = 0;

@@ -84,15 +84,15 @@ export function streamAddress(bytes: usize): usize {
 export function startCoder(decoding: bool, inputBytes: usize): void {
   const start = streamAddress(inputBytes);
   coder.decoding = decoding;
-  coder.damaged = false;
   coder.range = u32.MAX_VALUE;
   coder.code = decoding ? bswap(load<u32>(start)) : 0;
+  coder.damaged = coder.code === coder.range;
   coder.bottom = 0;
   coder.cursor = start + WINDOW_BYTES;
   coder.inputEnd = start + inputBytes;
 }
 
-/** Gives the stream's length. An encoder ends on the very bottom of its range, which damage all but never does. */
+/** Gives the stream's length. An encoder ends on the very bottom of its range, which damage seldom does. */
 export function finishCoder(): usize {
   reserve(0);
   if (!coder.decoding) store<u64>(coder.cursor - 8, bswap(coder.bottom));
