@@ -1,4 +1,3 @@
-import { crc32 } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { CODEC_IDS } from "../../core/codec/codec-ids.ts";
@@ -6,17 +5,13 @@ import { FormatError } from "../../core/errors.ts";
 import { toCells } from "../../core/frame.ts";
 import { batchOf, decodeBatch, encodeBatch, UnreadableBatchError } from "../../core/wire/batch.ts";
 import { decodeCbor, encodeCbor } from "../../core/wire/cbor.ts";
-import { NAME, testHeader } from "../support/frames.ts";
+import { plainFrames } from "../golden/files.ts";
+import { NAME, testFrames, testHeader } from "../support/frames.ts";
+import { resealed } from "../support/made-batches.ts";
 import { batchPayload } from "../support/sinks.ts";
 import { cellValues } from "../support/values.ts";
 
-function resealed(bytes) {
-  const payload = Buffer.from(bytes);
-  payload.writeUInt32BE(crc32(payload.subarray(0, -4)), payload.length - 4);
-  return payload;
-}
 const edited = (changes) => resealed(encodeCbor({ ...decodeCbor(batchPayload(10, 13)), ...changes }));
-const plainValues = (frames) => frames.map(({ cells, ...rest }) => ({ ...rest, cells: [...cells] }));
 
 test.each(CODEC_IDS)("%s gives back every value, time and seq", (codec) => {
   const contents = fc.array(fc.tuple(fc.maxSafeInteger(), cellValues(6)), { minLength: 1 });
@@ -29,7 +24,7 @@ test.each(CODEC_IDS)("%s gives back every value, time and seq", (codec) => {
       }));
       const batch = decodeBatch(encodeBatch(batchOf({ header: testHeader(), frames }, codec)));
       expect(batch).toMatchObject({ ...NAME, rows: 2, cols: 3, codec, headerId: testHeader().id });
-      expect(plainValues(batch.frames)).toEqual(plainValues(frames));
+      expect(plainFrames(batch.frames)).toEqual(plainFrames(frames));
     }),
   );
 });
@@ -42,26 +37,31 @@ test("any flipped bit, and any cut, is refused", () => {
   }
 });
 
-test("garbage with a right checksum gives a FormatError or a batch, and nothing else", () => {
-  const payload = batchPayload(0, 2);
-  const edits = fc.array(fc.tuple(fc.nat(payload.length - 1), fc.nat(255)), { minLength: 1, maxLength: 4 });
-  fc.assert(
-    fc.property(edits, (changes) => {
-      const bytes = resealed(changes.reduce((sofar, [at, byte]) => sofar.with(at, byte), payload));
-      try {
-        decodeBatch(bytes);
-      } catch (error) {
-        expect(error).toBeInstanceOf(FormatError);
-      }
-    }),
-    { numRuns: 3000 },
-  );
-});
+test.each(CODEC_IDS)(
+  "%s garbage with a right checksum gives a FormatError or a batch, and nothing else",
+  (codec) => {
+    const payload = encodeBatch(batchOf({ header: testHeader(), frames: testFrames(0, 2) }, codec));
+    const edits = fc.array(fc.tuple(fc.nat(payload.length - 1), fc.nat(255)), { minLength: 1, maxLength: 4 });
+    fc.assert(
+      fc.property(edits, (changes) => {
+        const bytes = resealed(changes.reduce((sofar, [at, byte]) => sofar.with(at, byte), payload));
+        try {
+          decodeBatch(bytes);
+        } catch (error) {
+          expect(error).toBeInstanceOf(FormatError);
+        }
+      }),
+      { numRuns: 3000 },
+    );
+  },
+);
 
 test.each([
   [{ v: 2 }, "version 2 needs a newer matlink"],
   [{ codec: "future" }, '"future" needs a newer matlink'],
   [{ rows: 60_000, cols: 60_000 }, "over the limit"],
+  [{ codec: "packed" }, "must be a byte string"],
+  [{ codec: "packed", data: new Uint8Array(2) }, "cut short"],
   [{ rows: 3 }, "does not hold 3 frames of 3×3"],
   [
     { data: { timeUs: new Float64Array(3), cells: new Float64Array(18).fill(Number.NaN) } },
