@@ -1,6 +1,7 @@
 import type { Log } from "../core/log.ts";
 import type { OptionKey } from "./config/options.ts";
 import type { CheckedSettings } from "./config/settings.ts";
+import { keepHeapSmall } from "./small-heap.ts";
 
 export interface Invocation extends CheckedSettings {
   /** Empty for a command that takes none. */
@@ -104,7 +105,10 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     help: LISTEN_FOR_PROFILE,
     example:
       "matlink gateway --source /dev/ttyUSB0 --profile m1616 --device bed1 --spool spool --broker mqtt://127.0.0.1",
-    load: () => import("./commands/gateway.ts"),
+    load: () => {
+      keepHeapSmall();
+      return import("./commands/gateway.ts");
+    },
   },
   sink: {
     summary: "Store what gateways send, and acknowledge it",
@@ -116,7 +120,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   upload: {
     summary: "Send PATH to a sink, and exit 0 once the sink holds all of it",
     takesPath: true,
-    options: ["broker", "device", "prefix", "batchFrames", "codec", "backlogRate", "timeout"],
+    options: ["broker", "device", "prefix", "batchFrames", "codec", "backlogRate", "timeout", "resend"],
     required: ["broker"],
     help: { device: "store it under this id instead of its own", backlogRate: "cap on the bytes a second" },
     example: "matlink upload /media/card/spool --broker mqtt://127.0.0.1",
