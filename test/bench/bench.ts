@@ -5,6 +5,8 @@ import { printTable } from "./report.ts";
 
 const SECTIONS = {
   codec: async () => (await import("./codec.ts")).benchCodec(),
+  gateway: async () => (await import("./gateway.ts")).benchGateway(),
+  "start-up": async () => (await import("./gateway.ts")).benchStartUp(),
 };
 
 const asked = process.argv.slice(2);

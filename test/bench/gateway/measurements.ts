@@ -130,10 +130,8 @@ export function drainingBacklog(backlogS) {
  */
 export function startingOnBacklog(hours) {
   return onStage(async (stage) => {
-    if (hours > 0) {
-      await writeBacklog(stage, "a".repeat(16), 1, hours * 360_000, { segmentAgeMs: 140_000 });
-      await writeBacklog(stage, "b".repeat(16), 32, 14_000);
-    }
+    await writeBacklog(stage, "a".repeat(16), 1, hours * 360_000, { segmentAgeMs: 140_000 });
+    await writeBacklog(stage, "b".repeat(16), 32, 14_000);
     const play = await stage.plugMat("mat", 32, 100);
     let firstFrameMs = 0;
     await stage.subscribe(

@@ -11,7 +11,7 @@ import { connectAsync } from "mqtt";
 import { m1616Bytes } from "../../support/framing.ts";
 import { loadRecording } from "../../support/recordings.ts";
 
-const BIN = resolve(process.env.MATLINK_BENCH_BIN ?? "dist/matlink.js");
+const BIN = resolve("dist/matlink.js");
 
 /** The reference recording, repeated across a mat of any size with each tile at another moment. */
 export function referenceFrames(side) {
