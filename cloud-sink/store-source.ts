@@ -62,7 +62,11 @@ export class StoreSource implements Source {
       if (wanted && !wanted(index, current.header)) continue;
       const batch = await loadBatch(this.#store, name, index);
       if (batch instanceof FormatError) {
-        yield { kind: "damage", where: `${keyOf(name)}, ${describeRange(range)}`, problem: batch.message };
+        yield {
+          kind: "damage",
+          where: `${keyOf(name)}, ${describeRange(range)}`,
+          problem: "the stored batch is damaged. `matlink upload SPOOL --resend` replaces it",
+        };
         yield* gapsFor(name, [range], [{ range, reason: "damaged" satisfies LossReason }], "pending");
       } else yield { kind: "frames", header: current.header, frames: batch.frames };
     }

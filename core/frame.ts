@@ -26,8 +26,10 @@ export function toCells(values: ArrayLike<number>): Cells {
   return bits >>> 16 === 0 ? new Uint16Array(values) : new Int32Array(values);
 }
 
+/** A bare loop, because this is all that the codec spends on an idle mat. */
 export function sameCells(a: Cells, b: Cells): boolean {
-  return a.length === b.length && a.every((value, index) => Object.is(value, b[index]));
+  for (let at = 0; at < a.length; at++) if (!Object.is(a[at], b[at])) return false;
+  return a.length === b.length;
 }
 
 export function sameSize(a: Size, b: Size): boolean {

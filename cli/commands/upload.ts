@@ -11,31 +11,34 @@ import { flawReporter } from "../terminal/flaw-report.ts";
 import { formatBytes, plural } from "../terminal/wording.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { broker, device, prefix, batchFrames, codec, backlogRate, timeout } = accept<"broker">(invocation);
+  const settings = accept<"broker">(invocation);
   const { path, log } = invocation;
+  const report = flawReporter(log);
   const refusals = new ThrottledWarning(log);
-  const { recordings, stored, refused, sentBytes } = await withSource(path, (source) =>
-    upload(source, {
-      broker,
-      device,
-      prefix,
-      batchFrames,
-      codec,
-      backlogBytesPerS: backlogRate,
+  return withSource(path, async (source) => {
+    let damaged = false;
+    const { recordings, stored, refused, sentBytes } = await upload(source, {
+      ...settings,
+      backlogBytesPerS: settings.backlogRate,
       releaseOn: "sink",
-      timeoutMs: timeout,
+      timeoutMs: settings.timeout,
       signal: stopSignal(),
-      onFlaw: flawReporter(log),
+      onFlaw: (flaw) => {
+        damaged ||= flaw.kind === "damage";
+        report(flaw);
+      },
       onRefusal: (name, { range, reason }) =>
         refusals.warn(
           () => `${keyOf(name)}, ${describeRange(range)}: refused, as ${previewText(reason, 200)}`,
         ),
       log,
-    }),
-  );
-  console.log(
-    `The sink holds ${plural(stored, "frame")} of ${plural(recordings, "recording")}. Sent ${formatBytes(sentBytes)}.`,
-  );
-  if (refused > 0) throw new Error(`The sink refused ${plural(refused, "frame")}.`);
-  return 0;
+    });
+    const held = `${plural(stored, "frame")} of ${plural(recordings, "recording")}`;
+    console.log(`The sink holds ${held}. Sent ${formatBytes(sentBytes)}.`);
+    if (refused > 0) throw new Error(`The sink refused ${plural(refused, "frame")}.`);
+    // A spool knows which frames its damage cost, and the sink has recorded them as lost. A file does not.
+    if (!damaged || source.kind !== "file") return 0;
+    log.error(`Part of ${path} could not be read, and was not sent.`);
+    return 3;
+  });
 }

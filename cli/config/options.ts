@@ -123,6 +123,7 @@ export const OPTIONS = {
   format: { value: "ndjson", help: "of the output", default: "ndjson", schema: choice("ndjson") },
   output: { value: "FILE", help: "write here instead of to stdout", schema: path },
   json: { help: "print one JSON object", schema: toggle },
+  resend: { help: "send even what the sink says it holds, to replace batches damaged there", schema: toggle },
   timeout: {
     value: "TIME",
     help: "give up when the sink takes nothing for this long",

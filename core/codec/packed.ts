@@ -1,6 +1,6 @@
 /** The lossless default codec: one range-coded byte string. docs/packed-codec.md is the spec. */
 import { FormatError } from "../errors.ts";
-import type { Cells, Frame, Size } from "../frame.ts";
+import { type Cells, type Frame, type Size, sameCells } from "../frame.ts";
 import type { BatchShape, Codec } from "./codec.ts";
 import { Coder } from "./packed/coder.ts";
 import { rank } from "./packed/ranking.ts";
@@ -11,7 +11,7 @@ export const packed = {
   encode(frames: readonly Frame[], size: Size): Uint8Array {
     // A frame that repeats the one before is looked at once, here, and then costs one flag.
     const news = frames.map(({ cells }, index) =>
-      index > 0 && repeats(cells, (frames[index - 1] as Frame).cells) ? undefined : cells,
+      index > 0 && sameCells(cells, (frames[index - 1] as Frame).cells) ? undefined : cells,
     );
     const ranking = rank(news.filter((cells) => cells !== undefined));
     const coder = new Coder();
@@ -47,12 +47,6 @@ export const packed = {
     return frames;
   },
 } satisfies Codec;
-
-/** All that an idle mat costs, hence a bare loop: it is several times faster than one with a callback. */
-function repeats(cells: Cells, before: Cells): boolean {
-  for (let at = 0; at < cells.length; at++) if (!Object.is(cells[at], before[at])) return false;
-  return true;
-}
 
 function lookUp(levels: Int32Array, table: Cells, cells: Cells): void {
   for (let at = 0; at < levels.length; at++) cells[at] = table[levels[at] as number] as number;

@@ -46,6 +46,11 @@ export function maxBatchFrames({ rows, cols }: Size): number {
   return Math.min(LIMITS.framesPerBatch, Math.floor(LIMITS.cellsPerBatch / (rows * cols)));
 }
 
+/** Throws, with the reason, if this machine cannot run the codec. */
+export function checkCodecRuns(codec: CodecId): void {
+  CODECS[codec].encode([{ seq: 0, timeUs: 0, cells: new Uint16Array(1) }], { rows: 1, cols: 1 });
+}
+
 export function encodeBatch(batch: Batch): Uint8Array {
   const { device, recording, headerId, rows, cols, codec, frames } = batch;
   const [seq] = rangeOf(frames);

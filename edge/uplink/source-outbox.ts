@@ -22,6 +22,8 @@ export interface SourceOutboxOptions {
   /** Sends the frames as this device's, whatever their header says. */
   readonly device?: string | undefined;
   readonly batchFrames: number;
+  /** Sends even the frames that the sink says it holds. */
+  readonly resend?: boolean | undefined;
   readonly onFlaw: (flaw: Damage | Gap) => void;
   readonly onRefusal: (name: RecordingName, refusal: Loss) => void;
 }
@@ -124,7 +126,7 @@ export class SourceOutbox implements Outbox {
     parcel.settled = union(
       parcel.settled,
       intersect(stored, parcel.read),
-      this.#source.kind === "file" ? [] : held,
+      this.#source.kind === "file" || this.#options.resend ? [] : held,
     );
     for (const refusal of refused) {
       const fresh = subtract(intersect([refusal.range], parcel.read), parcel.settled);

@@ -9,7 +9,7 @@ import { rangeOf } from "../../core/frame.ts";
 import { type Header, keyOf, type Run } from "../../core/header.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import type { Range } from "../../core/ranges.ts";
-import { batchOf, encodeBatch } from "../../core/wire/batch.ts";
+import { batchOf, checkCodecRuns, encodeBatch } from "../../core/wire/batch.ts";
 import type { LinkListener, Transport } from "../../core/wire/broker-link.ts";
 import { type Ack, decodeAck, encodeJson, type LossMessage, type Receipt } from "../../core/wire/messages.ts";
 import type { PublishOptions } from "../../core/wire/publisher.ts";
@@ -44,6 +44,7 @@ const PACKET_TOO_LARGE = 0x95;
 
 export class Uplink implements LinkListener {
   readonly #options: UplinkOptions;
+  readonly #codec: CodecId;
   readonly #window: SendWindow;
   readonly #planner: Planner;
   readonly #trouble: ThrottledWarning;
@@ -59,6 +60,7 @@ export class Uplink implements LinkListener {
 
   constructor(options: UplinkOptions) {
     this.#options = options;
+    this.#codec = codecThatRuns(options);
     this.#window = new SendWindow(
       options.probe ?? { firstMs: 1000, maxMs: 300_000 },
       options.random ?? Math.random,
@@ -173,7 +175,7 @@ export class Uplink implements LinkListener {
   #encodeToFit({ header, frames }: Run, maxBytes: number): { range: Range; payload: Uint8Array } {
     for (let count = frames.length; ; ) {
       const part = frames.slice(0, count);
-      const payload = encodeBatch(batchOf({ header, frames: part }, this.#options.codec));
+      const payload = encodeBatch(batchOf({ header, frames: part }, this.#codec));
       this.#bytesPerFrame = payload.length / count;
       if (payload.length <= maxBytes || count === 1) return { range: rangeOf(part), payload };
       count = Math.max(1, Math.floor((0.95 * maxBytes) / this.#bytesPerFrame));
@@ -219,5 +221,16 @@ export class Uplink implements LinkListener {
   #forgetAnnouncements(): void {
     this.#announcedHeaders.clear();
     this.#announcedAnchors = new WeakSet();
+  }
+}
+
+/** Larger batches are better than none. */
+function codecThatRuns({ codec, log }: UplinkOptions): CodecId {
+  try {
+    checkCodecRuns(codec);
+    return codec;
+  } catch (error) {
+    log.warn(`${messageOf(error)} Sending plain batches instead.`);
+    return "plain";
   }
 }

@@ -1,10 +1,13 @@
-import { readdirSync, writeFileSync } from "node:fs";
+import { readdirSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import Database from "libsql";
 import { expect, test } from "vitest";
+import { DiskFolder } from "../../edge/spool/folder.ts";
 import { seqs } from "../support/frames.ts";
 import { needsTestData } from "../support/needs.ts";
 import { freePort, parseNdjson, run, startMatlink, until } from "../support/processes.ts";
 import { loadRecording } from "../support/recordings.ts";
+import { writeSpool } from "../support/spools.ts";
 import { createRig, PYTHON } from "./rig.ts";
 
 const MATS = [
@@ -158,4 +161,38 @@ test("upload does not exit 0 on the broker's word alone, and says what is missin
     stderr: expect.stringContaining("nothing is listening there"),
   });
   expect(readdirSync(join(rig.cwd, "spool"))).toEqual(before);
+});
+
+test("upload --resend mends a batch damaged at the sink, and a file cut short does not exit 0", async () => {
+  const rig = await createRig();
+  await writeSpool(new DiskFolder(join(rig.cwd, "spool")), 3000);
+  await rig.startBroker();
+  await rig.startSink();
+  const upload = async (...args) => (await rig.matlink("upload", ...args, "--broker", rig.broker)).code;
+  expect(await upload("spool")).toBe(0);
+  new Database(join(rig.cwd, "data/matlink.db")).exec(
+    "UPDATE batches SET payload = x'00' WHERE first_seq = 2900",
+  );
+  expect(await rig.matlink("verify", "data")).toMatchObject({
+    code: 3,
+    stdout: expect.stringContaining("--resend"),
+  });
+  expect(await upload("spool", "--resend")).toBe(0);
+  expect(await rig.verify("data")).toMatchObject({ whole: true, frames: 3000 });
+
+  await rig.matlink("export", "spool", "--output", "cut.ndjson.gz");
+  truncateSync(join(rig.cwd, "cut.ndjson.gz"), 20_000);
+  expect(await upload("cut.ndjson.gz")).toBe(3);
+});
+
+test("a gateway that cannot run the packed codec says so, and sends plain batches", async () => {
+  const rig = await createRig();
+  await rig.startBroker();
+  await rig.startSink();
+  const gateway = await rig.startGateway(
+    { source: "simulated", rows: 4, cols: 4 },
+    { NODE_OPTIONS: "--jitless" },
+  );
+  await rig.holds("data", 50);
+  expect(gateway.stderr).toMatch(/needs WebAssembly SIMD.*Sending plain batches/);
 });

@@ -44,10 +44,10 @@ let sharedKernel: Kernel | undefined;
 
 function loadKernel(): Kernel {
   const bytes = Uint8Array.from(atob(KERNEL_BASE64), (char) => char.charCodeAt(0));
-  if (!WebAssembly.validate(bytes)) {
+  if (typeof WebAssembly === "undefined" || !WebAssembly.validate(bytes)) {
     throw new Error(
       "The packed codec needs WebAssembly SIMD, which takes SSE4.1 or NEON. " +
-        "Give a virtual machine its host's CPU type, or send with --codec plain.",
+        "Give a virtual machine its host's CPU type, or have gateways use --codec plain.",
     );
   }
   const imports = { "range-coder": { refuseCutShort, refuseDamaged } };
