@@ -110,8 +110,10 @@ export class DiskFolder implements Folder {
   }
 
   async space(): Promise<{ freeBytes: number; totalBytes: number }> {
-    await this.#make();
-    const { bavail, blocks, bsize } = await statfs(this.path);
+    const { bavail, blocks, bsize } = await statfs(this.path).catch(async () => {
+      await this.#make();
+      return statfs(this.path);
+    });
     return { freeBytes: bavail * bsize, totalBytes: blocks * bsize };
   }
 

@@ -34,8 +34,11 @@ const MAX_MEMBER_BYTES = 32 * 1024 * 1024;
 /** The quickest level that keeps a dense, noisy 32×32 frame under 1,150 bytes. */
 const LEVEL = 2;
 
+const deflate = promisify(deflateRaw);
+const inflate = promisify(gunzip);
+
 async function encodeMember(text: Uint8Array, recording: string, index: FrameIndex): Promise<Uint8Array> {
-  const data = await promisify(deflateRaw)(text, { level: LEVEL, chunkSize: 64 * 1024 });
+  const data = await deflate(text, { level: LEVEL, chunkSize: 64 * 1024 });
   const member = Buffer.allocUnsafe(AT.data + data.length + TRAILER_BYTES);
   MARKER.copy(member);
   member.writeUInt32LE(member.length, AT.memberBytes);
@@ -54,7 +57,7 @@ async function encodeMember(text: Uint8Array, recording: string, index: FrameInd
 async function inflateMember(file: FileWindow, offset: number, end: number): Promise<string> {
   const member = await file.slice(offset, end);
   const options = { maxOutputLength: MAX_MEMBER_BYTES, chunkSize: 256 * 1024 };
-  const text = await promisify(gunzip)(member, options).catch((error: unknown) => {
+  const text = await inflate(member, options).catch((error: unknown) => {
     throw new FormatError(`a commit does not inflate (${messageOf(error)})`);
   });
   return text.toString("utf8", 0, text.length - 1);
