@@ -9,7 +9,7 @@ import type { Status } from "./status.ts";
 import type { Outbox } from "./uplink/outbox.ts";
 import { Uplink, type UplinkSettings } from "./uplink/uplink.ts";
 
-/** A change of state is published at once; this is for the figures. */
+/** A change of state is published at once; this is for the figures. A longer batch latency stretches it. */
 const STATUS_INTERVAL_MS = 5000;
 
 /** How long a stop waits for the last acknowledgements. What is left goes after the next start. */
@@ -71,7 +71,8 @@ export class BrokerSession {
       status.spool.problem,
       status.uplink?.state,
     ]);
-    if (states === this.#published.states && nowMs - this.#published.atMs < STATUS_INTERVAL_MS) return;
+    const intervalMs = Math.max(STATUS_INTERVAL_MS, this.#options.batchLatencyMs);
+    if (states === this.#published.states && nowMs - this.#published.atMs < intervalMs) return;
     this.#published = { states, atMs: nowMs };
     this.#retain("status", status);
   }

@@ -17,7 +17,9 @@ import { SpoolSummaries } from "./summary/spool-summaries.ts";
 import { SummaryCache } from "./summary/summary-cache.ts";
 
 const STATUS_TICKS = 1000 / TICK_MS;
-const SUMMARY_TICKS = 2000 / TICK_MS;
+
+/** A longer batch latency stretches it, or summaries would cost a slow mat more than its frames. */
+const SUMMARY_MS = 2000;
 
 /** Beyond the batch latency. A frame is sendable within a second, and a short hiccup stays live. */
 const RECENT_MS = 2000;
@@ -141,7 +143,8 @@ export class Gateway {
       this.#checkClock();
       this.#session?.publishStatusIfDue();
     }
-    if (this.#ticks % SUMMARY_TICKS === 0 && this.#liveSummary.turn()) this.#session?.publishSummary();
+    const summaryTicks = Math.ceil(Math.max(SUMMARY_MS, this.#options.broker?.batchLatencyMs ?? 0) / TICK_MS);
+    if (this.#ticks % summaryTicks === 0 && this.#liveSummary.turn()) this.#session?.publishSummary();
   }
 
   #checkClock(sinkTimeUs?: number): void {

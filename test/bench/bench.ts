@@ -7,6 +7,7 @@ const SECTIONS = {
   codec: async () => (await import("./codec.ts")).benchCodec(),
   gateway: async () => (await import("./gateway.ts")).benchGateway(),
   "start-up": async () => (await import("./gateway.ts")).benchStartUp(),
+  sizing: async () => (await import("./sizing.ts")).benchSizing(),
 };
 
 const asked = process.argv.slice(2);
@@ -22,10 +23,11 @@ for (const name of asked.length > 0 ? asked : Object.keys(SECTIONS))
 
 // `met` is undefined for a target that could not be judged.
 const verdictOf = (met) => (met === undefined ? "not judged" : met ? "met" : "MISSED");
-printTable(
-  "Targets",
-  targets.map(({ target, measured, met }) => ({ target, measured, verdict: verdictOf(met) })),
-);
+if (targets.length > 0)
+  printTable(
+    "Targets",
+    targets.map(({ target, measured, met }) => ({ target, measured, verdict: verdictOf(met) })),
+  );
 if (!targets.every(({ met }) => met)) process.exitCode = 1;
 
 function stop(message) {
