@@ -22,7 +22,8 @@ export function sameKey(a: string, b: string): boolean {
 /** The top-level entries of a YAML file, as any editor may have saved it. */
 export async function readYamlFile(path: string): Promise<YamlEntry[]> {
   const source = await readYamlText(path);
-  const { isMap, isScalar, isSeq, LineCounter, parseDocument } = await import("yaml");
+  // Once bundled, a CommonJS library that is imported late has only its default export.
+  const { isMap, isScalar, isSeq, LineCounter, parseDocument } = (await import("yaml")).default;
   const lineCounter = new LineCounter();
   const document = parseDocument(source, { lineCounter, prettyErrors: false, uniqueKeys: true });
   const lineAt = (offset = 0): number => lineCounter.linePos(offset).line;
