@@ -113,6 +113,53 @@ describe.for([
     expect(doubts).toEqual([expect.stringContaining("kobakant")]);
   });
 
+  describe("numbers in text that are not cells", () => {
+    const SIZE = { rows: 8, cols: 6 };
+    const rowsOf = (cells) => Array.from({ length: 8 }, (_, row) => cells.slice(6 * row, 6 * row + 6));
+    const inRows = (line) => (cells, index) =>
+      `${rowsOf(cells)
+        .map((values, row) => `${line(values, row, index)}\n`)
+        .join("")}\n`;
+    const heard = (context, write, count = 20) => {
+      const frames = framesFor(context, { ...SIZE, max: 1023 }, count);
+      return { frames, capture: captureOf(frames.map((cells, index) => Buffer.from(write(cells, index)))) };
+    };
+
+    test.for([
+      ["a row's number and a colon", inRows((values, row) => `${row}: ${values.join(" ")}`)],
+      ["a row's number from 1", inRows((values, row) => `${row + 1},${values}`)],
+      ["the frame's number on each row", inRows((values, _, index) => `${index},${values}`)],
+      ["a letter and a time", (cells, index) => `F,${1e6 + 20_000 * index},${cells}\n`],
+      ["a time and hyphens", (cells, index) => `${index / 4}-${cells.join("-")}\n`],
+    ])("%s is a doubt, and is cut once the size is told", ([, write], context) => {
+      const { frames, capture } = heard(context, write);
+      expect(recognise(capture, {}).doubts).toContainEqual(expect.stringContaining("may be no cell"));
+      const told = recognise(capture, SIZE);
+      expect(told.doubts).toEqual([]);
+      expect(frame(told.written, capture).frames.slice(-18)).toEqual(frames.slice(-18));
+    });
+
+    test.for([
+      ["column numbers", (cells) => `0 1 2 3 4 5\n${inRows((values) => values.join(" "))(cells)}`],
+      ["decimal marks", inRows((values) => values.map((value) => `${value},25`).join(";"))],
+      ["each may be a frame", (cells, index) => `${cells}\n${index % 10 === 9 ? "10 frames sent\n" : ""}`],
+    ])("%s is a doubt", ([doubt, write], context) => {
+      expect(recognise(heard(context, write, 50).capture, {}).doubts).toEqual([
+        expect.stringContaining(doubt),
+      ]);
+    });
+
+    test("two mats that take turns are a doubt at any size", (context) => {
+      const { capture } = heard(context, (cells, index) => `${"LR"[index % 2]}: ${cells}\n`);
+      expect(recognise(capture, SIZE).doubts).toEqual([expect.stringContaining("take turns")]);
+    });
+
+    test("a test ramp is all cells", (context) => {
+      const write = inRows((values, row, index) => values.map((_, col) => index + row + col).join(" "));
+      expect(recognise(heard(context, write).capture, {})).toMatchObject({ written: SIZE, doubts: [] });
+    });
+  });
+
   test.for(UNKNOWN_MATS)(
     "an unknown mat with $keys gets a profile that reads it",
     ({ keys, max, write }, context) => {
@@ -145,6 +192,24 @@ test("every real recording in the m1616 layout gives its cell count, and is neve
       rows * cols,
       1,
     ]);
+  }
+});
+
+test("every real recording, sent a line a row, gives its size with no doubt", (context) => {
+  needsTestData(context);
+  for (const { name, rows, cols } of recordingIndex()) {
+    const { cells } = loadRecording(name);
+    const write = (values) =>
+      Buffer.from(
+        `${values.reduce((text, value, at) => text + value + ((at + 1) % cols ? " " : "\n"), "")}\n`,
+      );
+    for (const from of [0, 20, 50, 90]) {
+      const { written, doubts } = recognise(
+        captureOf(cells.slice(from, from + 5).map((each) => write([...each]))),
+        {},
+      );
+      expect([name, from, written.rows, written.cols, doubts]).toEqual([name, from, rows, cols, []]);
+    }
   }
 });
 
