@@ -1,5 +1,6 @@
 /** Tells a mat's dialect from its bytes alone. */
 import * as v from "valibot";
+import type { Cells } from "../../core/frame.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { BUILT_IN_PROFILES } from "../built-in-profiles.ts";
 import { findField, fixedBytesIn } from "../byte-pattern.ts";
@@ -8,7 +9,7 @@ import { isTextByte } from "../framing/framer.ts";
 import { cellsPerPacket, emptyPacket, PacketLayout } from "../framing/packet-layout.ts";
 import { type BinaryProfile, profileSchema, type WrittenProfile } from "../profile.ts";
 import { inferLayout } from "./binary-layout.ts";
-import { type Finding, type SizeHint, tryProfile } from "./finding.ts";
+import { type Finding, type SizeHint, type Trial, tryProfile } from "./finding.ts";
 import { type Folded, findPeriod } from "./frame-period.ts";
 import { withShape } from "./shape.ts";
 import { findTextDialect, looksLikeText } from "./text-dialect.ts";
@@ -77,18 +78,37 @@ function asItIs(
 ): Finding | undefined {
   if (written.rows === undefined && !(hint.rows && hint.cols)) return undefined;
   const sized = { ...written, rows: hint.rows ?? profile.rows, cols: hint.cols ?? profile.cols };
-  if (!tryProfile(sized, bytes).fits) return undefined;
-  if (!hasFixedLength(profile)) {
-    const doubts =
-      profile.encoding === "points"
-        ? ["Points do not show the mat's size, nor which of x and y is the row."]
-        : [];
-    return { builtIn: name, written: sized, doubts };
-  }
+  const trial = tryProfile(sized, bytes);
+  if (!trial.fits) return undefined;
+  const doubts = [...doubtsOfBuiltIn(profile, trial)];
+  if (!hasFixedLength(profile)) return { builtIn: name, written: sized, doubts };
   const frameBytes = new PacketLayout({ ...profile, rows: sized.rows, cols: sized.cols }).maxBytes;
   // Two frames of a smaller mat with the same marker would pass for one.
   if (folded && !profile.checksum && folded.period < frameBytes) return undefined;
-  return { builtIn: name, written: sized, doubts: [], frameBytes };
+  // So would half as many cells of two bytes each.
+  if (profile.cell === "u8" && !profile.checksum && holdBytePairs(trial.frames)) return undefined;
+  return { builtIn: name, written: sized, doubts, frameBytes };
+}
+
+function* doubtsOfBuiltIn({ encoding }: BinaryProfile, { frames, badFrames }: Trial): Generator<string> {
+  if (encoding === "points") yield "Points do not show the mat's size, nor which of x and y is the row.";
+  if (encoding === "zero-runs" && !frames.some((cells) => cells.includes(0)))
+    yield "No run of zeros came, so these may be plain bytes. Take the load off the mat while probing.";
+  // Two may be a banner and the frame in which listening began.
+  if (badFrames > Math.max(2, frames.length / 2))
+    yield "Most frames come with bytes that fit none, so the mat may be larger. Give --rows and --cols.";
+}
+
+/** Whether every other value is the high byte of a 12-bit reading, while those between use their range. */
+function holdBytePairs(frames: readonly Cells[]): boolean {
+  const [even = 0, odd = 0] = [0, 1].map((parity) =>
+    frames.reduce(
+      (sum, cells) => sum + cells.filter((value, index) => index % 2 === parity && value >= 16).length,
+      0,
+    ),
+  );
+  // A narrow load may lie on one column, so a sixteenth of all cells must take part.
+  return Math.min(even, odd) === 0 && even + odd > (frames.length * (frames[0]?.length ?? 0)) / 16;
 }
 
 function hasFixedLength({ encoding, packetCells, trailer }: BinaryProfile): boolean {

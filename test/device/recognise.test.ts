@@ -160,6 +160,34 @@ describe.for([
     });
   });
 
+  test("two-byte cells with a built-in marker and frame length are not read as bytes", (context) => {
+    const frames = framesFor(context, { rows: 12, cols: 16, max: 4095 });
+    const capture = captureOf(frames.map((cells) => Buffer.concat([hex("AA 55"), le(cells)])));
+    const { builtIn, written } = recognise(capture, {});
+    expect(builtIn).toBeUndefined();
+    expect(frame(written, capture).frames.slice(-10)).toEqual(frames.slice(-10));
+  });
+
+  test("a mat with more rows than its built-in profile is not cropped in silence", (context) => {
+    const size = { rows: 24, cols: 20 };
+    const rowPacket = (cells, row) =>
+      Buffer.concat([Buffer.of(0x4d, 20, row), le(cells.slice(20 * row, 20 * row + 20)), hex("0A")]);
+    const capture = captureOf(
+      framesFor(context, { ...size, max: 4095 }).flatMap((cells) => [
+        hex("48 00 0A"),
+        ...Array.from({ length: size.rows }, (_, row) => rowPacket(cells, row)),
+      ]),
+    );
+    expect(recognise(capture, {}).doubts).toEqual([expect.stringContaining("may be larger")]);
+    expect(recognise(capture, size)).toMatchObject({ builtIn: "sensingtex-rows", doubts: [] });
+  });
+
+  test("bytes that end in FF are not surely zero-runs until a run comes", (context) => {
+    const frames = framesFor(context, { rows: 16, cols: 16, max: 250 });
+    const capture = captureOf(frames.map((cells) => Buffer.from([...cells.map((value) => value + 1), 0xff])));
+    expect(recognise(capture, {}).doubts).toEqual([expect.stringContaining("No run of zeros")]);
+  });
+
   test.for(UNKNOWN_MATS)(
     "an unknown mat with $keys gets a profile that reads it",
     ({ keys, max, write }, context) => {
