@@ -17,6 +17,9 @@ const MOST_EXTRA_BYTES = 6;
 /** Enough to judge by, and few enough to be quick. */
 const SAMPLE_FRAMES = 40;
 
+/** A byte that takes fewer values follows the others by chance. */
+const LEAST_CHECKSUM_VALUES = 4;
+
 interface Marker {
   readonly column: number;
   readonly length: number;
@@ -46,6 +49,7 @@ export function inferLayout(
     checked !== undefined && folded.rarity(start + at) >= MARKER_BITS;
   while (bodyEnd - footerAt < LONGEST_MARKER && footerAt > LONGEST_MARKER && isMarkerLike(footerAt - 1))
     footerAt--;
+  const cellsEnd = footerAt - (checked ? 0 : otherChecksumBytes(frames, footerAt));
   let headerBytes = 0;
   const inMarker = (at: number): boolean => (at - offset + folded.period) % folded.period < marker.length;
   while (headerBytes < LONGEST_MARKER && (inMarker(headerBytes) || isMarkerLike(headerBytes))) {
@@ -53,12 +57,12 @@ export function inferLayout(
   }
   const counter = findCounter(frames, headerBytes);
   const least = counter ? counter.at + counter.byteCount : headerBytes;
-  const wide = isWide(frames.map((frame) => frame.subarray(least, footerAt)));
+  const wide = isWide(frames.map((frame) => frame.subarray(least, cellsEnd)));
   const bodyAt =
     least +
-    extraBytes(footerAt - least, wide ? 2 : 1, hint, (extra) => folded.isConstant(start + least + extra));
+    extraBytes(cellsEnd - least, wide ? 2 : 1, hint, (extra) => folded.isConstant(start + least + extra));
   const cell = cellTypeOf(
-    frames.map((frame) => frame.subarray(bodyAt, footerAt)),
+    frames.map((frame) => frame.subarray(bodyAt, cellsEnd)),
     wide,
   );
 
@@ -67,13 +71,16 @@ export function inferLayout(
       return at === counter.at ? `<counter:${counter.type}>` : "";
     return at < headerBytes ? formatHex([byte]) : "??";
   }).filter(Boolean);
+  const footer = Array.from(first.subarray(cellsEnd, bodyEnd), (byte, at) =>
+    cellsEnd + at < footerAt ? "??" : formatHex([byte]),
+  );
   const written = {
     framing: "binary",
     rows: 1,
-    cols: (footerAt - bodyAt) / CELL_TYPES[cell].byteCount,
+    cols: (cellsEnd - bodyAt) / CELL_TYPES[cell].byteCount,
     ...(header.length > 0 && { header: header.join(" ") }),
     cell,
-    ...(footerAt < bodyEnd && { footer: formatHex(first.subarray(footerAt, bodyEnd)) }),
+    ...(footer.length > 0 && { footer: footer.join(" ") }),
     ...(checked && { checksum: checked.name }),
   };
   const trial = tryProfile(written, folded.bytes);
@@ -81,7 +88,8 @@ export function inferLayout(
   const doubts = [
     "No built-in profile matches. The cell type, and where the marker ends, are judged from the values.",
   ];
-  if (!checked)
+  if (cellsEnd < footerAt) doubts.push("The footer's ?? is a checksum of a kind that is not checked.");
+  else if (!checked)
     doubts.push(
       "No known checksum was found. If the last cell jumps about, it is one: end the footer with ??.",
     );
@@ -120,6 +128,27 @@ function findChecksum(folded: Folded, marker: Marker): { name: ChecksumName; col
     }
   }
   return undefined;
+}
+
+/**
+ * The width of a sum or an XOR that no profile can name, or 0. Taken for a cell, it would shift the others.
+ * Which marker bytes it covers, and whether it is complemented, changes it only by a constant.
+ */
+function otherChecksumBytes(frames: readonly Uint8Array[], end: number): number {
+  const residues: readonly ((covered: Uint8Array, sent: number) => number)[] = [
+    (covered, sent) => covered.reduce((all, byte) => all ^ byte, sent),
+    (covered, sent) => covered.reduce((all, byte) => all + byte, sent),
+    (covered, sent) => covered.reduce((all, byte) => all + byte, -sent),
+  ];
+  const distinct = (of: (frame: Uint8Array) => number): number => new Set(frames.map(of)).size;
+  const isLowByte = (at: number, width: number): boolean =>
+    distinct((frame) => frame[at] as number) >= LEAST_CHECKSUM_VALUES &&
+    residues.some(
+      (residue) =>
+        distinct((frame) => residue(frame.subarray(0, end - width), frame[at] as number) & 0xff) === 1,
+    );
+  if (isLowByte(end - 1, 1)) return 1;
+  return isLowByte(end - 1, 2) || isLowByte(end - 2, 2) ? 2 : 0;
 }
 
 /** With no pauses to go by, a marker is taken as a header. As a footer it would give the same cells. */

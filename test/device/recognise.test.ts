@@ -13,7 +13,24 @@ const be = (cells) => Buffer.from(Uint16Array.from(cells).buffer).swap16();
 const le = (cells) => Buffer.from(Uint16Array.from(cells).buffer);
 const withSum = (body) => Buffer.concat([body, Buffer.of(body.reduce((sum, byte) => sum + byte))]);
 
+const sumOf = (bytes) => bytes.reduce((sum, byte) => sum + byte, 0);
+
 const UNKNOWN_MATS = [
+  {
+    keys: { header: "A5 5A", cell: "u16be", footer: "??" },
+    max: 4095,
+    write: (cells) => Buffer.concat([hex("A5 5A"), be(cells), Buffer.of(be(cells).reduce((a, b) => a ^ b))]),
+  },
+  {
+    keys: { header: "F5 FA", cell: "u8", footer: "??" },
+    max: 200,
+    write: (cells) => Buffer.from([0xf5, 0xfa, ...cells, -sumOf(cells)]),
+  },
+  {
+    keys: { header: "EE E1", cell: "u16le", footer: "?? ??" },
+    max: 4095,
+    write: (cells) => Buffer.concat([hex("EE E1"), le(cells), le([sumOf(le(cells))])]),
+  },
   {
     keys: { header: "F1 E2", cell: "u16le", checksum: "crc8" },
     max: 4095,
