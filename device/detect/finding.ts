@@ -32,6 +32,7 @@ const LEAST_COVERAGE = 0.6;
 
 export interface Trial {
   readonly frames: Cells[];
+  /** Since the first frame. Before it may lie a banner, and the frame in which listening began. */
   readonly badFrames: number;
   /** Whether the profile accounts for the bytes. */
   readonly fits: boolean;
@@ -49,7 +50,7 @@ export function tryProfile(written: WrittenProfile, bytes: Uint8Array): Trial {
     frame: (cells) => {
       if (frames.push(cells) === 1) leadBytes = skippedBytes;
     },
-    bad: () => badFrames++,
+    bad: () => (badFrames += frames.length > 0 ? 1 : 0),
     skipped: (byteCount) => (skippedBytes += byteCount),
     lost: () => undefined,
   });

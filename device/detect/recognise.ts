@@ -94,8 +94,7 @@ function* doubtsOfBuiltIn({ encoding }: BinaryProfile, { frames, badFrames }: Tr
   if (encoding === "points") yield "Points do not show the mat's size, nor which of x and y is the row.";
   if (encoding === "zero-runs" && !frames.some((cells) => cells.includes(0)))
     yield "No run of zeros came, so these may be plain bytes. Take the load off the mat while probing.";
-  // Two may be a banner and the frame in which listening began.
-  if (badFrames > Math.max(2, frames.length / 2))
+  if (badFrames > frames.length / 2)
     yield "Most frames come with bytes that fit none, so the mat may be larger. Give --rows and --cols.";
 }
 

@@ -258,6 +258,12 @@ test("every real recording, sent a line a row, gives its size with no doubt", (c
   }
 });
 
+test("a long banner is no doubt about the frames after it", () => {
+  const mat = dialect("jq-skin");
+  const capture = captureOf([...Array(20).fill(BANNER), ...mat.write(madeUpFrames(mat, 4))]);
+  expect(recognise(capture, {})).toMatchObject({ builtIn: "jq-skin", doubts: [] });
+});
+
 test("a load gives away a shape that is not the squarest", () => {
   const frames = madeUpFrames({ rows: 48, cols: 12, max: 4095 }, 8);
   expect(recognise(captureOf(frames.map(m1616Bytes)), {}).written).toMatchObject({ rows: 48, cols: 12 });
