@@ -18,8 +18,15 @@ export function separatorOf(separator: string): RegExp {
   const quote = (text: string): string => text.replace(/[^\w\s]/g, "\\$&");
   const choices = isPlainSeparator(separator)
     ? [separator, ...separator.replace(/[-+.\d]/g, "")].map(quote).join("|")
-    : separator;
+    : withoutCaptures(separator);
   return new RegExp(`(?:${choices})|[ \\t]+`);
+}
+
+/** Splitting gives back what a group catches, as if it were a value. Escapes and classes are passed over. */
+function withoutCaptures(pattern: string): string {
+  return pattern.replace(/\\.|\[(?:\\.|[^\]])*\]|(\((?:\?<\w+>|(?!\?)))/g, (token, group) =>
+    group ? "(?:" : token,
+  );
 }
 
 export function stripOf(pattern: string): RegExp {
