@@ -1,4 +1,4 @@
-import { createWriteStream } from "node:fs";
+import { createWriteStream, statSync } from "node:fs";
 import { realpath, rename, rm, stat } from "node:fs/promises";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
@@ -24,6 +24,26 @@ export async function writeOutput(
 /** For a result that is ready, and so is written even after Ctrl-C. */
 export function writeResult(content: string | Uint8Array, file: string | undefined): Promise<void> {
   return writeOutput(Readable.from([Buffer.from(content)]), file, new AbortController().signal);
+}
+
+/** A problem for each option that would write over one of the command's own inputs, under any of its names. */
+export function overwriteProblems(
+  outputs: Readonly<Record<string, string | undefined>>,
+  inputs: readonly (string | undefined)[],
+): string[] {
+  const read = inputs.map(identityOf).filter(Boolean);
+  return Object.entries(outputs)
+    .filter(([, file]) => read.includes(identityOf(file)))
+    .map(([key, file]) => `--${key}: ${file} is also being read. Name another file.`);
+}
+
+function identityOf(path: string | undefined): string | undefined {
+  try {
+    const { dev, ino } = statSync(path ?? "", { bigint: true });
+    return `${dev}:${ino}`;
+  } catch {
+    return undefined;
+  }
 }
 
 async function writeFile(

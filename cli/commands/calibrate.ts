@@ -16,7 +16,7 @@ import { accept, type CheckedSettings } from "../config/settings.ts";
 import { readTextFile } from "../config/text-file.ts";
 import { formatYaml } from "../config/yaml-output.ts";
 import { openMat } from "../open-mat.ts";
-import { writeResult } from "../output.ts";
+import { overwriteProblems, writeResult } from "../output.ts";
 import { stopSignal } from "../stop-signal.ts";
 
 const MEASURE_MS = 2000;
@@ -35,7 +35,9 @@ export async function run(invocation: Invocation): Promise<number> {
     problems.push(
       `--device: is required, to choose from ${plans.map(({ settings }) => settings.device).join(", ")}`,
     );
-  const { output } = accept(invocation);
+  const { output, table, profile, source } = invocation.settings;
+  problems.push(...overwriteProblems({ output }, [configPath, table, profile, source]));
+  accept(invocation);
   const { settings, mat: matSettings, imported } = plans[0] as Plan;
   const earlier = settings.calibrationConfiguration ?? {};
   let calibration: CalibrationSettings = {

@@ -17,7 +17,7 @@ import type { Settings } from "../config/options.ts";
 import { checkProfile, loadProfile, withOverrides } from "../config/profile-settings.ts";
 import { accept } from "../config/settings.ts";
 import { formatYaml } from "../config/yaml-output.ts";
-import { writeResult } from "../output.ts";
+import { overwriteProblems, writeResult } from "../output.ts";
 import { orientLive } from "../probe/orient-live.ts";
 import { describePorts, type ListedPort, listPorts } from "../probe/port-table.ts";
 import { describeProbed, explainNoFinding, type Probed } from "../probe/report.ts";
@@ -41,6 +41,8 @@ interface Given {
 
 export async function run(invocation: Invocation): Promise<number> {
   const given = await givenProfile(invocation);
+  const { output, save } = invocation.settings;
+  invocation.problems.push(...overwriteProblems({ output, save }, [invocation.path, invocation.configPath]));
   const settings = accept(invocation);
   const ports = await listPorts();
   const onUsb = ports.filter(({ adapter }) => adapter !== "");

@@ -16,7 +16,7 @@ import type { Settings } from "../config/options.ts";
 import { checkProfile, loadProfile } from "../config/profile-settings.ts";
 import { accept } from "../config/settings.ts";
 import { withSource } from "../open-source.ts";
-import { writeOutput } from "../output.ts";
+import { overwriteProblems, writeOutput } from "../output.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
 import { plural } from "../terminal/wording.ts";
@@ -38,6 +38,7 @@ export async function run(invocation: Invocation): Promise<number> {
   if (output !== undefined && output !== "-" && (!path || loop) && duration === undefined) {
     problems.push("--duration: is required, or the file would never end");
   }
+  problems.push(...overwriteProblems({ output }, [path, name, invocation.configPath]));
   const settings = accept(invocation);
   const profileFor = (size: Partial<Size>): Profile => {
     const profile = checkProfile(name, { ...SIMULATED_SIZE, ...written, ...size }, invocation);

@@ -73,6 +73,20 @@ test.each([
   expect(await run(line)).toMatchObject({ code: 2, stderr: expect.stringContaining(message) });
 });
 
+test.each([
+  "simulate in --output ./in",
+  "simulate --profile c.yaml --duration 1s --output c.yaml",
+  "probe in --output in",
+  "probe in --save in",
+  "calibrate --table t.csv --output t.csv",
+  "calibrate --table t.csv --config c.yaml --output c.yaml",
+])("%s leaves its input as it is", async (line) => {
+  const files = { in: recordingOf([[1]]), "t.csv": "counts,kPa\n0,0\n9,1\n", "c.yaml": "rows: 1\n" };
+  const { run, read } = folderWith(files);
+  expect(await run(line)).toMatchObject({ code: 2, stderr: expect.stringContaining("is also being read") });
+  for (const [name, content] of Object.entries(files)) expect(String(read(name))).toBe(content);
+});
+
 test("simulate --link says what to do when there is no Python", async () => {
   const result = await matlink(["simulate", "--link", "mat"], { cwd: scratchFolder(), env: { PATH: "" } });
   expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining("socat") });
