@@ -66,18 +66,18 @@ export async function run(invocation: Invocation): Promise<number> {
   }
 
   const yaml = formatYaml({ calibrationConfiguration: calibration });
-  if (configPath === undefined || output !== undefined) await writeResult(yaml, output);
-  else {
-    await saveCalibration(configPath, invocation.mats && settings.device, calibration).catch(
-      async (error: unknown) => {
-        // The measurements must not be lost with it.
-        await writeResult(yaml, undefined);
-        throw new Error(
-          `${configPath} could not be changed, so copy the lines above into it: ${messageOf(error)}`,
-        );
-      },
+  try {
+    if (configPath === undefined || output !== undefined) await writeResult(yaml, output);
+    else {
+      await saveCalibration(configPath, invocation.mats && settings.device, calibration);
+      console.error(`Saved in ${configPath}. It applies from the gateway's next start.`);
+    }
+  } catch (error) {
+    // The measurements must not be lost with it.
+    await writeResult(yaml, undefined);
+    throw new Error(
+      `${output ?? configPath} could not be written, so copy the lines above: ${messageOf(error)}`,
     );
-    console.error(`Saved in ${configPath}. It applies from the gateway's next start.`);
   }
   if ((calibration.unit ?? "counts") === "counts")
     console.error("There is no table, so values are still counts.");

@@ -180,3 +180,13 @@ test("calibrate with no weights gives a tare, and says that the values are count
     expect.stringContaining("still counts"),
   ]);
 });
+
+test("a calibration that cannot be written is printed", async () => {
+  const { run } = folderWith({ "t.csv": "counts,kPa\n0,0\n900,20\n" });
+  const { code, stdout, stderr } = await run("calibrate --table t.csv --output nowhere/c.yaml");
+  expect([code, stderr]).toEqual([1, expect.stringContaining("nowhere/c.yaml could not be written")]);
+  expect(parse(stdout).calibrationConfiguration.table).toEqual([
+    [0, 0],
+    [900, 20],
+  ]);
+});
