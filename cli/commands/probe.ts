@@ -9,7 +9,7 @@ import { type Finding, tryProfile } from "../../device/detect/finding.ts";
 import { ListeningPort } from "../../device/detect/listening-port.ts";
 import { recognise } from "../../device/detect/recognise.ts";
 import { searchPort, USUAL_BAUDS } from "../../device/detect/search.ts";
-import type { Profile } from "../../device/profile.ts";
+import type { Profile, WrittenProfile } from "../../device/profile.ts";
 import { openPort } from "../../device/serial/port.ts";
 import { monotonicUs } from "../../edge/system-clock.ts";
 import type { Invocation } from "../command-table.ts";
@@ -36,6 +36,7 @@ const UNORIENTED =
 /** The profile given with --profile, to be checked in place of finding one. */
 interface Given {
   readonly profile: Profile;
+  readonly written: WrittenProfile;
   readonly identify: typeof recognise;
 }
 
@@ -87,14 +88,15 @@ async function givenProfile(invocation: Invocation): Promise<Given | undefined> 
   const profile = loaded && checkProfile(name, loaded, invocation);
   if (!loaded || !profile) return undefined;
   const written = { ...withOverrides(loaded, invocation.settings), rows: profile.rows, cols: profile.cols };
-  const finding: Finding = { builtIn: BUILT_IN_PROFILES.has(name) ? name : undefined, written, doubts: [] };
-  return { profile, identify: (bytes) => (tryProfile(written, bytes).fits ? finding : undefined) };
+  const builtIn = BUILT_IN_PROFILES.has(name.toLowerCase()) ? name.toLowerCase() : undefined;
+  const finding: Finding = { builtIn, written, doubts: [] };
+  return { profile, written, identify: (bytes) => (tryProfile(written, bytes).fits ? finding : undefined) };
 }
 
 async function probeCapture(path: string, settings: Settings, given: Given | undefined): Promise<Probed> {
   const bytes = await buffer(createReadStream(path, { end: CAPTURE_BYTES - 1 }));
   const finding = (given?.identify ?? recognise)(bytes, settings);
-  if (!finding) throw new Error(`${path}: ${explainNoFinding({ bytes })}`);
+  if (!finding) throw new Error(`${path}: ${explainNoFinding({ bytes }, given?.written)}`);
   const notes = ["A capture holds neither the baud rate nor the frame rate.", UNORIENTED];
   return {
     finding,
@@ -140,7 +142,9 @@ async function probePort(
     });
     if (!finding) {
       if (save !== undefined) await writeResult(heard.bytes, save);
-      throw new Error(`${path}: ${port.lost ? "the mat was disconnected. " : ""}${explainNoFinding(heard)}`);
+      throw new Error(
+        `${path}: ${port.lost ? "the mat was disconnected. " : ""}${explainNoFinding(heard, given?.written)}`,
+      );
     }
     const timedUs =
       save !== undefined && duration !== undefined ? Infinity : (port.reads[0]?.timeUs ?? 0) + TIMING_US;

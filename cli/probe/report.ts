@@ -2,9 +2,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { previewBytes } from "../../core/preview.ts";
 import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
-import type { Finding } from "../../device/detect/finding.ts";
-import type { SearchResult } from "../../device/detect/search.ts";
-import { DEFAULT_BAUD } from "../../device/profile.ts";
+import { type Finding, tryProfile } from "../../device/detect/finding.ts";
+import { DEFAULT_BAUD, type WrittenProfile } from "../../device/profile.ts";
 import { LinuxPorts } from "../../device/serial/linux-ports.ts";
 import { rivalHint } from "../../device/serial/rivals.ts";
 import { plural } from "../terminal/wording.ts";
@@ -31,13 +30,11 @@ export function profileFlags({ builtIn, written }: Finding, baud: number | undef
   return `--profile ${builtIn}${size}${baud && baud !== (base.baud ?? DEFAULT_BAUD) ? ` --baud ${baud}` : ""}`;
 }
 
-export function explainNoFinding({
-  baud,
-  bytes,
-}: {
-  baud?: number | undefined;
-  bytes: SearchResult["heard"]["bytes"];
-}): string {
+/** `given` is the profile that was tried, if there was one. */
+export function explainNoFinding(
+  { baud, bytes }: { baud?: number | undefined; bytes: Uint8Array },
+  given?: WrittenProfile,
+): string {
   const prompted = [...BUILT_IN_PROFILES]
     .filter(([, { poll, start }]) => poll ?? start)
     .map(([name]) => name);
@@ -45,6 +42,8 @@ export function explainNoFinding({
   const hint = baud ? rivalHint("no frames", new LinuxPorts()) : "";
   if (bytes.length === 0) return `Nothing arrived. ${silent}${hint}`;
   const heard = `${plural(bytes.length, "byte")}${baud ? ` at ${baud} baud` : ""} made no frames: ${previewBytes(bytes)}.`;
+  const problem = given && tryProfile(given, bytes).problem;
+  if (problem) return `${heard} The profile finds ${problem}. Leave out --profile to see what fits.${hint}`;
   return `${heard} ${bytes.length < 200 ? silent : "The baud rate may be an unusual one, or the frames may vary in length."}${hint}`;
 }
 

@@ -34,6 +34,8 @@ export interface Trial {
   readonly frames: Cells[];
   /** Since the first frame. Before it may lie a banner, and the frame in which listening began. */
   readonly badFrames: number;
+  /** What was wrong with the last input that was no frame. */
+  readonly problem?: string | undefined;
   /** Whether the profile accounts for the bytes. */
   readonly fits: boolean;
 }
@@ -44,13 +46,17 @@ export function tryProfile(written: WrittenProfile, bytes: Uint8Array): Trial {
   const parsed = v.safeParse(profileSchema, written);
   if (!parsed.success) return { frames, badFrames: 0, fits: false };
   let badFrames = 0;
+  let problem: string | undefined;
   let skippedBytes = 0;
   let leadBytes = 0;
   const framer = createFramer(parsed.output, {
     frame: (cells) => {
       if (frames.push(cells) === 1) leadBytes = skippedBytes;
     },
-    bad: () => (badFrames += frames.length > 0 ? 1 : 0),
+    bad: (found) => {
+      if (frames.length > 0) badFrames++;
+      problem = found;
+    },
     skipped: (byteCount) => (skippedBytes += byteCount),
     lost: () => undefined,
   });
@@ -58,5 +64,5 @@ export function tryProfile(written: WrittenProfile, bytes: Uint8Array): Trial {
   framer.pause();
   const coverage = 1 - (skippedBytes - leadBytes) / (bytes.length - leadBytes);
   const fits = frames.length >= LEAST_FRAMES && coverage >= LEAST_COVERAGE && leadBytes < 0.75 * bytes.length;
-  return { frames, badFrames, fits };
+  return { frames, badFrames, problem, fits };
 }

@@ -131,6 +131,15 @@ test("what probe prints for an unknown mat is a profile that works as it is", as
   });
 });
 
+test("probe says what is wrong with the profile that it was given, named in any case", async () => {
+  const { run } = folderWith({ capture: "1,2,3,4,5\n".repeat(50) });
+  expect(await run("probe capture --profile text --rows 2 --cols 2")).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("finds a line of 5 values where 2 (a row) or 4 (a frame) were expected"),
+  });
+  expect((await run("probe capture --profile TEXT --rows 1 --cols 5")).stdout).toMatch(/Profile +text\n/);
+});
+
 test("probe says what it heard when it finds no frames", async () => {
   const { run } = folderWith({ capture: "Send A for a frame\r\n" });
   expect(await run("probe capture")).toMatchObject({
