@@ -36,6 +36,8 @@ export class TextFramer implements Framer {
   #adrift = false;
   /** The mat's counter as it stood at the latest row. */
   #rowsCounter: number | undefined;
+  /** A frame's time is that of its last row, though its boundary may be the next frame's title. */
+  #bytesSinceRow = 0;
 
   constructor(profile: TextProfile, listener: FramerListener) {
     this.#profile = profile;
@@ -47,15 +49,17 @@ export class TextFramer implements Framer {
 
   push(chunk: Uint8Array): void {
     this.#started = true;
+    this.#bytesSinceRow += chunk.length;
     for (let index = 0; index < chunk.length; index++) {
       const byte = chunk[index] as number;
       // LF, CRLF and a lone CR each end one line. So does CR CR LF, from a port that adds a CR,
       // which is why a second CR counts as a blank line only once something else has followed it.
       if (byte === CARRIAGE_RETURN) {
-        if (this.#carriageReturns++ === 0) this.#endLine();
+        if (this.#carriageReturns++ === 0) this.#endLine(chunk.length - index - 1);
         continue;
       }
-      if (byte === LINE_FEED ? this.#carriageReturns === 0 : this.#carriageReturns > 1) this.#endLine();
+      if (byte === LINE_FEED ? this.#carriageReturns === 0 : this.#carriageReturns > 1)
+        this.#endLine(chunk.length - index - 1);
       if (byte !== LINE_FEED) this.#append(byte);
       this.#carriageReturns = 0;
     }
@@ -87,7 +91,7 @@ export class TextFramer implements Framer {
     }
   }
 
-  #endLine(): void {
+  #endLine(laterBytes: number): void {
     const { rows, cols } = this.#profile;
     const length = this.#lineBytes;
     const wasFragment = this.#fragment;
@@ -97,11 +101,12 @@ export class TextFramer implements Framer {
 
     if (count === cols && rows > 1) {
       this.#addRow(length);
+      this.#bytesSinceRow = laterBytes;
       return;
     }
     this.#endRows();
     if (count === rows * cols) {
-      this.#emit(this.#parser.values, this.#parser.counter);
+      this.#emit(this.#parser.values, this.#parser.counter, laterBytes);
       return;
     }
     this.#listener.skipped(length);
@@ -131,15 +136,15 @@ export class TextFramer implements Framer {
     const { rows } = this.#profile;
     if (this.#rowCount === rows) {
       this.#rowCount = this.#rowBytes = 0;
-      this.#emit(this.#rowValues, this.#rowsCounter);
+      this.#emit(this.#rowValues, this.#rowsCounter, this.#bytesSinceRow);
     } else if (this.#rowCount > 0) this.#dropRows(`${this.#rowCount} rows where ${rows} were expected`);
     this.#adrift = false;
   }
 
-  #emit(values: Float64Array, counter: number | undefined): void {
+  #emit(values: Float64Array, counter: number | undefined, laterBytes: number): void {
     const lost = counter === undefined ? 0 : this.#counter.missedBefore(counter);
     if (lost > 0) this.#listener.lost(lost);
-    this.#listener.frame(toCells(values), 0);
+    this.#listener.frame(toCells(values), laterBytes);
   }
 
   #dropRows(problem: string): void {

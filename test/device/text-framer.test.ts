@@ -1,4 +1,7 @@
+import * as v from "valibot";
 import { describe, expect, test } from "vitest";
+import { profileSchema } from "../../device/profile.ts";
+import { Connection } from "../../device/serial/connection.ts";
 import { frame } from "../support/framing.ts";
 
 const PROFILE = { framing: "text", rows: 2, cols: 3 };
@@ -59,4 +62,19 @@ describe.each([1, 5, Infinity])("in reads of %d bytes", (chunkBytes) => {
       skipped: 100_011,
     });
   });
+});
+
+test("a frame that only the next one's title ends has the time of its own rows", async () => {
+  const timesUs = [];
+  const ignore = () => undefined;
+  const connection = new Connection(
+    { drain: ignore, close: ignore },
+    v.parse(profileSchema, PROFILE),
+    { frames: (_, arrivalUs) => timesUs.push(arrivalUs), bad: ignore, skipped: ignore, lost: ignore },
+    () => 0,
+  );
+  for (const timeUs of [30_000, 60_000, 90_000])
+    connection.data(Buffer.from("Frame\r\n1 2 3\r\n4 5 6\r\n"), timeUs);
+  await connection.close({ sendStop: false });
+  expect(timesUs).toEqual([30_000, 60_000, 90_000]);
 });
