@@ -5,12 +5,14 @@ import { type Entry, select } from "../../core/source.ts";
 import type { Invocation } from "../command-table.ts";
 import { accept } from "../config/settings.ts";
 import { withSource } from "../open-source.ts";
-import { writeOutput } from "../output.ts";
+import { overwriteProblems, writeOutput } from "../output.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { device, from, to, output } = accept(invocation);
+  const { output } = invocation.settings;
+  invocation.problems.push(...overwriteProblems({ output }, [invocation.path, invocation.configPath]));
+  const { device, from, to } = accept(invocation);
   await withSource(invocation.path, (source) => {
     const entries = select(source, { device, fromUs: from, toUs: to });
     return writeOutput(exportNdjson(runsOf(entries, invocation.log)), output, stopSignal());

@@ -76,6 +76,7 @@ test.each([
 test.each([
   "simulate in --output ./in",
   "simulate --profile c.yaml --duration 1s --output c.yaml",
+  "export in --from 2027-01-01 --output in",
   "probe in --output in",
   "probe in --save in",
   "calibrate --table t.csv --output t.csv",
