@@ -2,7 +2,7 @@ import { createReadStream } from "node:fs";
 import { realpath, stat } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf, UsageError } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
 import { type Finding, tryProfile } from "../../device/detect/finding.ts";
@@ -56,6 +56,8 @@ export async function run(invocation: Invocation): Promise<number> {
   if (!invocation.path) console.error(describePorts(ports));
 
   const isCapture = (await stat(path).catch(() => undefined))?.isFile();
+  if (isCapture && save !== undefined)
+    throw new UsageError(`--save: ${path} is a capture already. Name a port.`);
   const probed = isCapture
     ? await probeCapture(path, settings, given)
     : await probePort(path, ports, settings, given, invocation.log);

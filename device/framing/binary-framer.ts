@@ -59,6 +59,10 @@ export class BinaryFramer implements Framer {
     }
   }
 
+  get heedsPause(): boolean {
+    return this.#start < this.#end || !this.#layout.checksum;
+  }
+
   pause(): void {
     this.#scan(true, 0);
     this.#beganQuiet ||= this.#start === this.#end;

@@ -17,6 +17,8 @@ export interface Framer {
   push(chunk: Uint8Array): void;
   /** Nothing has come for a moment, so a frame that was waiting for what follows it is settled. */
   pause(): void;
+  /** False while a pause would change nothing. Watching for one wakes the process 25 times a second. */
+  readonly heedsPause?: boolean;
   /** A poll is about to be sent. What is held is dropped, and the next byte starts the reply. */
   expectReply(): void;
 }

@@ -65,7 +65,7 @@ export class Connection {
     this.#arrivals.add(chunk.length, timeUs);
     this.#framer.push(chunk);
     this.#deliver();
-    this.#pauseTimer.refresh();
+    if (this.#framer.heedsPause !== false) this.#pauseTimer.refresh();
   }
 
   /** Takes what was heard, since `sinceUs`, before the profile was known. */

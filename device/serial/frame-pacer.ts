@@ -26,10 +26,12 @@ export class FramePacer {
     }
     // Serial timing is no better than a millisecond, and finer digits cost bytes in every batch.
     const grainUs = (this.#periodUs ?? stepUs) >= 2000 ? 1000 : 1;
-    return Array.from({ length: count }, (_, index) => {
-      const idealUs = Math.round((arrivalUs - (count - 1 - index) * stepUs) / grainUs) * grainUs;
+    const timesUs: number[] = [];
+    for (let later = count - 1; later >= 0; later--) {
+      const idealUs = Math.round((arrivalUs - later * stepUs) / grainUs) * grainUs;
       this.#lastUs = Math.max(idealUs, (this.#lastUs ?? -Infinity) + grainUs);
-      return this.#lastUs;
-    });
+      timesUs.push(this.#lastUs);
+    }
+    return timesUs;
   }
 }

@@ -196,3 +196,18 @@ test("a gateway that cannot run the packed codec says so, and sends plain batche
   await rig.holds("data", 50);
   expect(gateway.stderr).toMatch(/needs WebAssembly SIMD.*Sending plain batches/);
 });
+
+test("a gateway reaches its broker over WebSocket", async () => {
+  const rig = await createRig();
+  const port = await freePort();
+  await rig.startBroker([
+    "allow_anonymous true",
+    `listener ${port} 127.0.0.1`,
+    "protocol websockets",
+    "socket_domain ipv4",
+  ]);
+  await rig.startSink();
+  await rig.startGateway({ source: "simulated", rows: 4, cols: 4, broker: `ws://127.0.0.1:${port}` });
+  await rig.holds("data", 50);
+  expect((await rig.verify("data")).whole).toBe(true);
+});
