@@ -7,12 +7,8 @@ const SMOOTHING = 0.05;
  */
 export class FramePacer {
   #lastUs: number | undefined;
-  #periodUs: number | undefined;
-
   /** The recent time between frames, once two reads have brought some. */
-  get periodUs(): number | undefined {
-    return this.#periodUs;
-  }
+  #periodUs: number | undefined;
 
   /** Rising times for `count` frames, the last of which arrived at `arrivalUs`. */
   stamp(count: number, arrivalUs: number): number[] {
