@@ -37,15 +37,20 @@ export class Publisher {
     if (this.#unconfirmed === 0) this.#progressAtMs = performance.now();
     else if (performance.now() - this.#progressAtMs > MAX_CONFIRM_WAIT_MS) this.#client.stream.destroy();
 
+    const answered = (refusal?: Error): void => {
+      if (!this.#client.connected || this.#client.stream.destroyed) return;
+      this.#unconfirmed--;
+      this.#progressAtMs = performance.now();
+      this.#waiting.shift()?.();
+      if (refusal) this.#refused(topic, refusal);
+      confirmed?.(refusal);
+    };
     const send = (): void => {
       this.#unconfirmed++;
-      this.#client.publish(topic, buffer, { qos, retain }, (refusal) => {
-        if (!this.#client.connected || this.#client.stream.destroyed) return;
-        this.#unconfirmed--;
-        this.#progressAtMs = performance.now();
-        this.#waiting.shift()?.();
-        if (refusal) this.#refused(topic, refusal);
-        confirmed?.(refusal ?? undefined);
+      this.#client.publish(topic, buffer, { qos, retain }, (error) => {
+        // Just before it drops a connection, MQTT.js fails every publish. That is no answer from the broker.
+        if (error) queueMicrotask(() => answered(error));
+        else answered();
       });
     };
     if (this.#unconfirmed < this.#receiveMaximum) send();

@@ -108,9 +108,8 @@ export class SendWindow {
     flight.waitingSinceMs = nowMs;
   }
 
-  /** The broker said no. */
-  rejected(flight: Flight, tooLarge: boolean, nowMs: number): void {
-    if (tooLarge) this.#suspectSize([flight], nowMs);
+  /** The broker said no. Not for size: MQTT has no such PUBACK, and MQTT.js hangs up on Mosquitto's. */
+  rejected(flight: Flight, nowMs: number): void {
     this.#giveUp([flight], nowMs);
   }
 

@@ -4,9 +4,10 @@
  */
 import type { Backoff } from "../../core/backoff.ts";
 import type { CodecId } from "../../core/codec/codec-ids.ts";
-import { codeOf, messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/errors.ts";
 import { rangeOf } from "../../core/frame.ts";
 import { type Header, keyOf, type Run } from "../../core/header.ts";
+import { LIMITS } from "../../core/limits.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import type { Range } from "../../core/ranges.ts";
 import { batchOf, checkCodecRuns, encodeBatch } from "../../core/wire/batch.ts";
@@ -39,9 +40,6 @@ export interface UplinkOptions extends UplinkSettings {
 
 const LANES: readonly Lane[] = ["live", "backlog"];
 
-/** The reason code of MQTT 5 with which Mosquitto enforces `message_size_limit`. */
-const PACKET_TOO_LARGE = 0x95;
-
 export class Uplink implements LinkListener {
   readonly #options: UplinkOptions;
   readonly #codec: CodecId;
@@ -55,6 +53,7 @@ export class Uplink implements LinkListener {
   readonly #announcedHeaders = new Map<Lane, Header>();
   #announcedAnchors = new WeakSet<object>();
   #lastDevice: string | undefined;
+  #batchLimitBytes: number = LIMITS.payloadBytes;
   #bytesPerFrame = 0;
   #sentBytes = 0;
 
@@ -129,6 +128,7 @@ export class Uplink implements LinkListener {
       this.#publish(this.#lastDevice, "probe", encodeJson({}));
     }
     if (this.#window.state !== "sending") return;
+    this.#reportSmallerBatches();
     for (const loose of outbox.anchors()) {
       if (!this.#announcedAnchors.has(loose)) this.#publish(loose.device, "clock", encodeJson(loose.anchor));
       this.#announcedAnchors.add(loose);
@@ -166,6 +166,16 @@ export class Uplink implements LinkListener {
     }
   }
 
+  #reportSmallerBatches(): void {
+    const { bytes } = this.#window.batchLimit;
+    if (bytes < this.#batchLimitBytes) {
+      this.#trouble.warn(
+        () => `Keeping batches under ${Math.floor(bytes)} bytes, as larger ones do not pass the broker.`,
+      );
+    }
+    this.#batchLimitBytes = bytes;
+  }
+
   /** Under a cap, a batch is at most a second's worth, so that it does not hog a slow link in one burst. */
   #maxBatchBytes(lane: Lane): number {
     const capBytes = lane === "backlog" ? this.#options.backlogBytesPerS : undefined;
@@ -190,15 +200,14 @@ export class Uplink implements LinkListener {
     const channel = kind === "loss" ? "loss" : lane === "live" ? "frames" : "backlog";
     this.#publish(name.device, channel, payload, {
       confirmed: (refusal) => {
-        if (refusal) this.#window.rejected(flight, codeOf(refusal) === PACKET_TOO_LARGE, nowMs());
+        if (refusal) this.#window.rejected(flight, nowMs());
         else if (releaseOn === "sink") this.#window.confirmed(flight, nowMs());
         else
           this.#settle(name.device, {
             recording: name.recording,
             [kind === "loss" ? "lost" : "stored"]: [range],
           });
-        // Not at once: a refusal can come before `publish` has returned.
-        queueMicrotask(() => void this.pump());
+        void this.pump();
       },
     });
   }

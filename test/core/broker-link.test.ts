@@ -98,3 +98,17 @@ test("the broker's Receive Maximum and Maximum Packet Size are kept to", async (
   peer.socket.write(Buffer.concat([Buffer.from("4002", "hex"), packetId]));
   await until(() => peer.received.includes("three"));
 });
+
+test("a publish that the connection dies under is neither confirmed nor refused", async () => {
+  const peer = await mutePeer("2003000000");
+  const { link, events } = startLink(peer.port);
+  await until(() => link.isUp);
+  const answers = [];
+  link.publish("t", Buffer.from("big"), { confirmed: (refusal) => answers.push(refusal) });
+  await until(() => peer.received.includes("big"));
+  // Mosquitto's answer to a message over its size limit, with a reason code that PUBACK does not have.
+  const packetId = peer.received.subarray(peer.received.indexOf("big") - 3).subarray(0, 2);
+  peer.socket.write(Buffer.from([0x40, 3, ...packetId, 0x95]));
+  await until(() => events.length > 1);
+  expect({ answers, next: events[1] }).toEqual({ answers: [], next: ["down"] });
+});

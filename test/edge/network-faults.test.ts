@@ -121,6 +121,7 @@ test.each(["state", "drop", "hang-up"])(
     world.network.limit = { bytes: 2000, past };
     await world.run(60_000);
     await expectAllDelivered(world);
+    expect(world.log.lines).toContainEqual(expect.stringContaining("Keeping batches under"));
     const tooLarge = world.network.sent.filter(({ payload }) => payload.length > 2000);
     if (past === "state") expect(tooLarge).toEqual([]);
     expect(world.network.sent.slice(-100).filter((message) => tooLarge.includes(message))).toEqual([]);
