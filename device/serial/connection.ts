@@ -88,6 +88,7 @@ export class Connection {
   }
 
   #checkPause(): void {
+    if (this.#framer.heedsPause === false) return;
     // After a busy moment the timer fires first, though bytes are waiting.
     const beforeUs = this.lastByteUs;
     this.#port.drain();

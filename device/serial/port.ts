@@ -1,4 +1,6 @@
-import { readSync, writeSync } from "node:fs";
+import { closeSync, constants, openSync, readSync, writeSync } from "node:fs";
+import type { ConnectOpts, SocketConstructorOpts } from "node:net";
+import { ReadStream } from "node:tty";
 import { SerialPort } from "serialport";
 import { codeOf, messageOf } from "../../core/errors.ts";
 
@@ -73,7 +75,12 @@ export async function openPort(path: string, settings: PortSettings, listener: P
   }
   const buffer = Buffer.alloc(TURN_BYTES);
   let closing: Promise<void> | undefined;
-  const close = (): Promise<void> => (closing ??= closeWithinLimit(binding));
+  let watcher: ReadStream | undefined;
+  const close = (): Promise<void> => {
+    watcher?.destroy();
+    closing ??= closeWithinLimit(binding);
+    return closing;
+  };
   const lose = (): void => {
     if (!closing && binding.isOpen) void close().then(() => listener.lost());
   };
@@ -85,9 +92,9 @@ export async function openPort(path: string, settings: PortSettings, listener: P
   }
 
   // All that is waiting goes up as one chunk, so that its frames are spread over the time they took.
-  const drain = (): void => {
-    let filled = 0;
-    let byteCount: number | "gone" = TTY_READ_BYTES;
+  const drain = (alreadyRead = 0): void => {
+    let filled = alreadyRead;
+    let byteCount: number | "gone" = alreadyRead || TTY_READ_BYTES;
     while (
       binding.fd !== null &&
       byteCount !== "gone" &&
@@ -108,15 +115,34 @@ export async function openPort(path: string, settings: PortSettings, listener: P
       return 0;
     }
   };
-  const onReadable = (error: Error | null): void => {
-    // Closing cancels the wait, which is reported here before the descriptor is cleared.
-    if (error && "canceled" in error && error.canceled) return;
-    drain();
-    if (error) lose();
-    else if (!closing) binding.poller.once("readable", onReadable);
+  try {
+    watcher = watchInput(path, buffer, drain).on("end", lose).on("error", lose);
+  } catch (error) {
+    await close();
+    throw explainOpenFailure(messageOf(error));
+  }
+  return { drain: () => drain(), write, setBaud, close };
+}
+
+/**
+ * Reads into `buffer` whenever bytes come, through a second descriptor that libuv owns. The binding's
+ * own poller registers afresh for each read, which is about a tenth of a gateway's CPU time at 100 Hz.
+ */
+function watchInput(path: string, buffer: Buffer, onRead: (byteCount: number) => void): ReadStream {
+  const fd = openSync(path, constants.O_RDONLY | constants.O_NOCTTY | constants.O_NONBLOCK);
+  const callback = (byteCount: number): boolean => {
+    onRead(byteCount);
+    return true;
   };
-  binding.poller.once("readable", onReadable);
-  return { drain, write, setBaud, close };
+  const options: SocketConstructorOpts & ConnectOpts = { onread: { buffer, callback } };
+  let stream: (ReadStream & { _handle?: { fd: number } }) | undefined;
+  try {
+    stream = new ReadStream(fd, options);
+    return stream.resume();
+  } finally {
+    // libuv opens a pty yet again, and then closes only its own descriptor (see uv_tty_init).
+    if (stream?._handle?.fd !== fd) closeSync(fd);
+  }
 }
 
 function readAvailable(fd: number, buffer: Buffer, offset: number): number | "gone" {

@@ -3,7 +3,7 @@
  * in the member's extra field, as BGZF has, lets a reader hop over members without inflating them.
  */
 import { promisify } from "node:util";
-import { crc32, deflateRaw, gunzip } from "node:zlib";
+import { crc32, deflateRaw, deflateRawSync, gunzip } from "node:zlib";
 import { FormatError, messageOf } from "../../core/errors.ts";
 import { type Frame, type FrameIndex, indexOf, type Size, sameSize } from "../../core/frame.ts";
 import { encodeFrameLines, parseFrameLine } from "../../core/frame-line.ts";
@@ -34,11 +34,15 @@ const MAX_MEMBER_BYTES = 32 * 1024 * 1024;
 /** The quickest level that keeps a dense, noisy 32×32 frame under 1,150 bytes. */
 const LEVEL = 2;
 
+/** A commit this small takes about 2 ms. In the thread pool, each thread would keep an arena for it: 3 MiB in all. */
+const INLINE_BYTES = 160 * 1024;
+
 const deflate = promisify(deflateRaw);
 const inflate = promisify(gunzip);
 
 async function encodeMember(text: Uint8Array, recording: string, index: FrameIndex): Promise<Uint8Array> {
-  const data = await deflate(text, { level: LEVEL, chunkSize: 64 * 1024 });
+  const options = { level: LEVEL, chunkSize: 64 * 1024 };
+  const data = text.length <= INLINE_BYTES ? deflateRawSync(text, options) : await deflate(text, options);
   const member = Buffer.allocUnsafe(AT.data + data.length + TRAILER_BYTES);
   MARKER.copy(member);
   member.writeUInt32LE(member.length, AT.memberBytes);

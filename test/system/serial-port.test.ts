@@ -1,10 +1,23 @@
+import { readdirSync, readlinkSync } from "node:fs";
 import { expect, test } from "vitest";
 import { m1616Bytes } from "../support/framing.ts";
+import { until } from "../support/processes.ts";
 import { createRig } from "./rig.ts";
 
 const MAT = { profile: "m1616", rows: 1, cols: 2, broker: undefined };
 const valuesIn = async (rig) =>
   (await rig.exportFrames("spool")).map(({ pressureMatrix }) => pressureMatrix[0]);
+
+function ptysOpenIn({ pid }) {
+  try {
+    return readdirSync(`/proc/${pid}/fd`).filter((fd) =>
+      readlinkSync(`/proc/${pid}/fd/${fd}`).startsWith("/dev/pts/"),
+    ).length;
+  } catch {
+    // A descriptor closed while they were being listed.
+    return undefined;
+  }
+}
 
 test("a missing port is waited for, and an unplugged mat is read again in the same recording", async () => {
   const rig = await createRig();
@@ -18,6 +31,7 @@ test("a missing port is waited for, and an unplugged mat is read again in the sa
     await mat.unplug();
   }
   await gateway.says(/the mat was disconnected/);
+  await until(() => ptysOpenIn(gateway.child) === 0);
   expect(await gateway.stop()).toBe(0);
   expect(await valuesIn(rig)).toEqual([
     [1, 7],
