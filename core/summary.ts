@@ -2,7 +2,7 @@ import { type Calibration, calibrationOf, KPA_PER_UNIT, type Unit } from "./cali
 import { UsageError } from "./errors.ts";
 import type { Cells } from "./frame.ts";
 import type { Header, Run } from "./header.ts";
-import { type Selection, type Source, select } from "./source.ts";
+import { type Damage, type Gap, type Selection, type Source, select } from "./source.ts";
 import { formatTime } from "./time.ts";
 
 /** docs/summaries.md gives each formula. With no frames, the figures are null. */
@@ -129,12 +129,13 @@ export class Summariser {
 export async function summarise(
   source: Source,
   selection: Selection,
-  signal?: AbortSignal,
+  { signal, onFlaw }: { signal?: AbortSignal; onFlaw?: (flaw: Damage | Gap) => void } = {},
 ): Promise<Summary> {
   const summariser = new Summariser();
   for await (const entry of select(source, selection)) {
     signal?.throwIfAborted();
     if (entry.kind === "frames") summariser.add(entry);
+    else onFlaw?.(entry);
   }
   return summariser.result();
 }

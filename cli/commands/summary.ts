@@ -1,5 +1,4 @@
-import { select } from "../../core/source.ts";
-import { Summariser, type Summary } from "../../core/summary.ts";
+import { type Summary, summarise } from "../../core/summary.ts";
 import type { Invocation } from "../command-table.ts";
 import { accept } from "../config/settings.ts";
 import { withSource } from "../open-source.ts";
@@ -8,15 +7,9 @@ import { formatCount } from "../terminal/wording.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
   const { device, from, to, json } = accept(invocation);
-  const summariser = new Summariser();
-  const report = flawReporter(invocation.log);
-  await withSource(invocation.path, async (source) => {
-    for await (const entry of select(source, { device, fromUs: from, toUs: to })) {
-      if (entry.kind === "frames") summariser.add(entry);
-      else report(entry);
-    }
-  });
-  const summary = summariser.result();
+  const summary = await withSource(invocation.path, (source) =>
+    summarise(source, { device, fromUs: from, toUs: to }, { onFlaw: flawReporter(invocation.log) }),
+  );
   if (summary.calibrationProblem)
     invocation.log.warn(`The calibration is not applied: ${summary.calibrationProblem}`);
   console.log(json ? JSON.stringify(summary) : describe(summary));

@@ -17,7 +17,11 @@ export class SpoolSummaries implements Summarisable {
 
   summarise(window: Selection): Promise<Summary> {
     const { catalogue, recording } = this.#spool;
-    return summarise(new SpoolSource(catalogue, true), { ...window, device: recording.device }, this.#signal);
+    return summarise(
+      new SpoolSource(catalogue, true),
+      { ...window, device: recording.device },
+      { signal: this.#signal },
+    );
   }
 
   versionOf({ toUs = Infinity }: Selection): string {
