@@ -80,7 +80,11 @@ export class Gateway {
     this.#clockWatch = clockWatch;
     this.spool = spool;
     this.summaries = new SummaryCache(new SpoolSummaries(spool, this.#stopping.signal));
-    options.mat.start((cells, monotonicUs) => this.#liveSummary.add(spool.append(cells, monotonicUs)));
+    options.mat.start((cells, monotonicUs) => {
+      const run = spool.append(cells, monotonicUs);
+      // Only the broker is given the live summary.
+      if (options.broker) this.#liveSummary.add(run);
+    });
     this.#timer = setInterval(() => this.#tick(), TICK_MS);
   }
 
