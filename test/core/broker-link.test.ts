@@ -7,8 +7,9 @@ import { expect, onTestFinished, test } from "vitest";
 import { backoffMs } from "../../core/backoff.ts";
 import { BrokerLink } from "../../core/wire/broker-link.ts";
 import { seqs } from "../support/frames.ts";
+import { freePort } from "../support/free-port.ts";
 import { recordingLog } from "../support/log.ts";
-import { freePort, until } from "../support/processes.ts";
+import { until } from "../support/processes.ts";
 
 function startLink(port, options = {}) {
   const log = recordingLog();

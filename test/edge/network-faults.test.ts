@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { countOf } from "../../core/ranges.ts";
 import { encodeJson } from "../../core/wire/messages.ts";
 import { testFrames, testHeader } from "../support/frames.ts";
 import { batchPayload } from "../support/sinks.ts";
@@ -6,6 +7,8 @@ import { losingCommits, World } from "../support/world.ts";
 
 const bytesOf = (messages) =>
   messages.reduce((sum, { payload, bytes }) => sum + (bytes ?? payload.length), 0);
+
+const framesInLastLiveBatch = ({ network }) => countOf([network.batches("frames").at(-1).range]);
 
 async function afterOutage(outageMs, options) {
   const world = await new World(options).boot();
@@ -135,12 +138,7 @@ test("batches grow back after a run of bad luck has shrunk them", async () => {
     losingCommits(() => world.nowMs < 60_000 && world.network.sent.at(-1).channel !== "probe"),
   );
   await world.run(240_000);
-  expect(
-    world.network
-      .batches("frames")
-      .at(-1)
-      .range.reduce((start, end) => end - start),
-  ).toBe(100);
+  expect(framesInLastLiveBatch(world)).toBe(100);
   await expectAllDelivered(world);
 });
 
@@ -198,12 +196,7 @@ test("a recording whose topic the broker denies does not block the others", asyn
   expect(await world.atSink()).toMatchObject([
     { device: "bed1", stored: [[0, expect.toSatisfy((end) => end > 1800)]] },
   ]);
-  expect(
-    world.network
-      .batches("frames")
-      .at(-1)
-      .range.reduce((start, end) => end - start),
-  ).toBe(100);
+  expect(framesInLastLiveBatch(world)).toBe(100);
 });
 
 test("a sink that cannot commit acknowledges nothing, is not flooded, and catches up afterwards", async () => {
@@ -248,7 +241,6 @@ test("spell after spell of dropped connections leaves batches at their full size
     await world.run(2000);
     world.network.limit = { bytes: Infinity, past: "state" };
     await world.run(30_000);
-    const [start, end] = world.network.batches("frames").at(-1).range;
-    expect(end - start).toBe(100);
+    expect(framesInLastLiveBatch(world)).toBe(100);
   }
 });

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { createLog } from "../../cli/log.ts";
 import { keepHeapSmall } from "../../cli/small-heap.ts";
+import { countOf } from "../../core/ranges.ts";
 import { Gateway } from "../../edge/gateway.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { createSystemClock } from "../../edge/system-clock.ts";
@@ -42,7 +43,7 @@ const gateway = await Gateway.start({
 });
 
 const { recording, buffer } = gateway.spool;
-const pending = () => buffer.end - recording.acknowledged.reduce((sum, [start, end]) => sum + end - start, 0);
+const pending = () => buffer.end - countOf(recording.acknowledged);
 const report = () => process.send({ recording: recording.recording, committed: recording.end });
 let allowed = 0;
 while (firstIndex + buffer.end < total) {

@@ -2,13 +2,13 @@
 import { fork, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { build } from "esbuild";
 import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
+import { freePort } from "../support/free-port.ts";
 import { compareWithSink } from "./compare.ts";
 import { FRAMES_AN_HOUR, loadLoop } from "./load.ts";
 
@@ -32,10 +32,7 @@ await build({
   format: "esm",
 });
 
-const probe = createServer().listen(0, "127.0.0.1");
-await once(probe, "listening");
-const { port } = probe.address();
-probe.close();
+const port = await freePort();
 const broker = `mqtt://127.0.0.1:${port}`;
 writeFileSync(join(folder, "mosquitto.conf"), `listener ${port} 127.0.0.1\nallow_anonymous true\n`);
 

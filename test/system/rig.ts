@@ -1,11 +1,13 @@
 /** Real processes for the system tests: Mosquitto, a sink, gateways, and mats on ptys. */
+
 import { writeFileSync } from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { connectAsync } from "mqtt";
 import { onTestFinished } from "vitest";
-import { flags, freePort, matlink, parseNdjson, start, startMatlink, until } from "../support/processes.ts";
+import { freePort } from "../support/free-port.ts";
+import { flags, matlink, parseNdjson, start, startMatlink, until } from "../support/processes.ts";
 import { testDataPath } from "../support/recordings.ts";
 import { scratchFolder } from "../support/scratch.ts";
 

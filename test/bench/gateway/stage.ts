@@ -2,13 +2,13 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { connectAsync } from "mqtt";
 import { m1616Bytes } from "../../support/framing.ts";
+import { freePort } from "../../support/free-port.ts";
 import { loadRecording } from "../../support/recordings.ts";
 
 const BIN = resolve("dist/matlink.js");
@@ -63,11 +63,8 @@ class Stage {
   #clients = [];
 
   async open() {
-    const probe = createServer().listen(0, "127.0.0.1");
-    await once(probe, "listening");
-    this.port = probe.address().port;
+    this.port = await freePort();
     this.broker = `mqtt://127.0.0.1:${this.port}`;
-    await new Promise((closed) => probe.close(closed));
     writeFileSync(
       join(this.cwd, "mosquitto.conf"),
       `listener ${this.port} 127.0.0.1\nallow_anonymous true\n`,
