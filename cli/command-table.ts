@@ -1,4 +1,10 @@
 import type { Log } from "../core/log.ts";
+import { keysOf } from "./config/option-spec.ts";
+import { BROKER_OPTIONS } from "./config/options/broker.ts";
+import { EXPORT_OPTIONS } from "./config/options/export.ts";
+import { HTTP_OPTIONS } from "./config/options/http.ts";
+import { SINK_OPTIONS } from "./config/options/sink.ts";
+import { SPOOL_OPTIONS } from "./config/options/spool.ts";
 import type { OptionKey } from "./config/options.ts";
 import type { CheckedSettings } from "./config/settings.ts";
 import { keepHeapSmall } from "./small-heap.ts";
@@ -89,17 +95,10 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     options: [
       ...MAT_OPTIONS,
       ...(["calibrationConfiguration", "representationConfiguration"] as const),
-      ...(["spool", "spoolMax", "spoolMinFree", "spoolFull", "spoolCompression"] as const),
-      ...([
-        "broker",
-        "prefix",
-        "batchFrames",
-        "batchLatency",
-        "codec",
-        "backlogRate",
-        "releaseOn",
-        "http",
-      ] as const),
+      ...keysOf(SPOOL_OPTIONS),
+      ...keysOf(BROKER_OPTIONS),
+      ...(["batchFrames", "batchLatency", "codec", "backlogRate", "releaseOn"] as const),
+      ...keysOf(HTTP_OPTIONS),
     ],
     required: ["source", "device", "spool"],
     help: LISTEN_FOR_PROFILE,
@@ -112,7 +111,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   },
   sink: {
     summary: "Store what gateways send, and acknowledge it",
-    options: ["data", "broker", "brokerPort", "prefix"],
+    options: [...keysOf(SINK_OPTIONS), ...keysOf(BROKER_OPTIONS)],
     required: ["data"],
     example: "matlink sink --data data --broker mqtt://127.0.0.1",
     load: () => import("./commands/sink.ts"),
@@ -120,7 +119,10 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   upload: {
     summary: "Send PATH to a sink, and exit 0 once the sink holds all of it",
     takesPath: true,
-    options: ["broker", "device", "prefix", "batchFrames", "codec", "backlogRate", "timeout", "resend"],
+    options: [
+      ...keysOf(BROKER_OPTIONS),
+      ...(["device", "batchFrames", "codec", "backlogRate", "timeout", "resend"] as const),
+    ],
     required: ["broker"],
     help: { device: "store it under this id instead of its own", backlogRate: "cap on the bytes a second" },
     example: "matlink upload /media/card/spool --broker mqtt://127.0.0.1",
@@ -129,7 +131,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   export: {
     summary: "Write the frames of PATH, in order",
     takesPath: true,
-    options: ["device", "from", "to", "format", "output"],
+    options: ["device", "from", "to", ...keysOf(EXPORT_OPTIONS), "output"],
     help: ONE_DEVICE,
     example: "matlink export data --device bed1 --from 2026-01-05T22:00:00Z --output night.ndjson",
     load: () => import("./commands/export.ts"),

@@ -7,10 +7,11 @@ import { NdjsonSource } from "../device/files/ndjson-source.ts";
 import { DiskFolder } from "../edge/spool/folder.ts";
 import { isLocked } from "../edge/spool/lock.ts";
 import { looksLikeSpool, SpoolSource } from "../edge/spool/spool-source.ts";
+import type { Invocation } from "./command-table.ts";
 
 /** Opens PATH for reading, and closes it after `use`. */
 export async function withSource<Result>(
-  path: string,
+  { path }: Invocation,
   use: (source: Source) => Promise<Result>,
 ): Promise<Result> {
   const source = await openSource(path);

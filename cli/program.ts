@@ -1,12 +1,12 @@
 import { Command, CommanderError } from "commander";
 import { messageOf, UsageError } from "../core/errors.ts";
 import { COMMANDS, type CommandSpec } from "./command-table.ts";
-import { flagOf, OPTIONS, type OptionKey, type OptionSpec } from "./config/options.ts";
+import { keysOf, type OptionSpec } from "./config/option-spec.ts";
+import { LOG_OPTIONS } from "./config/options/log.ts";
+import { flagOf, OPTIONS } from "./config/options.ts";
 import { checkSettings } from "./config/settings.ts";
 import { createLog } from "./log.ts";
 import { VERSION } from "./version.ts";
-
-const LOG_OPTIONS: readonly OptionKey[] = ["logLevel", "logFormat"];
 
 const WHERE_OPTIONS_COME_FROM = `An option can also be a variable (MATLINK_LOG_LEVEL) or a key in the --config file (log-level).
 A flag wins, then the variable.`;
@@ -42,7 +42,7 @@ function describe(command: Command, spec: CommandSpec): Command {
   command.description(spec.summary);
   if (spec.takesPath) command.argument("<PATH>", "a spool folder, a sink's data folder or a recording file");
   if (spec.optionalArgument) command.argument(`[${spec.optionalArgument.name}]`, spec.optionalArgument.help);
-  for (const key of [...spec.options, ...LOG_OPTIONS]) {
+  for (const key of [...spec.options, ...keysOf(LOG_OPTIONS)]) {
     const option: OptionSpec = OPTIONS[key];
     if (option.nested) continue;
     const note = spec.required?.includes(key)
@@ -62,7 +62,7 @@ function describe(command: Command, spec: CommandSpec): Command {
 
 async function invoke(name: string, spec: CommandSpec, command: Command): Promise<number> {
   const checked = await checkSettings({
-    keys: [...spec.options, ...LOG_OPTIONS],
+    keys: [...spec.options, ...keysOf(LOG_OPTIONS)],
     required: spec.required ?? [],
     flags: command.opts(),
     environment: process.env,

@@ -13,7 +13,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const { output } = invocation.settings;
   invocation.problems.push(...overwriteProblems({ output }, [invocation.path, invocation.configPath]));
   const { device, from, to } = accept(invocation);
-  await withSource(invocation.path, (source) => {
+  await withSource(invocation, (source) => {
     const entries = select(source, { device, fromUs: from, toUs: to });
     return writeOutput(exportNdjson(runsOf(entries, invocation.log)), output, stopSignal());
   });

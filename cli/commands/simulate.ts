@@ -50,7 +50,7 @@ export async function run(invocation: Invocation): Promise<number> {
     const profile = profileFor({});
     return play(simulatedFrames(profile, settings), profile, name, settings, log);
   }
-  return withSource(path, async (source) => {
+  return withSource(invocation, async (source) => {
     const size = await firstSizeIn(source, settings);
     const profile = profileFor(wireSizeFor(size, written ?? {}));
     const sent = sizeOf(profile);

@@ -7,7 +7,7 @@ import { formatCount } from "../terminal/wording.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
   const { device, from, to, json } = accept(invocation);
-  const summary = await withSource(invocation.path, (source) =>
+  const summary = await withSource(invocation, (source) =>
     summarise(source, { device, fromUs: from, toUs: to }, { onFlaw: flawReporter(invocation.log) }),
   );
   if (summary.calibrationProblem)

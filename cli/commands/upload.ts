@@ -15,7 +15,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const { path, log } = invocation;
   const report = flawReporter(log);
   const refusals = new ThrottledWarning(log);
-  return withSource(path, async (source) => {
+  return withSource(invocation, async (source) => {
     let damaged = false;
     const { recordings, stored, refused, sentBytes } = await upload(source, {
       ...settings,

@@ -10,7 +10,7 @@ import { formatCount, plural } from "../terminal/wording.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
   const { device, json } = accept(invocation);
-  const result = await withSource(invocation.path, (source) => audit(source, device));
+  const result = await withSource(invocation, (source) => audit(source, device));
   // A mistyped name must not pass as "whole".
   if (device !== undefined && result.recordings.length === 0 && result.whole) {
     throw new UsageError(`--device: ${invocation.path} has no recording of ${device}.`);

@@ -115,3 +115,7 @@ export const address: TextSchema<Address> = parsed((text) => {
   const [, ipv6, name, port] = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]*)):)?(\d{1,5})$/i.exec(text) ?? [];
   return Number(port) <= 65_535 ? { host: ipv6 || name || "127.0.0.1", port: Number(port) } : undefined;
 }, "must be HOST:PORT, such as 127.0.0.1:8080, or a port alone");
+
+export const path = v.string();
+
+export const mapping = v.record(v.string(), v.unknown(), "must be keys with values");

@@ -3,7 +3,8 @@ import * as v from "valibot";
 import { messageOf, UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import { describeIssue } from "../../core/validate.ts";
-import { flagOf, OPTIONS, type OptionKey, type OptionSpec, type Settings, variableOf } from "./options.ts";
+import type { OptionSpec } from "./option-spec.ts";
+import { flagOf, OPTIONS, type OptionKey, type Settings, variableOf } from "./options.ts";
 import { readYamlFile, sameKey, type YamlEntry } from "./yaml-file.ts";
 
 export interface Call {
