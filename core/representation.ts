@@ -1,0 +1,73 @@
+/** How a mat is drawn: its header's `representationConfiguration`, and the colour scale. It changes no figure. */
+import { interpolateInferno } from "d3-scale-chromatic";
+import * as v from "valibot";
+import type { Size } from "./frame.ts";
+
+export interface Representation {
+  /** Cells whose stored value is at most this are drawn as empty. */
+  readonly threshold: number | undefined;
+  /** The top of the colour scale, in the calibration's unit. */
+  readonly fullScale: number | undefined;
+  /** Clockwise, after the flip. */
+  readonly rotateDegrees: 0 | 90 | 180 | 270;
+  readonly flip: Flip;
+}
+
+/** In the order that numbers them in .NET recorders' files. */
+const FLIPS = ["none", "horizontal", "vertical", "both"] as const;
+type Flip = (typeof FLIPS)[number];
+
+const number = v.pipe(v.number(), v.finite());
+
+const representationSchema = v.object({
+  threshold: v.fallback(v.optional(number), undefined),
+  fullScale: v.fallback(v.optional(v.pipe(number, v.gtValue(0))), undefined),
+  rotateDegrees: v.fallback(
+    v.pipe(
+      number,
+      v.transform((degrees) => ((degrees % 360) + 360) % 360),
+      v.picklist([0, 90, 180, 270]),
+    ),
+    0,
+  ),
+  flip: v.fallback(
+    v.pipe(
+      v.union([v.string(), v.number(), v.boolean()]),
+      v.transform((flip) => (typeof flip === "string" ? flip.toLowerCase() : FLIPS[Number(flip)])),
+      v.picklist(FLIPS),
+    ),
+    "none",
+  ),
+});
+
+/** What is not understood is drawn in the default way. */
+export function representationOf(configuration: Record<string, unknown> | undefined): Representation {
+  const { threshold, fullScale, rotateDegrees, flip } = v.parse(representationSchema, configuration ?? {});
+  return { threshold, fullScale, rotateDegrees, flip };
+}
+
+export function drawnSize({ rows, cols }: Size, { rotateDegrees }: Representation): Size {
+  return rotateDegrees % 180 === 0 ? { rows, cols } : { rows: cols, cols: rows };
+}
+
+/** Where a cell, or a point between cells, is drawn. */
+export function drawnAt(
+  row: number,
+  col: number,
+  { rows, cols }: Size,
+  { rotateDegrees, flip }: Representation,
+): [row: number, col: number] {
+  const down = flip === "vertical" || flip === "both" ? rows - 1 - row : row;
+  const across = flip === "horizontal" || flip === "both" ? cols - 1 - col : col;
+  if (rotateDegrees === 90) return [across, rows - 1 - down];
+  if (rotateDegrees === 180) return [rows - 1 - down, cols - 1 - across];
+  return rotateDegrees === 270 ? [cols - 1 - across, down] : [down, across];
+}
+
+/** Inferno, which is perceptually uniform: red, green and blue for each of 256 levels. */
+export function colourScale(): Uint8Array {
+  return Uint8Array.from({ length: 256 * 3 }, (_, at) => {
+    const hex = interpolateInferno(Math.floor(at / 3) / 255);
+    return Number.parseInt(hex.slice(1 + 2 * (at % 3), 3 + 2 * (at % 3)), 16);
+  });
+}
