@@ -5,6 +5,7 @@ import { EXPORT_OPTIONS } from "./config/options/export.ts";
 import { HTTP_OPTIONS } from "./config/options/http.ts";
 import { SINK_OPTIONS } from "./config/options/sink.ts";
 import { SPOOL_OPTIONS } from "./config/options/spool.ts";
+import { SUMMARY_OPTIONS } from "./config/options/summary.ts";
 import type { OptionKey } from "./config/options.ts";
 import type { CheckedSettings } from "./config/settings.ts";
 import { keepHeapSmall } from "./small-heap.ts";
@@ -98,6 +99,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
       ...keysOf(SPOOL_OPTIONS),
       ...keysOf(BROKER_OPTIONS),
       ...(["batchFrames", "batchLatency", "codec", "backlogRate", "releaseOn"] as const),
+      ...keysOf(SUMMARY_OPTIONS),
       ...keysOf(HTTP_OPTIONS),
     ],
     required: ["source", "device", "spool"],
@@ -139,7 +141,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   summary: {
     summary: "Summarise the frames of PATH",
     takesPath: true,
-    options: ["device", "from", "to", "json"],
+    options: ["device", "from", "to", "threshold", "occupiedShare", "json", "maps"],
     help: ONE_DEVICE,
     example: "matlink summary data --device bed1 --json",
     load: () => import("./commands/summary.ts"),

@@ -3,11 +3,13 @@ import { FormatError } from "../core/errors.ts";
 import { indexOf, type Size } from "../core/frame.ts";
 import { type Header, parseHeader, type RecordingName } from "../core/header.ts";
 import type { Loss } from "../core/loss.ts";
+import { parseTime } from "../core/time.ts";
 import type { ClockAnchor } from "../core/timeline.ts";
 import { decodeBatch, UnreadableBatchError } from "../core/wire/batch.ts";
-import { decodeClock, decodeLoss, decodeText, saysOnline } from "../core/wire/messages.ts";
+import { decodeClock, decodeLoss, decodeText } from "../core/wire/messages.ts";
+import { parseStatus } from "../core/wire/status.ts";
 import type { Channel } from "../core/wire/topics.ts";
-import type { BatchIndex } from "./store/store.ts";
+import type { BatchIndex, StoredStatus } from "./store/store.ts";
 
 export const INBOUND_CHANNELS: readonly Channel[] = [
   "frames",
@@ -32,13 +34,16 @@ export type Inbound =
   | (RecordingName & { readonly kind: "header"; readonly header: Header })
   | (RecordingName & Loss & { readonly kind: "loss" | "refusal" })
   | { readonly kind: "clock"; readonly device: string; readonly anchor: ClockAnchor }
-  | { readonly kind: "probe"; readonly device: string };
+  | (StoredStatus & { readonly kind: "status"; readonly retained: boolean })
+  | { readonly kind: "probe"; readonly device: string }
+  | { readonly kind: "will"; readonly device: string };
 
 /** Undefined for a message that needs no answer. Throws FormatError for one that cannot be read. */
 export function readInbound(
   { device, channel }: { device: string; channel: string },
   payload: Uint8Array,
   retained: boolean,
+  wallUs: number,
 ): Inbound | undefined {
   // An empty payload is how a retained message is cleared.
   if (payload.length === 0 && (channel === "header" || channel === "status")) return undefined;
@@ -59,11 +64,26 @@ export function readInbound(
     case "probe":
       return { kind: "probe", device };
     case "status":
-      // This gateway was here before the sink, and may be down to a rare probe by now. Wake it.
-      return retained && saysOnline(payload) ? { kind: "probe", device } : undefined;
+      return readStatus(device, payload, retained, wallUs);
     default:
       return undefined;
   }
+}
+
+function readStatus(
+  device: string,
+  payload: Uint8Array,
+  retained: boolean,
+  wallUs: number,
+): Inbound | undefined {
+  const text = decodeText(payload, "status");
+  const { state, recording, time = "" } = parseStatus(text);
+  const online = state === "online";
+  if (recording === undefined)
+    return online ? (retained ? { kind: "probe", device } : undefined) : { kind: "will", device };
+  // The broker may have kept a retained one for days.
+  const seenUs = retained ? Math.min(wallUs, parseTime(time) ?? 0) : wallUs;
+  return { kind: "status", device, recording, text, seenUs, online, retained };
 }
 
 function readBatch(device: string, payload: Uint8Array): Inbound {

@@ -17,6 +17,10 @@ import { loadBatch } from "./store/stored-batch.ts";
 export interface Outcome {
   /** To be sent only once the transaction has committed. */
   readonly receipt?: Receipt;
+  /** The gateway is told that a sink is here, even with no receipt. */
+  readonly wakes?: boolean;
+  /** All of the recording, after frames were added. */
+  readonly stored?: Ranges;
   readonly newFrames?: number;
   readonly repeatedFrames?: number;
 }
@@ -24,7 +28,16 @@ export interface Outcome {
 const NEW_RECORDING: RecordingState = { size: undefined, stored: [], awaitingHeader: {} };
 
 export async function ingest(store: StoreTransaction, message: Inbound): Promise<Outcome> {
-  if (message.kind === "probe") return {};
+  if (message.kind === "probe") return { wakes: true };
+  if (message.kind === "will") {
+    await store.markOffline(message.device);
+    return {};
+  }
+  if (message.kind === "status") {
+    await store.putStatus(message);
+    // This gateway was here before the sink, and may be down to a rare probe by now.
+    return { wakes: message.retained && message.online };
+  }
   if (message.kind === "clock") {
     await store.addAnchor(message);
     return {};
@@ -121,6 +134,7 @@ async function ingestBatch(
       ...(hasHeader ? { stored: subtract([range], differing) } : { wantHeader: true }),
       ...(refused.length > 0 && { refused }),
     },
+    ...(fresh.length > 0 && { stored: union(stored, fresh) }),
     newFrames: countOf(fresh),
     repeatedFrames: countOf(subtract([range], union(fresh, differing))),
   };

@@ -3,8 +3,9 @@
  * durable commit. Whatever goes wrong, the answer is silence: the gateway still has the frames.
  */
 import { messageOf } from "../core/errors.ts";
+import type { RecordingName } from "../core/header.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
-import { describeRange } from "../core/ranges.ts";
+import { describeRange, type Range, type Ranges } from "../core/ranges.ts";
 import type { Transport } from "../core/wire/broker-link.ts";
 import { type Ack, encodeJson, type Receipt } from "../core/wire/messages.ts";
 import { parseTopic, topicOf } from "../core/wire/topics.ts";
@@ -33,6 +34,8 @@ export interface ReceiverOptions {
   readonly transport: Pick<Transport, "publish">;
   readonly prefix: string;
   readonly wallUs: () => number | undefined;
+  /** After the commit of frames in `range`, with all that their recording now holds. */
+  readonly onStored?: (name: RecordingName, range: Range, stored: Ranges) => void;
   readonly log: Log;
 }
 
@@ -69,7 +72,7 @@ export class Receiver {
     try {
       const from = parseTopic(this.#options.prefix, topic);
       if (!from) throw new Error("the topic holds no valid device id");
-      const message = readInbound(from, payload, retained);
+      const message = readInbound(from, payload, retained, this.#options.wallUs() ?? Date.now() * 1000);
       if (!message) return;
       this.#waiting.push(message);
       this.#waitingBytes += payload.length + MESSAGE_OVERHEAD_BYTES;
@@ -110,10 +113,12 @@ export class Receiver {
   #acknowledge(outcomes: readonly [Inbound, Outcome][]): void {
     const { transport, prefix, wallUs } = this.#options;
     const receiptsByDevice = new Map<string, Receipt[]>();
-    for (const [{ device, kind }, { receipt, newFrames = 0, repeatedFrames = 0 }] of outcomes) {
+    for (const [message, { receipt, wakes, stored, newFrames = 0, repeatedFrames = 0 }] of outcomes) {
+      const { device } = message;
+      if (stored && message.kind === "batch") this.#options.onStored?.(message, message.index.range, stored);
       this.counts.frames += newFrames;
       this.counts.repeatedFrames += repeatedFrames;
-      if (!receipt && kind !== "probe") continue;
+      if (!receipt && !wakes) continue;
       const receipts = receiptsByDevice.get(device) ?? [];
       receiptsByDevice.set(device, receipts);
       if (receipt) receipts.push(receipt);

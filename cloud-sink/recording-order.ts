@@ -1,3 +1,19 @@
+import type { RecordingName } from "../core/header.ts";
+import { correctionFor } from "../core/timeline.ts";
+import type { StoreReader } from "./store/store.ts";
+
+export async function recordingsInOrder(store: StoreReader, device: string): Promise<RecordingName[]> {
+  const known = (await store.anchors(device)).map(({ anchor }) => anchor);
+  const recordings: (RecordingName & Orderable)[] = [];
+  for (const name of await store.recordings(device)) {
+    const [first] = await store.batches(name, [0, Infinity], 1);
+    const { clock, follows } = (first && (await store.header(name, first.headerId)))?.fields ?? {};
+    const startUs = first && clock ? correctionFor(clock, known).apply(first.earliestUs) : first?.earliestUs;
+    recordings.push({ ...name, follows, startUs });
+  }
+  return inRecordedOrder(recordings).map(({ recording }) => ({ device, recording }));
+}
+
 export interface Orderable {
   readonly recording: string;
   readonly follows: string | undefined;

@@ -8,9 +8,12 @@ import { INBOUND_CHANNELS } from "./inbound.ts";
 import { Receiver, type SinkCounts } from "./receiver.ts";
 import { createSinkClock } from "./sink-clock.ts";
 import type { Store } from "./store/store.ts";
+import { Indexer } from "./summary/indexer.ts";
 
 /** How long a message waits for others to share its fsync. */
 const GROUP_MS = 5;
+
+const INDEX_MS = 1000;
 
 export interface SinkOptions {
   readonly store: Store;
@@ -24,6 +27,8 @@ export class Sink {
   readonly ready: Promise<void>;
   readonly #link: BrokerLink;
   readonly #receiver: Receiver;
+  readonly #indexer: Indexer;
+  readonly #indexTimer: NodeJS.Timeout;
   #groupTimer: NodeJS.Timeout | undefined;
   #stopping = false;
 
@@ -37,11 +42,14 @@ export class Sink {
       topics: INBOUND_CHANNELS.map((channel) => topicOf(prefix, "+", channel)),
       log,
     });
+    this.#indexer = new Indexer(store, log);
+    this.#indexTimer = setInterval(() => void this.#indexer.work(), INDEX_MS);
     this.#receiver = new Receiver({
       store,
       transport: this.#link,
       prefix,
       wallUs: createSinkClock(),
+      onStored: (name, range, stored) => this.#indexer.note(name, range, stored),
       log,
     });
     this.ready = new Promise((subscribed) => {
@@ -60,7 +68,8 @@ export class Sink {
   async stop(): Promise<void> {
     this.#stopping = true;
     clearTimeout(this.#groupTimer);
-    await this.#receiver.commit();
+    clearInterval(this.#indexTimer);
+    await Promise.all([this.#receiver.commit(), this.#indexer.stop()]);
     await this.#link.stop();
   }
 

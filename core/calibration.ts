@@ -86,6 +86,8 @@ export interface Calibration {
   readonly problem: string | undefined;
   readonly contactThreshold: number;
   readonly cellAreaCm2: number | undefined;
+  /** Between rows, and between columns. */
+  readonly cellPitchMm: readonly [number, number] | undefined;
   /** A frame's values in `unit`. The result is valid until the next call. */
   apply(cells: Cells): Cells;
 }
@@ -120,6 +122,7 @@ export function calibrationOf(configuration: unknown, { rows, cols }: Size): Cal
     problem,
     contactThreshold: settings.contactThreshold ?? DEFAULT_CONTACT_THRESHOLD[unit],
     cellAreaCm2: pitch === undefined ? undefined : cellAreaCm2Of(pitch),
+    cellPitchMm: typeof pitch === "number" ? [pitch, pitch] : pitch,
     apply(cells: Cells): Cells {
       if (!changes) return cells;
       for (let index = 0; index < cells.length; index++) {

@@ -33,6 +33,7 @@ export interface HeaderFields extends RecordingName, Size {
   readonly softwareVersion?: string;
   readonly calibrationConfiguration?: Record<string, unknown>;
   readonly representationConfiguration?: Record<string, unknown>;
+  readonly summaryConfiguration?: Record<string, unknown>;
   readonly simulated?: boolean;
   /** The recording before this one on the same spool. It orders recordings without a clock. */
   readonly follows?: string;
@@ -80,6 +81,7 @@ const fieldsSchema = v.pipe(
     cols: sideSchema,
     calibrationConfiguration: settingsSchema,
     representationConfiguration: settingsSchema,
+    summaryConfiguration: settingsSchema,
     simulated: v.optional(v.boolean()),
     follows: v.optional(idSchema),
     clock: v.optional(clockAnchorSchema),

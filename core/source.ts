@@ -3,6 +3,7 @@ import type { Frame, FrameIndex } from "./frame.ts";
 import { type Header, makeHeader, type RecordingName, type Run } from "./header.ts";
 import { explain, type Loss } from "./loss.ts";
 import type { Range, Ranges } from "./ranges.ts";
+import type { Archive } from "./summary/archive.ts";
 import { type ClockAnchor, type Correction, correctionFor } from "./timeline.ts";
 
 /** Frames that a recording had and this source does not hold. */
@@ -45,9 +46,12 @@ export interface Delivery {
 
 export interface Source {
   readonly kind: "spool" | "sink" | "file";
+  /** Lets a summary use kept partials in place of frames. */
+  readonly archive?: Archive;
   /** Recording after recording, each in seq order, with times as they were stamped. */
   entries(filter?: SourceFilter): AsyncIterable<Entry>;
-  anchors(): Promise<DeviceAnchor[]>;
+  /** At least those of `device`. */
+  anchors(device?: string): Promise<DeviceAnchor[]>;
   delivery?(name: RecordingName): Delivery;
   close(): Promise<void>;
 }
@@ -83,7 +87,7 @@ interface CorrectedHeader extends Pick<Correction, "apply"> {
 /** The selected frames of a source with their times corrected, among its gaps and damage. */
 export async function* select(source: Source, selection: Selection): AsyncGenerator<Entry> {
   const { device, fromUs = -Infinity, toUs = Infinity } = selection;
-  const anchors = await source.anchors();
+  const anchors = await source.anchors(device);
   let last: CorrectedHeader | undefined;
   const corrected = (stamped: Header): CorrectedHeader => {
     if (last?.stamped.text !== stamped.text) last = correctHeader(stamped, anchors);

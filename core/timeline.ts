@@ -48,6 +48,11 @@ export function offsetUsOf(anchor: Pick<ClockAnchor, "wallUs" | "monotonicUs">):
   return anchor.wallUs - anchor.monotonicUs;
 }
 
+/** A stamp less its anchor's offset: the monotonic time, which no clock step or correction changes. */
+export function steadyTimeOf(stampUs: number, clock: ClockAnchor | undefined): number {
+  return stampUs - (clock ? offsetUsOf(clock) : 0);
+}
+
 /** The correction for frames stamped under `own`, given every anchor known for their device. */
 export function correctionFor(own: ClockAnchor, known: readonly ClockAnchor[]): Correction {
   const trusted = trustedAnchors([own, ...known.filter((anchor) => anchor.boot === own.boot)]);

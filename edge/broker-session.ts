@@ -1,11 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { connect } from "mqtt";
 import type { Log } from "../core/log.ts";
-import type { Summary } from "../core/summary.ts";
+import type { MatEvent } from "../core/summary/events.ts";
+import type { Summary } from "../core/summary/figures.ts";
 import { BrokerLink, type BrokerLinkOptions } from "../core/wire/broker-link.ts";
 import { encodeJson } from "../core/wire/messages.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import type { Status } from "./status.ts";
+import { Responder, type ResponderOptions } from "./summary/responder.ts";
 import type { Outbox } from "./uplink/outbox.ts";
 import { Uplink, type UplinkSettings } from "./uplink/uplink.ts";
 
@@ -19,7 +21,7 @@ export interface BrokerSettings
   extends UplinkSettings,
     Pick<BrokerLinkOptions, "url" | "keepaliveS" | "reconnect"> {}
 
-export interface BrokerSessionOptions extends BrokerSettings {
+export interface BrokerSessionOptions extends BrokerSettings, Pick<ResponderOptions, "summarise" | "wallUs"> {
   readonly device: string;
   /** Tells two gateways apart that were given the same device id. */
   readonly clientId: string;
@@ -31,11 +33,12 @@ export interface BrokerSessionOptions extends BrokerSettings {
   readonly log: Log;
 }
 
-/** A gateway's presence on the broker: its uplink, and its retained status and summary. */
+/** A gateway's presence on the broker: its uplink, status, summary and events, and its answers to requests. */
 export class BrokerSession {
   readonly uplink: Uplink;
   readonly #options: BrokerSessionOptions;
   readonly #link: BrokerLink;
+  readonly #responder: Responder;
   #published = { states: "", atMs: -Infinity };
 
   constructor(options: BrokerSessionOptions) {
@@ -47,18 +50,30 @@ export class BrokerSession {
     this.#options = options;
     this.#link = new BrokerLink({ ...options, connect, will });
     this.uplink = new Uplink({ ...options, transport: this.#link });
+    this.#responder = new Responder({
+      ...options,
+      // At QoS 0, so that answers never queue ahead of frames.
+      publish: (payload) => this.#link.publish(topicOf(prefix, device, "response"), payload, { qos: 0 }),
+    });
   }
 
   start(): void {
+    const requests = topicOf(this.#options.prefix, this.#options.device, "request");
     this.#link.start({
       up: (maxPacketBytes) => {
         this.uplink.up(maxPacketBytes);
+        this.#responder.maxPacketBytes = maxPacketBytes;
+        this.#link.subscribe(requests);
         this.#published = { states: "", atMs: -Infinity };
         this.publishStatusIfDue();
         this.publishSummary();
       },
       down: () => this.uplink.down(),
-      message: (topic, payload, retained) => this.uplink.message(topic, payload, retained),
+      message: (topic, payload, retained) => {
+        if (topic !== requests) this.uplink.message(topic, payload, retained);
+        // A retained request would be answered again at every reconnection.
+        else if (!retained) void this.#responder.answer(payload);
+      },
     });
   }
 
@@ -70,6 +85,9 @@ export class BrokerSession {
       status.mat.problem,
       status.spool.problem,
       status.uplink?.state,
+      status.activity.occupied,
+      status.activity.pressureHeld,
+      status.activity.silent,
     ]);
     const intervalMs = Math.max(STATUS_INTERVAL_MS, this.#options.batchLatencyMs);
     if (states === this.#published.states && nowMs - this.#published.atMs < intervalMs) return;
@@ -80,6 +98,12 @@ export class BrokerSession {
   publishSummary(): void {
     const summary = this.#options.summary();
     if (summary) this.#retain("summary", summary);
+  }
+
+  /** Dropped while offline: the sink finds the same events in the frames. */
+  publishEvent(event: MatEvent): void {
+    const { prefix, device } = this.#options;
+    this.#link.publish(topicOf(prefix, device, "event"), encodeJson(event));
   }
 
   async stop(): Promise<void> {
@@ -99,6 +123,13 @@ export class BrokerSession {
 
   #retain(channel: "status" | "summary", message: Status | Summary): void {
     const { prefix, device } = this.#options;
-    this.#link.publish(topicOf(prefix, device, channel), encodeJson(message), { retain: true });
+    const payload = new TextEncoder().encode(JSON.stringify(message, shortened));
+    this.#link.publish(topicOf(prefix, device, channel), payload, { retain: true });
   }
+}
+
+/** These are read by people, and sent every few seconds on metered links. A peak is a frame's own value, and stays exact. */
+function shortened(key: string, value: unknown): unknown {
+  const isLong = typeof value === "number" && !Number.isInteger(value) && key !== "peakPressure";
+  return isLong ? Number(value.toPrecision(5)) : value;
 }

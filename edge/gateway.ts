@@ -1,6 +1,8 @@
 /** Wires a mat to the spool, the summaries and the broker. */
 import { randomBytes } from "node:crypto";
 import type { Log } from "../core/log.ts";
+import type { SummarySettings } from "../core/summary/settings.ts";
+import { Summaries } from "../core/summary/summaries.ts";
 import { formatTime } from "../core/time.ts";
 import type { Mat } from "../device/mat.ts";
 import type { BrokerSession, BrokerSettings } from "./broker-session.ts";
@@ -12,9 +14,9 @@ import type { RoomLimits } from "./spool/room.ts";
 import { type RecordingDescription, Spool, TICK_MS } from "./spool/spool.ts";
 import { SpoolOutbox } from "./spool/spool-outbox.ts";
 import { type Status, spoolStatusOf } from "./status.ts";
-import { LiveSummary } from "./summary/live-summary.ts";
-import { SpoolSummaries } from "./summary/spool-summaries.ts";
-import { SummaryCache } from "./summary/summary-cache.ts";
+import { GatewayArchive } from "./summary/gateway-archive.ts";
+import { LiveWatch } from "./summary/live-watch.ts";
+import { PartialKeeper } from "./summary/partial-keeper.ts";
 
 const STATUS_TICKS = 1000 / TICK_MS;
 
@@ -28,6 +30,7 @@ export interface GatewayOptions
   extends Pick<RecordingDescription, "calibrationConfiguration" | "representationConfiguration"> {
   readonly device: string;
   readonly softwareVersion: string;
+  readonly summarySettings?: SummarySettings;
   readonly mat: Mat;
   readonly spool: RoomLimits & { readonly folder: Folder; readonly compression: Compression };
   /** With none, the gateway is a local recorder. */
@@ -37,12 +40,14 @@ export interface GatewayOptions
 }
 
 export class Gateway {
-  readonly summaries: SummaryCache;
+  readonly summaries: Summaries;
+  readonly archive: GatewayArchive;
   readonly spool: Spool;
   readonly #options: GatewayOptions;
   readonly #lock: SpoolLock;
   readonly #clockWatch: ClockWatch;
-  readonly #liveSummary = new LiveSummary();
+  readonly #liveWatch: LiveWatch;
+  readonly #keeper: PartialKeeper;
   readonly #stopping = new AbortController();
   readonly #timer: NodeJS.Timeout;
   #session: BrokerSession | undefined;
@@ -50,7 +55,7 @@ export class Gateway {
 
   /** Opens a new recording and starts to read. Fails only if another gateway has the spool. */
   static async start(options: GatewayOptions): Promise<Gateway> {
-    const { device, softwareVersion, mat, broker, clock, log } = options;
+    const { device, softwareVersion, summarySettings = {}, mat, broker, clock, log } = options;
     const lock = await lockSpool(options.spool.folder.path);
     const clockWatch = new ClockWatch(clock);
     const spool = await Spool.open({
@@ -62,6 +67,7 @@ export class Gateway {
         ...mat.size,
         calibrationConfiguration: options.calibrationConfiguration ?? {},
         representationConfiguration: options.representationConfiguration ?? {},
+        ...(Object.values(summarySettings).some(Boolean) && { summaryConfiguration: { ...summarySettings } }),
         ...(mat.simulated && { simulated: true }),
       },
       clock: clockWatch.anchor,
@@ -79,12 +85,17 @@ export class Gateway {
     this.#lock = lock;
     this.#clockWatch = clockWatch;
     this.spool = spool;
-    this.summaries = new SummaryCache(new SpoolSummaries(spool, this.#stopping.signal));
-    options.mat.start((cells, monotonicUs) => {
-      const run = spool.append(cells, monotonicUs);
-      // Only the broker is given the live summary.
-      if (options.broker) this.#liveSummary.add(run);
+    this.archive = new GatewayArchive(spool, () => this.#liveWatch.activity.silent);
+    this.#keeper = new PartialKeeper(this.archive, spool, options.log);
+    this.summaries = new Summaries(this.archive, {
+      signal: this.#stopping.signal,
+      onComputed: () => this.#keeper.fill(),
     });
+    this.#liveWatch = new LiveWatch({
+      event: (event) => this.#session?.publishEvent(event),
+      block: (partial) => this.#keeper.add(partial),
+    });
+    options.mat.start((cells, monotonicUs) => this.#liveWatch.add(spool.append(cells, monotonicUs)));
     this.#timer = setInterval(() => this.#tick(), TICK_MS);
   }
 
@@ -100,6 +111,7 @@ export class Gateway {
       time: formatTime(clock.wallUs()),
       timeConfirmed: this.#clockWatch.anchor.confirmed,
       mat: { ...mat.health(), ...mat.size, frames: this.spool.buffer.end },
+      activity: this.#liveWatch.activity,
       spool: spoolStatusOf(this.spool),
       uplink: uplink && { state: uplink.state, sentBytes: uplink.sentBytes },
       summaryCache: { ...this.summaries.counts },
@@ -112,8 +124,9 @@ export class Gateway {
     clearInterval(this.#timer);
     this.#stopping.abort();
     await this.spool.finish();
-    if (this.#liveSummary.turn()) this.#session?.publishSummary();
-    await this.#session?.stop();
+    if (this.#liveWatch.turn()) this.#session?.publishSummary();
+    this.#liveWatch.endBlock();
+    await Promise.all([this.#session?.stop(), this.#keeper.stop()]);
     const problem = this.spool.problem;
     const unsaved = await this.spool.close();
     await this.#lock.release();
@@ -131,7 +144,9 @@ export class Gateway {
       clientId: `matlink-${device}-${this.spool.recording.recording.slice(0, 6)}`,
       outbox: new SpoolOutbox(this.spool, nowMs, log),
       status: () => this.status(),
-      summary: () => this.#liveSummary.latest,
+      summary: () => this.#liveWatch.latest,
+      summarise: (question) => this.summaries.summary(device, question),
+      wallUs: () => clock.wallUs(),
       onSinkTime: (timeUs) => this.#checkClock(timeUs),
       nowMs,
       log,
@@ -143,12 +158,14 @@ export class Gateway {
     this.#ticks++;
     void this.spool.tick();
     void this.#session?.uplink.pump();
+    this.#keeper.tick();
+    this.#liveWatch.waitUntil(this.#options.clock.monotonicUs());
     if (this.#ticks % STATUS_TICKS === 0) {
       this.#checkClock();
       this.#session?.publishStatusIfDue();
     }
     const summaryTicks = Math.ceil(Math.max(SUMMARY_MS, this.#options.broker?.batchLatencyMs ?? 0) / TICK_MS);
-    if (this.#ticks % summaryTicks === 0 && this.#liveSummary.turn()) this.#session?.publishSummary();
+    if (this.#ticks % summaryTicks === 0 && this.#liveWatch.turn()) this.#session?.publishSummary();
   }
 
   #checkClock(sinkTimeUs?: number): void {

@@ -4,10 +4,9 @@ import { createAdaptorServer } from "@hono/node-server";
 import { Hono } from "hono";
 import { messageOf, UsageError } from "../core/errors.ts";
 import type { Log } from "../core/log.ts";
-import type { Selection } from "../core/source.ts";
-import { parseTime, TIME_HINT } from "../core/time.ts";
+import { TooBusyError } from "../core/summary/cache.ts";
+import { parseQuestion } from "../core/summary/question.ts";
 import type { Gateway } from "./gateway.ts";
-import { TooBusyError } from "./summary/summary-cache.ts";
 
 type Served = Pick<Gateway, "status" | "summaries">;
 
@@ -50,9 +49,11 @@ export async function listenHttp(
         mats: [...served].map(([name, each]) => each?.status() ?? { state: "starting", device: name }),
       });
     })
-    .get("/api/summary", async (context) =>
-      context.json(await gateway(context.req.query("device")).summaries.get(windowOf(context.req.query()))),
-    )
+    .get("/api/summary", async (context) => {
+      const asked = gateway(context.req.query("device"));
+      const question = parseQuestion(context.req.query(), Date.now() * 1000);
+      return context.json(await asked.summaries.summary(asked.status().device, question));
+    })
     .notFound((context) =>
       context.json({ error: "No such route. There are /api/summary and /api/status." }, 404),
     )
@@ -72,14 +73,4 @@ export async function listenHttp(
     serve: (started) => void served.set(started.status().device, started),
     close: () => new Promise((closed) => server.close(() => closed()).closeAllConnections()),
   };
-}
-
-function windowOf(query: Record<string, string>): Selection {
-  const [fromUs, toUs] = ["from", "to"].map((key) => {
-    const timeUs = parseTime(query[key] ?? "");
-    if (query[key] && timeUs === undefined) throw new UsageError(`${key}: ${TIME_HINT}`);
-    return timeUs;
-  });
-  if ((fromUs ?? -Infinity) >= (toUs ?? Infinity)) throw new UsageError("to: must be later than from");
-  return { fromUs, toUs };
 }

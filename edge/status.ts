@@ -1,7 +1,8 @@
 import { countOf } from "../core/ranges.ts";
+import type { ActivityState } from "../core/summary/activity.ts";
+import type { CacheCounts } from "../core/summary/cache.ts";
 import type { MatHealth } from "../device/mat.ts";
 import type { Spool } from "./spool/spool.ts";
-import type { CacheCounts } from "./summary/summary-cache.ts";
 
 export interface SpoolStatus {
   readonly bytes: number;
@@ -25,6 +26,7 @@ export interface Status {
   readonly time: string;
   readonly timeConfirmed: boolean;
   readonly mat: MatHealth & { readonly rows: number; readonly cols: number; readonly frames: number };
+  readonly activity: ActivityState;
   readonly spool: SpoolStatus;
   readonly uplink?:
     | { readonly state: "offline" | "sending" | "probing"; readonly sentBytes: number }

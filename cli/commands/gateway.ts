@@ -14,6 +14,7 @@ import { createSystemClock } from "../../edge/system-clock.ts";
 import type { Invocation } from "../command-table.ts";
 import { checkEachMat } from "../config/mat-list.ts";
 import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
+import { summarySettingsIn } from "../config/options/summary.ts";
 import type { Settings } from "../config/options.ts";
 import type { Address } from "../config/quantities.ts";
 import { accept } from "../config/settings.ts";
@@ -160,6 +161,7 @@ function gatewayOptions(settings: GatewaySettings, mat: Mat, log: Log): GatewayO
     softwareVersion: VERSION,
     calibrationConfiguration: { ...settings.calibrationConfiguration },
     representationConfiguration: settings.representationConfiguration,
+    summarySettings: summarySettingsIn(settings),
     mat,
     spool: {
       folder: new DiskFolder(settings.spool),

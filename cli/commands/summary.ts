@@ -1,35 +1,21 @@
-import { type Summary, summarise } from "../../core/summary.ts";
+import { summarise } from "../../core/summary/summariser.ts";
 import type { Invocation } from "../command-table.ts";
+import { summarySettingsIn } from "../config/options/summary.ts";
 import { accept } from "../config/settings.ts";
 import { withSource } from "../open-source.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
-import { formatCount } from "../terminal/wording.ts";
+import { describeSummary } from "../terminal/summary-report.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { device, from, to, json } = accept(invocation);
+  const { log, problems } = invocation;
+  if (invocation.settings.maps && !invocation.settings.json) problems.push("--maps: needs --json");
+  const settings = accept(invocation);
+  const { device, from, to, json, maps } = settings;
+  const options = { onFlaw: flawReporter(log), overrides: summarySettingsIn(settings) };
   const summary = await withSource(invocation, (source) =>
-    summarise(source, { device, fromUs: from, toUs: to }, { onFlaw: flawReporter(invocation.log) }),
+    summarise(source, { device, fromUs: from, toUs: to, maps }, options),
   );
-  if (summary.calibrationProblem)
-    invocation.log.warn(`The calibration is not applied: ${summary.calibrationProblem}`);
-  console.log(json ? JSON.stringify(summary) : describe(summary));
+  if (summary.calibrationProblem) log.warn(`The calibration is not applied: ${summary.calibrationProblem}`);
+  console.log(json ? JSON.stringify(summary) : describeSummary(summary));
   return 0;
-}
-
-function describe(summary: Summary): string {
-  const { device, frames, from, to, unit, peakPressure, meanPressure, peakForceN, occupied, simulated } =
-    summary;
-  if (peakPressure === null || meanPressure === null) return "No frames match.";
-  const round = (value: number): number => Number(value.toPrecision(6));
-  const rows = [
-    ["Device", simulated ? `${device} (simulated)` : device],
-    ["Frames", formatCount(frames)],
-    ["From", from],
-    ["To", to],
-    ["Peak", `${round(peakPressure)} ${unit}`],
-    ["Mean", `${round(meanPressure)} ${unit}, over loaded cells`],
-    ...(peakForceN === undefined ? [] : [["Peak force", `${round(peakForceN)} N`]]),
-    ["Occupied", `${occupied ? "yes" : "no"}, at the last frame`],
-  ];
-  return rows.map(([label, value]) => `${label?.padEnd(12)}${value}`).join("\n");
 }

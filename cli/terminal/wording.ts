@@ -27,3 +27,13 @@ export function describeFlaw(flaw: Damage | Gap): string {
   const state = flaw.state === "lost" ? `lost (${describeReason(flaw.reason)})` : states[flaw.state];
   return `${keyOf(flaw.name)}, ${describeRange(flaw.range)}: ${state}`;
 }
+
+/** Its two largest units, such as "2 h 05 min". */
+export function formatDuration(seconds: number): string {
+  if (seconds < 59.95) return `${Number(seconds.toPrecision(3))} s`;
+  const pair = (count: number, large: string, small: string): string =>
+    `${Math.floor(count / 60)} ${large} ${String(count % 60).padStart(2, "0")} ${small}`;
+  return seconds < 3599.5
+    ? pair(Math.round(seconds), "min", "s")
+    : pair(Math.round(seconds / 60), "h", "min");
+}

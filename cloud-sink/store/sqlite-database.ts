@@ -33,6 +33,19 @@ const MIGRATIONS: readonly string[] = [
      device TEXT NOT NULL, boot TEXT NOT NULL,
      monotonic_us INTEGER NOT NULL, wall_us INTEGER NOT NULL, confirmed INTEGER NOT NULL,
      PRIMARY KEY (device, boot, monotonic_us, wall_us, confirmed)
+   ) STRICT;
+   CREATE TABLE partials (
+     device TEXT NOT NULL, recording TEXT NOT NULL, level INTEGER NOT NULL, first_seq INTEGER NOT NULL,
+     frames INTEGER NOT NULL, gauge_id INTEGER NOT NULL,
+     earliest_us INTEGER NOT NULL, latest_us INTEGER NOT NULL,
+     payload BLOB NOT NULL,
+     PRIMARY KEY (device, recording, level, first_seq)
+   ) STRICT;
+   CREATE TABLE statuses (
+     device TEXT NOT NULL, recording TEXT NOT NULL,
+     seen_us INTEGER NOT NULL, online INTEGER NOT NULL,
+     text TEXT NOT NULL,
+     PRIMARY KEY (device, recording)
    ) STRICT;`,
 ];
 
@@ -43,6 +56,7 @@ export class SqliteDatabase {
   readonly #database: Database.Database;
   /** libsql frees a statement only when it is collected, so each is prepared once. */
   readonly #statements = new Map<string, Database.Statement<[Parameter[]]>>();
+  #lastTurn: Promise<unknown> = Promise.resolve();
 
   /** For reading, it is neither created nor migrated. */
   constructor(path: string, access: "read" | "write") {
@@ -70,7 +84,13 @@ export class SqliteDatabase {
       .map((row) => v.parse(rowSchema, row));
   }
 
-  async transaction<Result>(work: () => Promise<Result>): Promise<Result> {
+  transaction<Result>(work: () => Promise<Result>): Promise<Result> {
+    const turn = this.#lastTurn.then(() => this.#transact(work));
+    this.#lastTurn = turn.catch(() => undefined);
+    return turn;
+  }
+
+  async #transact<Result>(work: () => Promise<Result>): Promise<Result> {
     this.#database.exec("BEGIN IMMEDIATE");
     try {
       const result = await work();

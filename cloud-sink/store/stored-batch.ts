@@ -1,7 +1,13 @@
 import { FormatError } from "../../core/errors.ts";
-import type { RecordingName } from "../../core/header.ts";
+import { type Header, keyOf, type RecordingName, rebuildHeader } from "../../core/header.ts";
+import type { LossReason } from "../../core/loss.ts";
+import { describeRange, type Range } from "../../core/ranges.ts";
+import { type Entry, gapsFor, type SourceFilter } from "../../core/source.ts";
 import { type Batch, decodeBatch } from "../../core/wire/batch.ts";
 import type { BatchIndex, StoreReader } from "./store.ts";
+
+/** Short reads let a running sink checkpoint its log during a long export. */
+const PAGE_BATCHES = 1000;
 
 /** Gives the fault instead of the batch if its bytes have been damaged since they were stored. */
 export async function loadBatch(
@@ -15,4 +21,36 @@ export async function loadBatch(
     if (error instanceof FormatError) return error;
     throw error;
   }
+}
+
+/** Each batch that overlaps `within`, in order: its frames, its damage, or nothing if it is not wanted. */
+export async function* readBatches(
+  store: StoreReader,
+  name: RecordingName,
+  within: Range,
+  wanted: SourceFilter["wanted"],
+): AsyncGenerator<{ range: Range; entries: Entry[] }> {
+  const size = (await store.recording(name))?.size ?? { rows: 1, cols: 1 };
+  let current: { id: number; header: Header } | undefined;
+  for (let next: number | undefined = within[0]; next !== undefined; ) {
+    const page: BatchIndex[] = await store.batches(name, [next, within[1]], PAGE_BATCHES);
+    for (const index of page) {
+      const { range, headerId: id } = index;
+      if (current?.id !== id)
+        current = { id, header: (await store.header(name, id)) ?? rebuildHeader(name, size) };
+      const { header } = current;
+      const batch = !wanted || wanted(index, header) ? await loadBatch(store, name, index) : undefined;
+      if (batch instanceof FormatError) yield { range, entries: damageOf(name, range) };
+      else yield { range, entries: batch ? [{ kind: "frames", header, frames: batch.frames }] : [] };
+    }
+    next = page[PAGE_BATCHES - 1]?.range[1];
+  }
+}
+
+function damageOf(name: RecordingName, range: Range): Entry[] {
+  const problem = "the stored batch is damaged. `matlink upload SPOOL --resend` replaces it";
+  return [
+    { kind: "damage", where: `${keyOf(name)}, ${describeRange(range)}`, problem },
+    ...gapsFor(name, [range], [{ range, reason: "damaged" satisfies LossReason }], "pending"),
+  ];
 }

@@ -82,7 +82,3 @@ export function decodeLoss(payload: Uint8Array): LossMessage {
 export function decodeClock(payload: Uint8Array): ClockAnchor {
   return decodeJson(clockAnchorSchema, payload, "clock");
 }
-
-export function saysOnline(statusPayload: Uint8Array): boolean {
-  return decodeJson(v.object({ state: v.string() }), statusPayload, "status").state === "online";
-}

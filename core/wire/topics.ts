@@ -13,7 +13,10 @@ export type Channel =
   | "probe" // empty object: asks whether a sink is there
   | "ack" // Ack; only the sink writes it
   | "status" // retained
-  | "summary"; // retained
+  | "summary" // retained
+  | "event" // MatEvent
+  | "request" // a window to summarise
+  | "response";
 
 export const prefixSchema: v.GenericSchema<string> = v.pipe(
   v.string(),

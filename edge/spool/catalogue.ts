@@ -3,6 +3,7 @@ import type { DeviceAnchor } from "../../core/source.ts";
 import { encodeCursor, readCursor, writeCursor } from "./cursor.ts";
 import { lossFileName, parseFileName, type SpooledName } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
+import { PartialShelf } from "./partial-shelf.ts";
 import { SpooledRecording } from "./spooled-recording.ts";
 
 /** A spool's recordings, built from its listing and its cursor with no segment opened. */
@@ -16,8 +17,7 @@ export class Catalogue {
   readonly damagedFiles = new Map<string, number>();
   /** Left by a repair that was cut off. */
   unfinishedFiles: string[] = [];
-  /** Rises when frames that were readable go, or their times change. */
-  revision = 0;
+  readonly shelf: PartialShelf;
   readonly #byKey = new Map<string, SpooledRecording>();
   readonly #lossFiles = new Set<string>();
   #savedCursor: string | undefined;
@@ -25,10 +25,11 @@ export class Catalogue {
 
   constructor(folder: Folder) {
     this.folder = folder;
+    this.shelf = new PartialShelf(folder.path);
   }
 
   get usedBytes(): number {
-    let bytes = 0;
+    let { bytes } = this.shelf;
     for (const { segments } of this.recordings) for (const segment of segments) bytes += segment.bytes;
     for (const size of this.damagedFiles.values()) bytes += size;
     return bytes;
@@ -59,7 +60,6 @@ export class Catalogue {
     const names = (await this.folder.list()).sort();
     const underWay = this.recordings;
     this.recordings = [];
-    this.revision++;
     const isNew = (name: RecordingName): boolean => !underWay.some((other) => keyOf(other) === keyOf(name));
 
     for (const { end, closed, acknowledged, reported, ...name } of cursor?.recordings ?? []) {

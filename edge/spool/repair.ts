@@ -48,7 +48,6 @@ export async function repairSegment(
     const lost = recording.declareLost(subtract([[start, cutOff ? Infinity : end]], found.present), reason);
     if (findsEnd) recording.end = Math.max(recording.end, found.present.at(-1)?.[1] ?? 0);
     if (damaged || !found.exists || lost.length > 0) {
-      catalogue.revision++;
       const cost =
         lost.length > 0
           ? `Lost: ${lost.slice(0, 5).map(describeRange).join(", ")}.`

@@ -43,7 +43,7 @@ export class Room {
     return Math.min(MAX_SEGMENT_BYTES, this.#limits.maxBytes / 8, this.#diskBytes / 16);
   }
 
-  /** Removes history, then damaged bytes, then what the policy allows, until `bytes` more will fit. */
+  /** Removes history, damaged bytes, partial summaries, then what the policy allows, until `bytes` more will fit. */
   async makeFor(bytes: number): Promise<void> {
     const { folder, usedBytes } = this.#catalogue;
     const { maxBytes, minFreeBytes, whenFull } = this.#limits;
@@ -58,6 +58,7 @@ export class Room {
 
     while (this.#catalogue.usedBytes > targetBytes) {
       if ((await this.removeHistory()) || (await this.#removeDamaged())) continue;
+      if (this.#catalogue.shelf.bytes > 0 && (await this.#catalogue.shelf.removeOne())) continue;
       // If another program has filled the disk, unsent frames would be given up for nothing.
       if (whenFull === "drop-oldest" && targetBytes >= 0 && (await this.#dropOldest())) continue;
       throw new SpoolFullError(
@@ -115,7 +116,6 @@ export class Room {
       });
       await this.#catalogue.folder.remove(segment.name);
       recording.forget(segment);
-      this.#catalogue.revision++;
     } finally {
       segment.busy = false;
     }

@@ -1,4 +1,4 @@
-import { codeOf, FormatError } from "../../core/errors.ts";
+import { codeOf, FormatError, messageOf } from "../../core/errors.ts";
 import { type FrameIndex, type Size, sameSize } from "../../core/frame.ts";
 import { type Header, keyOf, makeHeader, type Run, rebuildHeader } from "../../core/header.ts";
 import type { Range } from "../../core/ranges.ts";
@@ -81,6 +81,20 @@ export async function* scanSegment(
     throw error;
   } finally {
     await opened.close();
+  }
+}
+
+/** For readers beside a gateway, which may have removed the segment since the listing. */
+export async function* scanSegmentIfThere(
+  folder: Folder,
+  recording: SpooledRecording,
+  segment: Segment,
+  wanted: ScanOptions["wanted"],
+): AsyncGenerator<Piece> {
+  try {
+    yield* scanSegment(folder, recording, segment, { wanted, salvage: true });
+  } catch (error) {
+    if (codeOf(error) !== "ENOENT") throw new Error(`Cannot read ${segment.name}: ${messageOf(error)}`);
   }
 }
 

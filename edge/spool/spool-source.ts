@@ -1,4 +1,3 @@
-import { codeOf, messageOf } from "../../core/errors.ts";
 import { rangeOf, sliceFrames } from "../../core/frame.ts";
 import type { RecordingName } from "../../core/header.ts";
 import type { LossReason } from "../../core/loss.ts";
@@ -15,8 +14,10 @@ import {
 import { Catalogue } from "./catalogue.ts";
 import { CURSOR_FILE, parseFileName } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
-import { type Piece, readHeader, scanSegment } from "./segment-reader.ts";
-import type { Segment, SpooledRecording } from "./spooled-recording.ts";
+import { scanSegmentIfThere } from "./segment-reader.ts";
+import { anchorsOf } from "./spool-anchors.ts";
+import { SpoolArchive } from "./spool-archive.ts";
+import type { SpooledRecording } from "./spooled-recording.ts";
 
 export function looksLikeSpool(fileNames: readonly string[]): boolean {
   return fileNames.some((name) => name === CURSOR_FILE || parseFileName(name) !== undefined);
@@ -25,6 +26,7 @@ export function looksLikeSpool(fileNames: readonly string[]): boolean {
 /** Reads a spool and never writes to it, so it works beside a gateway and on a read-only card. */
 export class SpoolSource implements Source {
   readonly kind = "spool";
+  readonly archive: SpoolArchive;
   readonly #catalogue: Catalogue;
   readonly #inUse: boolean;
 
@@ -38,6 +40,7 @@ export class SpoolSource implements Source {
   constructor(catalogue: Catalogue, inUse: boolean) {
     this.#catalogue = catalogue;
     this.#inUse = inUse;
+    this.archive = new SpoolArchive(catalogue);
   }
 
   async *entries(filter: SourceFilter = {}): AsyncGenerator<Entry> {
@@ -46,17 +49,8 @@ export class SpoolSource implements Source {
     }
   }
 
-  async anchors(): Promise<DeviceAnchor[]> {
-    const { folder, recordings, looseAnchors } = this.#catalogue;
-    const anchors = new Map(looseAnchors.map((loose) => [JSON.stringify(loose), loose]));
-    for (const recording of [...recordings]) {
-      for (const segment of [...recording.segments]) {
-        segment.clock ??= (await readHeader(folder, recording, segment))?.fields.clock;
-        const found = segment.clock && { device: recording.device, anchor: segment.clock };
-        if (found) anchors.set(JSON.stringify(found), found);
-      }
-    }
-    return [...anchors.values()];
+  anchors(): Promise<DeviceAnchor[]> {
+    return anchorsOf(this.#catalogue);
   }
 
   delivery(name: RecordingName): Delivery {
@@ -73,7 +67,12 @@ export class SpoolSource implements Source {
     let damage: Entry[] = [];
 
     for (const segment of [...recording.segments]) {
-      for await (const piece of this.#piecesOf(recording, segment, filter)) {
+      for await (const piece of scanSegmentIfThere(
+        this.#catalogue.folder,
+        recording,
+        segment,
+        filter.wanted,
+      )) {
         if (piece.kind === "header") continue;
         if (piece.kind === "damage") {
           const where = `${segment.name}, byte ${piece.offset}`;
@@ -96,19 +95,6 @@ export class SpoolSource implements Source {
     if (damaged) yield* damage;
     const expected = union([[0, damaged && !closed ? Infinity : end]], growing ? [] : recording.lost);
     yield* await this.#gaps(recording, subtract(expected, [[0, next]]), damaged);
-  }
-
-  async *#piecesOf(
-    recording: SpooledRecording,
-    segment: Segment,
-    { wanted }: SourceFilter,
-  ): AsyncGenerator<Piece> {
-    try {
-      yield* scanSegment(this.#catalogue.folder, recording, segment, { wanted, salvage: true });
-    } catch (error) {
-      // A gateway may have removed it since the listing. If so, that explains the gap.
-      if (codeOf(error) !== "ENOENT") throw new Error(`Cannot read ${segment.name}: ${messageOf(error)}`);
-    }
   }
 
   async #gaps(known: SpooledRecording, absent: Ranges, afterDamage: boolean): Promise<Gap[]> {

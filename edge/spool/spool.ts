@@ -15,7 +15,7 @@ import { FORMAT, type Header, type HeaderFields, makeHeader, type Run } from "..
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import type { LossReason } from "../../core/loss.ts";
 import { countOf, intersect, type Range, type Ranges } from "../../core/ranges.ts";
-import { type ClockAnchor, offsetUsOf } from "../../core/timeline.ts";
+import { type ClockAnchor, offsetUsOf, steadyTimeOf } from "../../core/timeline.ts";
 import { Catalogue } from "./catalogue.ts";
 import type { Compression } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
@@ -49,6 +49,7 @@ export type RecordingDescription = Pick<
   | "cols"
   | "calibrationConfiguration"
   | "representationConfiguration"
+  | "summaryConfiguration"
   | "simulated"
 >;
 
@@ -87,7 +88,8 @@ export class Spool {
   #retryAtMs = -Infinity;
   #upkeepAtMs = -Infinity;
   #failure: { readonly problem: string; readonly reason: LossReason } | undefined;
-  #lastCommitted: { readonly header: Header; readonly timeUs: number } | undefined;
+  #newestUs: number | undefined;
+  #promisedBytes = 0;
   #closing = false;
 
   static async open(options: SpoolOptions): Promise<Spool> {
@@ -122,12 +124,14 @@ export class Spool {
     return this.#writer.openSegment;
   }
 
-  /** No frame yet to be committed has a corrected time before this. -Infinity where that is not known. */
-  get pastUs(): number {
-    const { clock } = this.#header.fields;
-    const last = this.#lastCommitted;
-    // Only under a confirmed anchor are the stamps sure to be the corrected times.
-    return clock?.confirmed && last?.header === this.#header ? last.timeUs : -Infinity;
+  /** The monotonic time of the last frame committed. */
+  get newestUs(): number | undefined {
+    return this.#newestUs;
+  }
+
+  /** Under the cap, and not needed by the commit under way. */
+  get spareBytes(): number {
+    return this.#options.maxBytes - this.catalogue.usedBytes - this.#promisedBytes;
   }
 
   /** Why frames are not reaching the disk. */
@@ -237,9 +241,11 @@ export class Spool {
 
   async #commitRun(run: Run): Promise<void> {
     const encoded = await this.#writer.encode(run);
-    if (this.#upkeep.measured) await this.#room.makeFor(encoded.length + run.header.text.length);
+    this.#promisedBytes = encoded.length + run.header.text.length;
+    if (this.#upkeep.measured) await this.#room.makeFor(this.#promisedBytes);
     await this.#writer.commit(run, encoded, this.#room.segmentBytes);
-    this.#lastCommitted = { header: run.header, timeUs: run.frames.at(-1)?.timeUs ?? -Infinity };
+    this.#promisedBytes = 0;
+    this.#newestUs = steadyTimeOf(run.frames.at(-1)?.timeUs ?? -Infinity, run.header.fields.clock);
     const { catalogue } = this;
     catalogue.looseAnchors = catalogue.looseAnchors.filter(
       ({ anchor }) => JSON.stringify(anchor) !== JSON.stringify(run.header.fields.clock),
@@ -257,7 +263,6 @@ export class Spool {
   #headerFor(clock: ClockAnchor): Header {
     const { description } = this.#options;
     const { catalogue } = this;
-    catalogue.revision++;
     catalogue.looseAnchors = [...catalogue.looseAnchors, { device: description.device, anchor: clock }].slice(
       -MAX_LOOSE_ANCHORS,
     );

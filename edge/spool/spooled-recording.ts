@@ -1,3 +1,4 @@
+import type { Header } from "../../core/header.ts";
 import type { Loss, LossReason } from "../../core/loss.ts";
 import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
 import type { ClockAnchor } from "../../core/timeline.ts";
@@ -35,6 +36,8 @@ export class SpooledRecording implements SpooledName {
   reported: Ranges = [];
   /** Gone from memory while their commit stalls. They can be neither sent nor called lost until it ends. */
   undecided: Ranges = [];
+  /** Of any of its segments, once one has been read. */
+  header: Header | undefined;
   #lostByReason = new Map<string, Ranges>();
 
   constructor({ ordinal, device, recording }: SpooledName) {

@@ -64,6 +64,7 @@ export class Upkeep {
     const sizeOf = (name: string): Promise<number> => folder.sizeOf(name).catch(() => 0);
     for (const name of unfinishedFiles.splice(0))
       await this.#attempt(`remove ${name}`, () => folder.remove(name));
+    await this.#catalogue.shelf.list();
     for (const name of damagedFiles.keys()) damagedFiles.set(name, await sizeOf(name));
     for (const segment of recordings.flatMap(({ segments }) => segments)) {
       if (!stopping()) segment.bytes = await sizeOf(segment.name);

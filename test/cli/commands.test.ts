@@ -97,8 +97,9 @@ test("a local recorder labels a simulated mat, serves its summary, and commits o
     expect.stringContaining("from: must be an ISO"),
   ]);
 
-  const served = await (await fetch(url)).json();
-  const window = ["--to", new Date(Date.parse(served.to) + 1).toISOString()];
+  const to = new Date(Date.parse((await (await fetch(url)).json()).to) + 1).toISOString();
+  const served = await (await fetch(`${url}?to=${to}`)).json();
+  const window = ["--to", to];
   expect(JSON.parse((await matlink(["summary", "spool", "--json", ...window], here)).stdout)).toEqual(served);
   expect(served.simulated).toBe(true);
 

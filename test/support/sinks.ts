@@ -10,11 +10,18 @@ export const batchPayload = (start, end, header = testHeader(), frames = testFra
   encodeBatch(batchOf({ header, frames }, "plain"));
 
 /** The sink's receiver and a real store, with the broker left out. */
-export function openReceiver(store = new SqliteStore(":memory:", "write")) {
+export function openReceiver(store = new SqliteStore(":memory:", "write"), options = {}) {
   const acks = [];
   const log = recordingLog();
   const transport = { publish: (topic, payload) => acks.push({ topic, ...decodeAck(payload) }) };
-  const receiver = new Receiver({ store, transport, prefix: "matlink", wallUs: () => START_US, log });
+  const receiver = new Receiver({
+    store,
+    transport,
+    prefix: "matlink",
+    wallUs: () => START_US,
+    log,
+    ...options,
+  });
   const receive = (channel, payload, device = "bed1") =>
     receiver.receive(`matlink/${device}/${channel}`, Buffer.from(payload), false);
   return {

@@ -1,0 +1,97 @@
+/**
+ * Makes the partial summaries of stored frames, after they have been acknowledged. What it has yet to do
+ * is only in memory: a partial that is missing makes a summary slower, never wrong, and a start looks for those.
+ */
+import { messageOf } from "../../core/errors.ts";
+import { keyOf, type RecordingName } from "../../core/header.ts";
+import { type Log, ThrottledWarning } from "../../core/log.ts";
+import { covers, type Range, type Ranges } from "../../core/ranges.ts";
+import { blocksOver } from "../../core/summary/blocks.ts";
+import { type FillOptions, fillPartials } from "../../core/summary/fill.ts";
+import type { Store } from "../store/store.ts";
+import { StoreArchive } from "./store-archive.ts";
+
+/** A recording that has had no frames for this long gets partials for its unfinished blocks too. */
+const IDLE_MS = 600_000;
+
+interface Touched {
+  readonly name: RecordingName;
+  /** Spans the frames stored since its last turn. */
+  readonly range: Range | undefined;
+  readonly hasNewBlock: boolean;
+  readonly atMs: number;
+}
+
+export class Indexer {
+  readonly #store: Store;
+  readonly #archive: StoreArchive;
+  readonly #trouble: ThrottledWarning;
+  readonly #nowMs: () => number;
+  readonly #touched = new Map<string, Touched>();
+  readonly #stopping = new AbortController();
+  #working: Promise<void> | undefined;
+  #swept = false;
+
+  constructor(store: Store, log: Log, nowMs: () => number = () => performance.now()) {
+    this.#store = store;
+    this.#archive = new StoreArchive(store);
+    this.#trouble = new ThrottledWarning(log);
+    this.#nowMs = nowMs;
+  }
+
+  /** Frames of `range` have been committed, and the recording now holds `stored`. */
+  note({ device, recording }: RecordingName, range: Range, stored: Ranges): void {
+    const name = { device, recording };
+    const before = this.#touched.get(keyOf(name));
+    const [start, end] = before?.range ?? range;
+    this.#touched.set(keyOf(name), {
+      name,
+      range: [Math.min(start, range[0]), Math.max(end, range[1])],
+      hasNewBlock: before?.hasNewBlock || [...blocksOver(0, [range])].some((block) => covers(stored, block)),
+      atMs: this.#nowMs(),
+    });
+  }
+
+  /** Does what is due, or joins the work under way. Never rejects. */
+  work(): Promise<void> {
+    this.#working ??= this.#work()
+      .catch((error: unknown) => {
+        if (!this.#stopping.signal.aborted)
+          this.#trouble.warn(() => `Cannot keep partial summaries: ${messageOf(error)}`);
+      })
+      .finally(() => (this.#working = undefined));
+    return this.#working;
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    await this.#working;
+  }
+
+  async #work(): Promise<void> {
+    if (!this.#swept) {
+      for (const device of await this.#store.devices()) {
+        for (const name of await this.#store.recordings(device))
+          if (!this.#touched.has(keyOf(name)))
+            this.#touched.set(keyOf(name), { name, range: undefined, hasNewBlock: false, atMs: -Infinity });
+      }
+      this.#swept = true;
+    }
+    for (const key of [...this.#touched.keys()]) {
+      const touched = this.#touched.get(key) as Touched;
+      if (touched.hasNewBlock) {
+        this.#touched.set(key, { ...touched, range: undefined, hasNewBlock: false });
+        await this.#fill(touched.name, { range: touched.range });
+      } else if (this.#nowMs() - touched.atMs >= IDLE_MS) {
+        this.#touched.delete(key);
+        await this.#fill(touched.name, { unfinished: true });
+      }
+    }
+  }
+
+  async #fill(name: RecordingName, options: FillOptions): Promise<void> {
+    const { signal } = this.#stopping;
+    signal.throwIfAborted();
+    await fillPartials(this.#archive, await this.#archive.outline(name), { ...options, signal });
+  }
+}

@@ -1,0 +1,78 @@
+import { promisify } from "node:util";
+import { gunzip, gzip } from "node:zlib";
+import type { RecordingName } from "../../core/header.ts";
+import { LIMITS } from "../../core/limits.ts";
+import { type Range, subtract, union } from "../../core/ranges.ts";
+import { type DeviceAnchor, type Entry, gapsFor, type SourceFilter } from "../../core/source.ts";
+import type { Outline, PartialIndex, WritableArchive } from "../../core/summary/archive.ts";
+import type { Level } from "../../core/summary/blocks.ts";
+import { steadyTimeOf } from "../../core/timeline.ts";
+import { parseStatus } from "../../core/wire/status.ts";
+import { recordingsInOrder } from "../recording-order.ts";
+import type { Store } from "../store/store.ts";
+import { readBatches } from "../store/stored-batch.ts";
+
+/** A sink's store as the summaries see it. It keeps no state, so any sink of a group gives the same answers. */
+export class StoreArchive implements WritableArchive {
+  readonly #store: Store;
+
+  constructor(store: Store) {
+    this.#store = store;
+  }
+
+  devices(): Promise<string[]> {
+    return this.#store.devices();
+  }
+
+  async outlines(device: string): Promise<Outline[]> {
+    const outlines: Outline[] = [];
+    for (const name of await recordingsInOrder(this.#store, device)) outlines.push(await this.outline(name));
+    return outlines;
+  }
+
+  async outline({ device, recording }: RecordingName): Promise<Outline> {
+    const store = this.#store;
+    const name = { device, recording };
+    const { stored: held = [], awaitingHeader = {} } = (await store.recording(name)) ?? {};
+    const losses = await store.losses(name);
+    const heldEnd = held.at(-1)?.[1] ?? 0;
+    const end = Math.max(heldEnd, union(losses.map(({ range }) => range)).at(-1)?.[1] ?? 0);
+    const [newest] = heldEnd > 0 ? await store.batches(name, [heldEnd - 1, heldEnd], 1) : [];
+    const own = newest && (await store.header(name, newest.headerId));
+    const reported = await store.status(name);
+    const status = reported && parseStatus(reported.text);
+    return {
+      ...name,
+      header: own ?? (await store.anyHeader(name)),
+      held,
+      gaps: gapsFor(name, subtract(end > 0 ? [[0, end]] : [], held), losses, "pending"),
+      // Only a gateway's own clock promises that times rise.
+      newestUs: own?.fields.clock && newest && steadyTimeOf(newest.latestUs, own.fields.clock),
+      silent: status?.activity?.silent === true && status.mat?.frames === heldEnd,
+      revision: Object.keys(awaitingHeader).join(),
+    };
+  }
+
+  anchors(device: string): Promise<DeviceAnchor[]> {
+    return this.#store.anchors(device);
+  }
+
+  async *read(name: RecordingName, range: Range, wanted: SourceFilter["wanted"]): AsyncGenerator<Entry> {
+    for await (const { entries } of readBatches(this.#store, name, range, wanted)) yield* entries;
+  }
+
+  partials(name: RecordingName, level: Level, range: Range): Promise<PartialIndex[]> {
+    return this.#store.partials(name, level, range);
+  }
+
+  async loadPartial(name: RecordingName, index: PartialIndex): Promise<Uint8Array | undefined> {
+    const packed = await this.#store.partial(name, index);
+    const limits = { chunkSize: 256 * 1024, maxOutputLength: 4 * LIMITS.payloadBytes };
+    return packed && promisify(gunzip)(packed, limits).catch(() => undefined);
+  }
+
+  async savePartial(name: RecordingName, index: PartialIndex, bytes: Uint8Array): Promise<void> {
+    const packed = await promisify(gzip)(bytes, { level: 1 });
+    await this.#store.transaction((transaction) => transaction.putPartial(name, index, packed));
+  }
+}

@@ -1,0 +1,79 @@
+/** Makes and keeps the partial summaries that a recording lacks. */
+import type { RecordingName } from "../header.ts";
+import { covers, intersect, type Range, union } from "../ranges.ts";
+import type { Outline, PartialIndex, WritableArchive } from "./archive.ts";
+import { blockAt, blocksOver, type Level } from "./blocks.ts";
+import type { PartialSummary } from "./partial.ts";
+import { encodePartial } from "./partial-format.ts";
+import { isCurrent, Walk } from "./walk.ts";
+
+export interface PackedPartial {
+  readonly name: RecordingName;
+  readonly index: PartialIndex;
+  readonly bytes: Uint8Array;
+}
+
+export interface FillOptions {
+  /** Only blocks that hold some of these frames. Default: all. */
+  readonly range?: Range | undefined;
+  /** Also blocks that more frames may still come for, as at the end of a recording. */
+  readonly unfinished?: boolean;
+  readonly signal?: AbortSignal;
+}
+
+export async function fillPartials(
+  archive: WritableArchive,
+  outline: Outline,
+  options: FillOptions = {},
+): Promise<void> {
+  const { range = [0, Infinity], unfinished = false, signal } = options;
+  if (!outline.header) return;
+  const walk = new Walk({}, [], { signal });
+  const gauge = walk.gaugeFor(outline.header);
+  const settled = union(
+    outline.held,
+    outline.gaps.filter(({ state }) => state !== "pending").map((gap) => gap.range),
+  );
+
+  const fill = async (level: Level, within: Range): Promise<void> => {
+    const kept = await archive.partials(outline, level, [blockAt(level, within[0])[0], within[1]]);
+    const current = new Set(
+      kept.filter((index) => isCurrent(index, outline, gauge)).map((index) => index.firstSeq),
+    );
+    for (const block of blocksOver(level, intersect(outline.held, [within]))) {
+      if (current.has(block[0])) continue;
+      if (level === 1) await fill(0, block);
+      if (!unfinished && !covers(settled, block)) continue;
+      const whole = await merged(
+        walk.ofRange(archive, outline, block, level === 1 ? 0 : undefined),
+        gauge.id,
+      );
+      const packed = whole && packPartial(level, whole);
+      if (packed) await archive.savePartial(outline, packed.index, packed.bytes);
+    }
+  };
+  await fill(1, range);
+}
+
+/** `partial` is all that there is of one block. */
+export function packPartial(level: Level, partial: PartialSummary): PackedPartial {
+  const { gauge, frames, state } = partial;
+  const [firstSeq] = blockAt(level, state.first.seq);
+  const { earliestUs, latestUs } = state;
+  const index = { level, firstSeq, frames, gaugeId: gauge.id, earliestUs, latestUs };
+  return { name: gauge.fields, index, bytes: encodePartial(partial) };
+}
+
+/** Undefined if some frames are under another gauge, as while their header has not arrived. */
+async function merged(
+  partials: AsyncIterable<PartialSummary>,
+  gaugeId: number,
+): Promise<PartialSummary | undefined> {
+  let whole: PartialSummary | undefined;
+  for await (const partial of partials) {
+    if (partial.gauge.id !== gaugeId) return undefined;
+    if (whole) whole.append(partial);
+    else whole = partial;
+  }
+  return whole;
+}

@@ -1,0 +1,154 @@
+/**
+ * A partial summary: what is kept of some frames of one recording, such that two that follow each other
+ * merge into exactly what their frames would have given.
+ *
+ * Its times are steady: the stamp less the offset of its clock anchor, which is the gateway's monotonic
+ * clock. No clock step or later correction changes them, so a partial that is on disk stays right.
+ */
+import type { Frame } from "../frame.ts";
+import { type ClockAnchor, offsetUsOf, steadyTimeOf } from "../timeline.ts";
+import { intervalLimitUs } from "./continuity.ts";
+import type { Gauge, Point } from "./gauge.ts";
+import { Route } from "./route.ts";
+import { type Held, Tally } from "./tally.ts";
+import { TICK_US, Trace } from "./trace.ts";
+
+export interface Moment {
+  readonly seq: number;
+  readonly timeUs: number;
+  readonly centre: Point | null;
+}
+
+/** The first or last frame, whose neighbour is in another partial. */
+export interface End extends Held {
+  readonly seq: number;
+  readonly timeUs: number;
+  /** That it was stamped under. */
+  readonly clock: ClockAnchor | undefined;
+}
+
+export interface PartialState {
+  readonly tally: Tally;
+  readonly trace: Trace;
+  readonly route: Route;
+  readonly first: End;
+  /** Whether the first interval is a gap depends on the one before, so it is not in the tally yet. */
+  second: Moment | undefined;
+  last: End;
+  /** Undefined if the last frame's predecessor is not here. */
+  lastIntervalUs: number | undefined;
+  earliestUs: number;
+  latestUs: number;
+}
+
+export function stampOf({ timeUs, clock }: Pick<End, "timeUs" | "clock">): number {
+  return timeUs + (clock ? offsetUsOf(clock) : 0);
+}
+
+/** Which half second a frame is in. By its stamp, so that an export gives the same samples as its source. */
+export function tickOf(end: End): number {
+  return Math.floor(stampOf(end) / TICK_US);
+}
+
+/** Never empty. */
+export class PartialSummary {
+  readonly gauge: Gauge;
+  readonly state: PartialState;
+
+  static of(gauge: Gauge, frame: Frame, clock: ClockAnchor | undefined): PartialSummary {
+    const end = endOf(gauge, frame, clock);
+    const partial = new PartialSummary(gauge, {
+      tally: Tally.empty(end.values.length),
+      trace: new Trace(),
+      route: new Route(),
+      first: { ...end, values: end.values.slice() },
+      second: undefined,
+      last: { ...end, values: end.values.slice() },
+      lastIntervalUs: undefined,
+      earliestUs: end.timeUs,
+      latestUs: end.timeUs,
+    });
+    partial.#count(end, true);
+    return partial;
+  }
+
+  constructor(gauge: Gauge, state: PartialState) {
+    this.gauge = gauge;
+    this.state = state;
+  }
+
+  get frames(): number {
+    return this.state.tally.totals.frames;
+  }
+
+  /** Takes a later frame. True if it opened a sample of the trace. */
+  add(frame: Frame, clock: ClockAnchor | undefined): boolean {
+    const { state } = this;
+    const end = endOf(this.gauge, frame, clock);
+    const opens = tickOf(end) !== tickOf(state.last);
+    this.#link(state.last, momentOf(end));
+    this.#count(end, opens);
+    this.#endAt(end);
+    state.earliestUs = Math.min(state.earliestUs, end.timeUs);
+    state.latestUs = Math.max(state.latestUs, end.timeUs);
+    return opens;
+  }
+
+  /** Takes a partial of later frames under the same gauge. A long window has no use for the trace. */
+  append({ state: later, frames }: PartialSummary, { trace = true }: { trace?: boolean } = {}): void {
+    const { state } = this;
+    if (trace) state.trace.append(later.trace, tickOf(later.first) === tickOf(state.last));
+    this.#link(state.last, momentOf(later.first));
+    if (later.second) this.#link(later.first, later.second);
+    if (frames > 1) state.lastIntervalUs = later.lastIntervalUs;
+    state.tally.merge(later.tally);
+    state.route.append(later.route);
+    this.#endAt(later.last);
+    state.earliestUs = Math.min(state.earliestUs, later.earliestUs);
+    state.latestUs = Math.max(state.latestUs, later.latestUs);
+  }
+
+  /** Adds all of it to `tally`, as if no frame had come before. */
+  addTo(tally: Tally): void {
+    const { first, second } = this.state;
+    tally.merge(this.state.tally);
+    if (second) this.#integrate(tally, first, second, undefined);
+  }
+
+  #count({ seq, timeUs, values, sums }: End, opensSample: boolean): void {
+    const { tally, trace, route } = this.state;
+    tally.addFrame(this.gauge, values, sums);
+    if (sums.centre) route.add(seq, sums.centre);
+    if (opensSample) trace.add(this.gauge, seq, timeUs, values, sums);
+    else trace.extend(seq, timeUs);
+  }
+
+  #endAt({ seq, timeUs, clock, values, sums }: End): void {
+    const kept = this.state.last.values;
+    kept.set(values);
+    this.state.last = { seq, timeUs, clock, values: kept, sums };
+  }
+
+  #link(from: End, to: Moment): void {
+    const { state } = this;
+    if (state.second) this.#integrate(state.tally, from, to, state.lastIntervalUs);
+    else state.second = to;
+    state.lastIntervalUs = to.seq === from.seq + 1 ? to.timeUs - from.timeUs : undefined;
+  }
+
+  /** A frame's values last until the next frame, unless a gap lies between. */
+  #integrate(tally: Tally, from: End, to: Moment, previousUs: number | undefined): void {
+    const durationUs = to.timeUs - from.timeUs;
+    if (to.seq === from.seq + 1 && durationUs >= 0 && durationUs <= intervalLimitUs(previousUs))
+      tally.addInterval(this.gauge, from, durationUs, to.centre);
+  }
+}
+
+function endOf(gauge: Gauge, { seq, timeUs, cells }: Frame, clock: ClockAnchor | undefined): End {
+  const values = gauge.valuesOf(cells);
+  return { seq, timeUs: steadyTimeOf(timeUs, clock), clock, values, sums: gauge.sumsOf(values) };
+}
+
+function momentOf({ seq, timeUs, sums }: End): Moment {
+  return { seq, timeUs, centre: sums.centre };
+}

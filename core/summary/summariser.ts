@@ -1,0 +1,195 @@
+import { UsageError } from "../errors.ts";
+import { sameSize } from "../frame.ts";
+import type { Selection, Source } from "../source.ts";
+import { formatTime } from "../time.ts";
+import type { Archive, Outline } from "./archive.ts";
+import { BLOCK_FRAMES } from "./blocks.ts";
+import type { CentreOfPressure, Summary, SummaryMaps } from "./figures.ts";
+import { Follower } from "./follower.ts";
+import type { Gauge } from "./gauge.ts";
+import type { PartialSummary } from "./partial.ts";
+import { Route } from "./route.ts";
+import { predictionEllipse } from "./scatter.ts";
+import { Tally } from "./tally.ts";
+import type { TrueTimes } from "./true-time.ts";
+import { continues, Walk, type WalkOptions } from "./walk.ts";
+
+export interface SummaryWindow extends Selection {
+  readonly maps?: boolean | undefined;
+}
+
+/** Folds the partials of a window, in order, into its summary. It may change the partials that it is given. */
+export class Summariser {
+  readonly #times: TrueTimes;
+  readonly #follower = new Follower();
+  /** Of the recording under way. Those before it are in the tally and the route. */
+  #open: PartialSummary | undefined;
+  #tally: Tally | undefined;
+  readonly #route = new Route();
+  /** One for each way of measuring that the window has. */
+  readonly #gauges = new Map<number, Gauge>();
+  #fromUs = Infinity;
+  #toUs = -Infinity;
+  #peakForceN = 0;
+  #simulated = false;
+
+  constructor(times: TrueTimes) {
+    this.#times = times;
+  }
+
+  add(partial: PartialSummary): void {
+    const { gauge, state } = partial;
+    const { device, simulated } = gauge.fields;
+    this.#refuseMixing(gauge);
+    this.#gauges.set(gauge.id, gauge);
+    this.#simulated ||= simulated === true;
+    this.#fromUs = Math.min(this.#fromUs, this.#times.under(device, state.first.clock)(state.earliestUs));
+    this.#toUs = Math.max(this.#toUs, this.#times.under(device, state.last.clock)(state.latestUs));
+    this.#peakForceN = Math.max(
+      this.#peakForceN,
+      state.tally.totals.peakLoad * (gauge.newtonsPerUnit ?? Number.NaN),
+    );
+    this.#follower.add(partial);
+    if (this.#open && continues(this.#open.gauge, gauge)) this.#open.append(partial, { trace: false });
+    else {
+      if (this.#open) this.#close(this.#open);
+      this.#open = partial;
+    }
+  }
+
+  /** Call it once, after the last `add`. */
+  finish(window: SummaryWindow = {}): Summary {
+    const open = this.#open;
+    const spanUs = (window.toUs ?? this.#toUs) - (window.fromUs ?? this.#fromUs);
+    if (!open) {
+      const none = { from: null, to: null, unit: "counts", peakPressure: null, meanPressure: null } as const;
+      return { frames: 0, ...none, occupied: null, coveredS: 0, coverage: spanUs > 0 ? 0 : null };
+    }
+    const tally = this.#close(open);
+    const { totals, maps } = tally;
+    const { gauge, state } = open;
+    const { unit, problem, cellAreaCm2 } = gauge.calibration;
+    const oneSize = this.#all((other) => sameSize(other, gauge));
+    const onePitch = this.#all(
+      (other) => String(other.calibration.cellPitchMm) === String(gauge.calibration.cellPitchMm),
+    );
+    const threshold = this.#all((other) => other.threshold === gauge.threshold) ? gauge.threshold : undefined;
+    const areaCm2 = onePitch ? cellAreaCm2 : undefined;
+    return {
+      device: gauge.fields.device,
+      frames: totals.frames,
+      from: formatTime(this.#fromUs),
+      to: formatTime(this.#toUs),
+      unit,
+      ...(problem && { calibrationProblem: problem }),
+      peakPressure: totals.peak,
+      meanPressure: totals.loadedCells === 0 ? 0 : totals.load / totals.loadedCells,
+      occupied: state.last.sums.contactCells >= gauge.occupiedCells,
+      peakLoad: totals.peakLoad,
+      ...(!Number.isNaN(this.#peakForceN) && { peakForceN: this.#peakForceN }),
+      ...(areaCm2 && { peakContactAreaCm2: totals.peakContactCells * areaCm2 }),
+      ...(onePitch &&
+        gauge.index && {
+          peakPressureIndex: totals.peakIndex,
+          peakPressureIndexAreaCm2: gauge.index.areaCm2,
+        }),
+      ...(oneSize && { peakPressureTimeIntegral: maps.integral.reduce((a, b) => Math.max(a, b)) / 1e6 }),
+      ...(threshold !== undefined && { threshold, aboveThresholdS: totals.aboveUs / 1e6 }),
+      coveredS: totals.coveredUs / 1e6,
+      coverage: spanUs > 0 ? Math.min(1, totals.coveredUs / spanUs) : null,
+      occupiedS: totals.occupiedUs / 1e6,
+      ...this.#follower.counts,
+      sinceRepositioningS: this.#follower.activity?.state.sinceRepositioningS ?? null,
+      ...(oneSize && { centreOfPressure: centreOf(tally, areaCm2) }),
+      lastFrame: gauge.figuresOf(state.last.values),
+      ...(oneSize &&
+        window.maps && { maps: mapsOf(tally, this.#route, gauge.cols, threshold !== undefined) }),
+      ...(this.#simulated && { simulated: true }),
+    };
+  }
+
+  #close(partial: PartialSummary): Tally {
+    this.#tally ??= Tally.empty(partial.gauge.rows * partial.gauge.cols);
+    partial.addTo(this.#tally);
+    this.#route.append(partial.state.route);
+    return this.#tally;
+  }
+
+  #all(alike: (gauge: Gauge) => boolean): boolean {
+    return [...this.#gauges.values()].every(alike);
+  }
+
+  #refuseMixing({ fields, calibration }: Gauge): void {
+    const earlier = this.#open?.gauge;
+    if (earlier && earlier.fields.device !== fields.device)
+      throw new UsageError(
+        `There are frames of several devices (${earlier.fields.device}, ${fields.device}). Name one.`,
+      );
+    if (earlier && earlier.calibration.unit !== calibration.unit) {
+      throw new UsageError(
+        `Frames up to ${formatTime(this.#toUs)} are in ${earlier.calibration.unit} and later ones in ${calibration.unit}. ` +
+          "Choose a time range on one side.",
+      );
+    }
+  }
+}
+
+function centreOf({ scatter, totals }: Tally, cellAreaCm2: number | undefined): CentreOfPressure | null {
+  if (scatter.count === 0) return null;
+  const ellipse = predictionEllipse(scatter);
+  return {
+    row: scatter.row,
+    col: scatter.col,
+    pathCells: totals.pathCells,
+    ...(cellAreaCm2 && { pathMm: totals.pathMm }),
+    ellipse95: ellipse && { ...ellipse, ...(cellAreaCm2 && { areaCm2: ellipse.areaCells * cellAreaCm2 }) },
+  };
+}
+
+function mapsOf({ maps, totals }: Tally, route: Route, cols: number, hasThreshold: boolean): SummaryMaps {
+  const rowsOf = (map: Float64Array, divisor: number): number[][] =>
+    Array.from({ length: map.length / cols }, (_, row) =>
+      Array.from(map.subarray(row * cols, (row + 1) * cols), (value) => value / divisor),
+    );
+  return {
+    peak: rowsOf(maps.peak, 1),
+    mean: rowsOf(maps.sum, totals.frames),
+    pressureTimeIntegral: rowsOf(maps.integral, 1e6),
+    ...(hasThreshold && { aboveThresholdS: rowsOf(maps.aboveUs, 1e6) }),
+    path: route.points.map(([, row, col]) => [row, col]),
+  };
+}
+
+/** A source of less than a large block is read in full, which takes a moment and shows any damage. */
+export async function summarise(
+  source: Source,
+  window: SummaryWindow,
+  options: WalkOptions = {},
+): Promise<Summary> {
+  const { archive } = source;
+  const walk = new Walk(window, await source.anchors(window.device), options);
+  if (archive) {
+    const outlines: Outline[] = [];
+    for (const device of window.device === undefined ? await archive.devices() : [window.device])
+      outlines.push(...(await archive.outlines(device)));
+    let keptFrames = 0;
+    for (const outline of outlines)
+      for (const { frames } of await archive.partials(outline, 1, [0, Infinity])) keptFrames += frames;
+    if (keptFrames >= BLOCK_FRAMES[1]) return summariseRecordings(archive, outlines, walk, window);
+  }
+  const summariser = new Summariser(walk.times);
+  for await (const partial of walk.ofSource(source, window.device)) summariser.add(partial);
+  return summariser.finish(window);
+}
+
+export async function summariseRecordings(
+  archive: Archive,
+  outlines: readonly Outline[],
+  walk: Walk,
+  window: SummaryWindow,
+): Promise<Summary> {
+  const summariser = new Summariser(walk.times);
+  for (const outline of outlines)
+    for await (const partial of walk.ofRecording(archive, outline)) summariser.add(partial);
+  return summariser.finish(window);
+}

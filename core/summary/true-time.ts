@@ -1,0 +1,30 @@
+import type { DeviceAnchor } from "../source.ts";
+import { type ClockAnchor, correctionFor } from "../timeline.ts";
+import { stampOf } from "./partial.ts";
+
+/** From a steady time to the corrected one. */
+export type TrueTime = (steadyUs: number) => number;
+
+/** Corrections for the frames of a source, each worked out once. */
+export class TrueTimes {
+  readonly #anchors: readonly DeviceAnchor[];
+  readonly #byClock = new Map<string, TrueTime>();
+
+  constructor(anchors: readonly DeviceAnchor[]) {
+    this.#anchors = anchors;
+  }
+
+  /** Exact for frames stamped under `clock`, and within a few milliseconds for others of the same boot. */
+  under(device: string, clock: ClockAnchor | undefined): TrueTime {
+    if (!clock) return (timeUs) => timeUs;
+    const key = `${device}/${clock.boot}/${clock.monotonicUs}/${clock.wallUs}/${clock.confirmed}`;
+    let trueTime = this.#byClock.get(key);
+    if (!trueTime) {
+      const known = this.#anchors.filter((each) => each.device === device).map(({ anchor }) => anchor);
+      const { apply } = correctionFor(clock, known);
+      trueTime = (timeUs) => apply(stampOf({ timeUs, clock }));
+      this.#byClock.set(key, trueTime);
+    }
+    return trueTime;
+  }
+}

@@ -1,0 +1,164 @@
+/** Covers a window with partial summaries, in order: kept ones where they fit, and fresh ones from the frames between. */
+import { FormatError } from "../errors.ts";
+import { type FrameIndex, sliceFrames } from "../frame.ts";
+import { type Header, keyOf } from "../header.ts";
+import { countOf, intersect, type Range } from "../ranges.ts";
+import type { Damage, DeviceAnchor, Entry, Gap, Selection, Source } from "../source.ts";
+import { steadyTimeOf } from "../timeline.ts";
+import type { Archive, Outline, PartialIndex } from "./archive.ts";
+import { BLOCK_FRAMES, blockAt, type Level } from "./blocks.ts";
+import { Gauge } from "./gauge.ts";
+import { PartialSummary } from "./partial.ts";
+import { decodePartial } from "./partial-format.ts";
+import type { SummarySettings } from "./settings.ts";
+import { TrueTimes } from "./true-time.ts";
+
+/** Frames of one block may be stamped under several anchors, whose corrections differ by less than this. */
+const ANCHOR_SLACK_US = 10_000;
+
+/** Work gives way this often to the mat, or to a sink's ingest. */
+const SLICE_MS = 5;
+
+export interface WalkOptions {
+  readonly signal?: Pick<AbortSignal, "throwIfAborted"> | undefined;
+  readonly onFlaw?: ((flaw: Damage | Gap) => void) | undefined;
+  readonly overrides?: SummarySettings | undefined;
+}
+
+export class Walk {
+  readonly times: TrueTimes;
+  readonly #fromUs: number;
+  readonly #toUs: number;
+  readonly #options: WalkOptions;
+  #latest: { header: Header; gauge: Gauge } | undefined;
+  #sliceEndsMs = performance.now() + SLICE_MS;
+
+  constructor(window: Selection, anchors: readonly DeviceAnchor[], options: WalkOptions = {}) {
+    this.times = new TrueTimes(anchors);
+    this.#fromUs = window.fromUs ?? -Infinity;
+    this.#toUs = window.toUs ?? Infinity;
+    this.#options = options;
+  }
+
+  gaugeFor(header: Header): Gauge {
+    if (this.#latest?.header.text !== header.text)
+      this.#latest = { header, gauge: new Gauge(header.fields, this.#options.overrides) };
+    return this.#latest.gauge;
+  }
+
+  /** Of a source with no partials, such as a file. */
+  ofSource(source: Source, device: string | undefined): AsyncGenerator<PartialSummary> {
+    const everything = this.#fromUs === -Infinity && this.#toUs === Infinity;
+    const entries = source.entries(everything ? { device } : { device, wanted: this.#wanted });
+    return this.#ofEntries(entries, [0, Infinity]);
+  }
+
+  async *ofRecording(archive: Archive, outline: Outline): AsyncGenerator<PartialSummary> {
+    for (const gap of outline.gaps) this.#options.onFlaw?.(gap);
+    yield* this.ofRange(archive, outline, [0, Infinity], 1);
+  }
+
+  /** Uses kept partials of `level` and below. With no level, it reads the frames. */
+  async *ofRange(
+    archive: Archive,
+    outline: Outline,
+    range: Range,
+    level?: Level,
+  ): AsyncGenerator<PartialSummary> {
+    if (level === undefined || !outline.header) {
+      if (intersect(outline.held, [range]).length === 0) return;
+      // Frames that have come since the outline was made belong to a later version of the answer.
+      const known: Range = [range[0], Math.min(range[1], outline.held.at(-1)?.[1] ?? 0)];
+      yield* this.#ofEntries(archive.read(outline, known, this.#wanted), known);
+      return;
+    }
+    const gauge = this.gaugeFor(outline.header);
+    const trueTime = this.times.under(outline.device, gauge.fields.clock);
+    const slackUs = gauge.fields.clock ? ANCHOR_SLACK_US : 0;
+    const below = level === 1 ? 0 : undefined;
+    let next = range[0];
+    for (const index of await archive.partials(outline, level, range)) {
+      if (index.firstSeq < next || !isCurrent(index, outline, gauge)) continue;
+      const earliestUs = trueTime(index.earliestUs) - slackUs;
+      const latestUs = trueTime(index.latestUs) + slackUs;
+      const inside = earliestUs >= this.#fromUs && latestUs < this.#toUs;
+      const outside = latestUs < this.#fromUs || earliestUs >= this.#toUs;
+      const partial = inside ? await this.#load(archive, outline, index, gauge) : undefined;
+      if (!partial && !outside) continue;
+      if (index.firstSeq > next) yield* this.ofRange(archive, outline, [next, index.firstSeq], below);
+      if (partial) yield partial;
+      next = index.firstSeq + BLOCK_FRAMES[level];
+    }
+    if (next < range[1]) yield* this.ofRange(archive, outline, [next, range[1]], below);
+  }
+
+  readonly #wanted = ({ earliestUs, latestUs }: FrameIndex, { fields }: Header): boolean => {
+    const trueTime = this.times.under(fields.device, fields.clock);
+    return (
+      trueTime(steadyTimeOf(latestUs, fields.clock)) >= this.#fromUs &&
+      trueTime(steadyTimeOf(earliestUs, fields.clock)) < this.#toUs
+    );
+  };
+
+  async #load(
+    archive: Archive,
+    outline: Outline,
+    index: PartialIndex,
+    gauge: Gauge,
+  ): Promise<PartialSummary | undefined> {
+    await this.#giveWay();
+    const bytes = await archive.loadPartial(outline, index);
+    try {
+      return bytes && decodePartial(bytes, gauge);
+    } catch (error) {
+      if (error instanceof FormatError) return undefined;
+      throw error;
+    }
+  }
+
+  async *#ofEntries(entries: AsyncIterable<Entry>, range: Range): AsyncGenerator<PartialSummary> {
+    let partial: PartialSummary | undefined;
+    for await (const entry of entries) {
+      await this.#giveWay();
+      if (entry.kind !== "frames") {
+        this.#options.onFlaw?.(entry);
+        continue;
+      }
+      const gauge = this.gaugeFor(entry.header);
+      const { device, clock } = gauge.fields;
+      const trueTime = this.times.under(device, clock);
+      // Cutting at a block's length keeps the trace small.
+      if (partial && (!continues(partial.gauge, gauge) || partial.frames >= BLOCK_FRAMES[0])) {
+        yield partial;
+        partial = undefined;
+      }
+      for (const frame of sliceFrames(entry.frames, range)) {
+        const timeUs = trueTime(steadyTimeOf(frame.timeUs, clock));
+        if (timeUs < this.#fromUs || timeUs >= this.#toUs) continue;
+        if (partial) partial.add(frame, clock);
+        else partial = PartialSummary.of(gauge, frame, clock);
+      }
+    }
+    if (partial) yield partial;
+  }
+
+  async #giveWay(): Promise<void> {
+    this.#options.signal?.throwIfAborted();
+    if (performance.now() < this.#sliceEndsMs) return;
+    await new Promise((resume) => setImmediate(resume));
+    this.#sliceEndsMs = performance.now() + SLICE_MS;
+  }
+}
+
+/** Whether partials under these two gauges may merge. */
+export function continues(earlier: Gauge, later: Gauge): boolean {
+  return earlier.id === later.id && keyOf(earlier.fields) === keyOf(later.fields);
+}
+
+/** Frames never change, so a partial is outdated only by more of them. */
+export function isCurrent(index: PartialIndex, { held }: Outline, gauge: Gauge): boolean {
+  return (
+    index.gaugeId === gauge.id &&
+    index.frames >= countOf(intersect(held, [blockAt(index.level, index.firstSeq)]))
+  );
+}

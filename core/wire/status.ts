@@ -1,0 +1,55 @@
+/** The `status` topic as its readers see it. Keys that this version does not know are kept. */
+import * as v from "valibot";
+import { idSchema } from "../header.ts";
+import { parseTime } from "../time.ts";
+import { parseJson, validate } from "../validate.ts";
+import { decodeText } from "./messages.ts";
+
+const count = v.pipe(v.number(), v.minValue(0));
+const problem = v.optional(v.string());
+
+/** The will is only `state` and `device`, so all else is optional. */
+const statusSchema = v.looseObject({
+  state: v.string(),
+  recording: v.optional(idSchema),
+  softwareVersion: v.optional(v.string()),
+  simulated: v.optional(v.boolean()),
+  time: v.optional(
+    v.pipe(
+      v.string(),
+      v.check((text) => parseTime(text) !== undefined, "is no time"),
+    ),
+  ),
+  timeConfirmed: v.optional(v.boolean()),
+  mat: v.optional(
+    v.looseObject({ state: v.string(), problem, rows: count, cols: count, frames: count, badFrames: count }),
+  ),
+  activity: v.optional(
+    v.looseObject({
+      occupied: v.nullable(v.boolean()),
+      sinceRepositioningS: v.nullable(v.number()),
+      pressureHeld: v.boolean(),
+      silent: v.boolean(),
+    }),
+  ),
+  spool: v.optional(v.looseObject({ bytes: count, pendingFrames: count, lostFrames: count, problem })),
+  uplink: v.optional(v.looseObject({ state: v.string(), sentBytes: count })),
+});
+
+export type ReportedStatus = v.InferOutput<typeof statusSchema>;
+
+/** Far above any gateway's, and small enough for a sink to keep one for every recording. */
+const MAX_STATUS_BYTES = 16_384;
+
+export function parseStatus(text: string): ReportedStatus {
+  validate(
+    v.pipe(v.string(), v.maxLength(MAX_STATUS_BYTES, `over ${MAX_STATUS_BYTES} bytes`)),
+    text,
+    "status",
+  );
+  return validate(statusSchema, parseJson(text, "status"), "status");
+}
+
+export function decodeStatus(payload: Uint8Array): ReportedStatus {
+  return parseStatus(decodeText(payload, "status"));
+}

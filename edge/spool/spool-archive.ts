@@ -1,0 +1,123 @@
+import { rangeOf, sliceFrames } from "../../core/frame.ts";
+import type { RecordingName } from "../../core/header.ts";
+import type { LossReason } from "../../core/loss.ts";
+import { countOf, intersect, type Range, type Ranges, subtract } from "../../core/ranges.ts";
+import { type DeviceAnchor, type Entry, gapsFor, type SourceFilter } from "../../core/source.ts";
+import type { Archive, Outline, PartialIndex } from "../../core/summary/archive.ts";
+import { blockAt, type Level } from "../../core/summary/blocks.ts";
+import type { Catalogue } from "./catalogue.ts";
+import type { Shelved } from "./partial-shelf.ts";
+import { readHeader, scanSegmentIfThere } from "./segment-reader.ts";
+import { anchorsOf } from "./spool-anchors.ts";
+import type { SpooledRecording } from "./spooled-recording.ts";
+
+/** A spool as the summaries see it. It never writes. */
+export class SpoolArchive implements Archive {
+  protected readonly catalogue: Catalogue;
+
+  constructor(catalogue: Catalogue) {
+    this.catalogue = catalogue;
+  }
+
+  async devices(): Promise<string[]> {
+    return [...new Set(this.catalogue.recordings.map(({ device }) => device))];
+  }
+
+  async outlines(device: string): Promise<Outline[]> {
+    const outlines: Outline[] = [];
+    for (const recording of [...this.catalogue.recordings])
+      if (recording.device === device) outlines.push(await this.outlineOf(recording));
+    return outlines;
+  }
+
+  anchors(): Promise<DeviceAnchor[]> {
+    return anchorsOf(this.catalogue);
+  }
+
+  async *read(name: RecordingName, range: Range, wanted: SourceFilter["wanted"]): AsyncGenerator<Entry> {
+    const recording = this.catalogue.find(name);
+    if (!recording) return;
+    const inRange: SourceFilter["wanted"] = (index, header) =>
+      index.range[1] > range[0] && index.range[0] < range[1] && (wanted?.(index, header) ?? true);
+    const from = recording.segmentAt(range[0])?.firstSeq ?? 0;
+    let next = range[0];
+    for (const segment of recording.segments.filter(
+      ({ firstSeq }) => firstSeq >= from && firstSeq < range[1],
+    )) {
+      let damage: Entry | undefined;
+      for await (const piece of scanSegmentIfThere(this.catalogue.folder, recording, segment, inRange)) {
+        // At the very end it may be a commit under way, so it counts only once more frames follow.
+        if (piece.kind === "damage")
+          damage ??= {
+            kind: "damage",
+            where: `${segment.name}, byte ${piece.offset}`,
+            problem: piece.problem,
+          };
+        if (piece.kind === "damage" || piece.kind === "header") continue;
+        const [start, end] = piece.kind === "frames" ? rangeOf(piece.frames) : piece.range;
+        const skipped = subtract(
+          intersect(this.heldBy(recording), [[next, Math.min(start, range[1])]]),
+          recording.acknowledged,
+        );
+        const reason: LossReason = damage ? "damaged" : "missing";
+        if (damage && start > next) yield damage;
+        if (start > next) yield* gapsFor(name, skipped, [{ range, reason }], "absent");
+        damage = undefined;
+        const frames = piece.kind === "frames" ? sliceFrames(piece.frames, [next, range[1]]) : [];
+        if (piece.kind === "frames" && frames.length > 0)
+          yield { kind: "frames", header: piece.header, frames };
+        next = Math.max(next, end);
+        if (next >= range[1]) return;
+      }
+    }
+  }
+
+  async partials(name: RecordingName, level: Level, [start, end]: Range): Promise<Shelved[]> {
+    const recording = this.catalogue.find(name);
+    const held = recording ? this.heldBy(recording) : [];
+    const found: Shelved[] = [];
+    for (const shelved of await this.catalogue.shelf.list()) {
+      if (shelved.level !== level || shelved.firstSeq < start || shelved.firstSeq >= end) continue;
+      if (shelved.recording === name.recording && matches(shelved, held)) found.push(shelved);
+    }
+    return found.sort((a, b) => a.firstSeq - b.firstSeq);
+  }
+
+  loadPartial(_name: RecordingName, index: PartialIndex): Promise<Uint8Array | undefined> {
+    return this.catalogue.shelf.load(index as Shelved);
+  }
+
+  protected async outlineOf(recording: SpooledRecording): Promise<Outline> {
+    for (const segment of recording.header ? [] : [...recording.segments])
+      recording.header ??= await readHeader(this.catalogue.folder, recording, segment);
+    const held = this.heldBy(recording);
+    const absent = subtract([[0, recording.end]], held);
+    const released = intersect(absent, recording.acknowledged);
+    const name = { device: recording.device, recording: recording.recording };
+    const gaps = [
+      ...released.map((range) => ({ kind: "gap" as const, name, state: "released" as const, range })),
+      ...gapsFor(name, subtract(absent, released), recording.losses, "absent"),
+    ];
+    return { ...name, header: recording.header, held, gaps };
+  }
+
+  /** As far as the listing tells. */
+  protected heldBy(recording: SpooledRecording): Ranges {
+    const [first] = recording.segments;
+    if (!first) return [];
+    const end = this.knowsEndOf(recording) ? recording.end : Infinity;
+    return subtract(
+      first.firstSeq < end ? [[first.firstSeq, end]] : [],
+      subtract(recording.lost, recording.refused),
+    );
+  }
+
+  protected knowsEndOf(recording: SpooledRecording): boolean {
+    return recording.closed;
+  }
+}
+
+/** A spool loses frames as well as gaining them, and its summaries are of those that it holds. */
+export function matches({ level, firstSeq, frames }: PartialIndex, held: Ranges): boolean {
+  return frames === countOf(intersect(held, [blockAt(level, firstSeq)]));
+}

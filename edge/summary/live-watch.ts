@@ -1,0 +1,110 @@
+import type { Header, Run } from "../../core/header.ts";
+import { Activity, type ActivityState } from "../../core/summary/activity.ts";
+import { BLOCK_FRAMES } from "../../core/summary/blocks.ts";
+import { eventOf, type MatEvent } from "../../core/summary/events.ts";
+import type { Summary } from "../../core/summary/figures.ts";
+import { type PackedPartial, packPartial } from "../../core/summary/fill.ts";
+import { Gauge } from "../../core/summary/gauge.ts";
+import { PartialSummary, stampOf, tickOf } from "../../core/summary/partial.ts";
+import { Summariser } from "../../core/summary/summariser.ts";
+import { TrueTimes } from "../../core/summary/true-time.ts";
+
+const UNKNOWN: ActivityState = {
+  occupied: null,
+  sinceRepositioningS: null,
+  pressureHeld: false,
+  silent: false,
+};
+
+export interface LiveListener {
+  event(event: MatEvent): void;
+  block(partial: PackedPartial): void;
+}
+
+/**
+ * Measures each frame of a recording once, as it arrives, for three uses: events, the summary of the last
+ * stretch, and the partial of each small block. Frames go into a piece, which ends with the stretch or the block.
+ */
+export class LiveWatch {
+  readonly #listener: LiveListener;
+  #header: Header | undefined;
+  #gauge: Gauge | undefined;
+  #activity: Activity | undefined;
+  #tick: number | undefined;
+  #piece: PartialSummary | undefined;
+  #block: PartialSummary | undefined;
+  #stretch: Summariser | undefined;
+  #latest: Summary | undefined;
+
+  constructor(listener: LiveListener) {
+    this.#listener = listener;
+  }
+
+  /** Of the last stretch that had frames. Its `to` shows how old it is. */
+  get latest(): Summary | undefined {
+    return this.#latest;
+  }
+
+  get activity(): ActivityState {
+    return this.#activity?.state ?? UNKNOWN;
+  }
+
+  add({ header, frames }: Run): void {
+    this.#header = header;
+    this.#gauge ??= new Gauge(header.fields);
+    this.#activity ??= new Activity(this.#gauge, (detail, seq, timeUs) => {
+      const stampUs = stampOf({ timeUs, clock: this.#header?.fields.clock });
+      this.#listener.event(eventOf(header.fields, detail, seq, stampUs));
+    });
+    for (const frame of frames) {
+      if (this.#piece) this.#piece.add(frame, header.fields.clock);
+      else this.#piece = PartialSummary.of(this.#gauge, frame, header.fields.clock);
+      const { last, trace } = this.#piece.state;
+      const tick = tickOf(last);
+      if (tick === this.#tick) this.#activity.extend(last.seq, last.timeUs);
+      else this.#activity.add(trace.read(trace.length - 1));
+      this.#tick = tick;
+      if ((frame.seq + 1) % BLOCK_FRAMES[0] === 0) this.endBlock();
+    }
+  }
+
+  /** Lets it notice a silence. */
+  waitUntil(monotonicUs: number): void {
+    this.#activity?.waitUntil(monotonicUs);
+  }
+
+  /** Ends the stretch. False if it had no frames. */
+  turn(): boolean {
+    const piece = this.#piece;
+    if (piece) this.#addToStretch(piece);
+    const summary = this.#stretch?.finish();
+    this.#addPieceToBlock();
+    this.#stretch = undefined;
+    if (!summary) return false;
+    // Two seconds tell nothing of these, so they come from the whole recording or are left out.
+    const { movements: _movements, repositionings: _repositionings, ...figures } = summary;
+    const { occupied, sinceRepositioningS } = this.activity;
+    this.#latest = { ...figures, occupied: occupied ?? summary.occupied, sinceRepositioningS };
+    return true;
+  }
+
+  endBlock(): void {
+    const piece = this.#piece;
+    this.#addPieceToBlock();
+    if (this.#block) this.#listener.block(packPartial(0, this.#block));
+    this.#block = undefined;
+    // Last, since the stretch may change the piece.
+    if (piece) this.#addToStretch(piece);
+  }
+
+  #addToStretch(piece: PartialSummary): void {
+    this.#stretch ??= new Summariser(new TrueTimes([]));
+    this.#stretch.add(piece);
+  }
+
+  #addPieceToBlock(): void {
+    if (this.#block && this.#piece) this.#block.append(this.#piece);
+    this.#block ??= this.#piece;
+    this.#piece = undefined;
+  }
+}

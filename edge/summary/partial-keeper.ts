@@ -1,0 +1,75 @@
+import { messageOf } from "../../core/errors.ts";
+import type { Log } from "../../core/log.ts";
+import { BLOCK_FRAMES } from "../../core/summary/blocks.ts";
+import { fillPartials, type PackedPartial } from "../../core/summary/fill.ts";
+import type { Spool } from "../spool/spool.ts";
+import type { GatewayArchive } from "./gateway-archive.ts";
+
+/** While the disk is in trouble, further ones are dropped. They can be made again from the frames. */
+const MAX_WAITING = 4;
+
+/** Keeps a gateway's partial summaries on disk, one chore at a time and never in the way of a frame. */
+export class PartialKeeper {
+  readonly #archive: GatewayArchive;
+  readonly #spool: Spool;
+  readonly #log: Log;
+  readonly #stopping = new AbortController();
+  readonly #waiting: PackedPartial[] = [];
+  #saving: Promise<void> | undefined;
+  #filling: Promise<void> | undefined;
+  #prunedAtSegment: unknown;
+
+  constructor(archive: GatewayArchive, spool: Spool, log: Log) {
+    this.#archive = archive;
+    this.#spool = spool;
+    this.#log = log;
+  }
+
+  /** It is saved once its frames are committed, so that no power cut leaves a summary of frames that were lost. */
+  add(partial: PackedPartial): void {
+    if (this.#waiting.length < MAX_WAITING) this.#waiting.push(partial);
+  }
+
+  tick(): void {
+    const index = this.#waiting[0]?.index;
+    if (this.#saving || !index || this.#spool.recording.end < index.firstSeq + index.frames) return;
+    this.#saving = this.#attempt(() => this.#saveNext()).finally(() => (this.#saving = undefined));
+  }
+
+  /** Makes whatever partials are missing, as after a power cut. Called once somebody has asked for a summary. */
+  fill(): void {
+    const { signal } = this.#stopping;
+    this.#filling ??= this.#attempt(async () => {
+      for (const outline of await this.#archive.fillable()) {
+        const unfinished = outline.recording !== this.#spool.recording.recording;
+        await fillPartials(this.#archive, outline, { unfinished, signal });
+      }
+    }).finally(() => (this.#filling = undefined));
+  }
+
+  /** Follows the spool's last commit. */
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    await Promise.all([this.#saving, this.#filling]);
+    while (this.#waiting.length > 0) await this.#attempt(() => this.#saveNext());
+  }
+
+  async #saveNext(): Promise<void> {
+    const { name, index, bytes } = this.#waiting.shift() as PackedPartial;
+    const [oldestSegment] = this.#spool.catalogue.recordings.flatMap(({ segments }) => segments.slice(0, 1));
+    if (oldestSegment !== this.#prunedAtSegment) await this.#archive.prune();
+    this.#prunedAtSegment = oldestSegment;
+    await this.#archive.savePartial(name, index, bytes);
+    if ((index.firstSeq + index.frames) % BLOCK_FRAMES[1] !== 0) return;
+    const range = [index.firstSeq, index.firstSeq + 1] as const;
+    await fillPartials(this.#archive, await this.#archive.outlineUnderWay(), {
+      range,
+      signal: this.#stopping.signal,
+    });
+  }
+
+  /** The spool reports a disk in trouble, and a missing partial only makes a summary slower. */
+  #attempt(chore: () => Promise<void>): Promise<void> {
+    return chore().catch((error: unknown) => this.#log.debug(`Partial summaries: ${messageOf(error)}`));
+  }
+}
