@@ -11,4 +11,6 @@ export const LIMITS = {
   headerDepth: 32,
   /** The largest frame with 25 characters a cell, the longest that a double prints. */
   lineBytes: 2 * 1024 * 1024,
+  /** A configuration, profile or table. Holds the largest header as YAML, in UTF-16. */
+  configBytes: 8 * 1024 * 1024,
 } as const;

@@ -106,6 +106,11 @@ export const brokerUrl: TextSchema<string> = parsed((text) => {
   return url?.hostname && /^(mqtts?|wss?):$/.test(url.protocol) ? url.href : undefined;
 }, "must be a URL such as mqtt://broker.local:1883");
 
+export const username: TextSchema<string> = v.pipe(
+  v.string(),
+  v.regex(/^\P{Cc}{1,256}$/u, "must be one line of at most 256 characters"),
+);
+
 export interface Address {
   readonly host: string;
   readonly port: number;

@@ -1,13 +1,31 @@
-import { readFile } from "node:fs/promises";
+import { createReadStream } from "node:fs";
 import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
+import { LIMITS } from "../../core/limits.ts";
 import { utf16EncodingOf } from "../../device/files/lines.ts";
 
 /** A small file as any editor may have saved it, with LF line ends. Bytes that are not UTF-8 become U+FFFD. */
 export async function readTextFile(path: string): Promise<string> {
-  const bytes = await readFile(path).catch((error: unknown) => {
+  const bytes = await readSmallFile(path, LIMITS.configBytes).catch((error: unknown) => {
     throw new UsageError(`${path}: ${codeOf(error) === "ENOENT" ? "no such file" : messageOf(error)}`);
   });
-  const text = new TextDecoder(utf16EncodingOf(bytes) ?? "utf-8").decode(bytes).replace(/\r+\n|\r/g, "\n");
-  // Text pasted from a web page has no-break spaces, and ends in Ctrl-Z from some DOS tools.
-  return text.replaceAll("\u00A0", " ").replace(/\cZ$/, "");
+  // Text pasted from a web page has no-break spaces.
+  return textOf(bytes).replaceAll("\u00A0", " ");
+}
+
+/** Counts while it reads, as a pipe or a device states no size. */
+export async function readSmallFile(path: string, maxBytes: number): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of createReadStream(path) as AsyncIterable<Buffer>) {
+    length += chunk.length;
+    if (length > maxBytes) throw Object.assign(new Error(`over ${maxBytes} bytes`), { code: "EFBIG" });
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+export function textOf(bytes: Uint8Array): string {
+  const text = new TextDecoder(utf16EncodingOf(bytes) ?? "utf-8").decode(bytes);
+  // Some DOS tools end a file in Ctrl-Z.
+  return text.replace(/\r{1,4}\n|\r/g, "\n").replace(/\cZ$/, "");
 }

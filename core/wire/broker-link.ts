@@ -8,6 +8,7 @@ import type { IClientOptions, IConnackPacket, MqttClient } from "mqtt";
 import { type Backoff, backoffMs } from "../backoff.ts";
 import { codeOf, messageOf } from "../errors.ts";
 import { type Log, ThrottledWarning } from "../log.ts";
+import { type BrokerAccess, withBareUrl, withoutCredentials } from "./broker-access.ts";
 import { Publisher, type PublishOptions } from "./publisher.ts";
 
 export interface LinkListener {
@@ -24,10 +25,9 @@ export interface Transport {
   subscribe(topic: string): void;
 }
 
-export interface BrokerLinkOptions {
+export interface BrokerLinkOptions extends BrokerAccess {
   /** MQTT.js's `connect`, passed in because this folder does no I/O of its own. */
   readonly connect: (url: string, options: IClientOptions) => MqttClient;
-  readonly url: string;
   readonly clientId: string;
   readonly log: Log;
   readonly topics?: readonly string[];
@@ -51,11 +51,6 @@ const GOODBYE_MS = 1000;
 /** CONNACK codes of MQTT 3.1.1 and 5. */
 const WRONG_VERSION: readonly unknown[] = [1, 0x84];
 const WRONG_CREDENTIALS: readonly unknown[] = [4, 5, 0x86, 0x87];
-
-export function withoutCredentials(url: string): string {
-  const { protocol, host, pathname } = new URL(url);
-  return `${protocol}//${host}${pathname === "/" ? "" : pathname}`;
-}
 
 export class BrokerLink implements Transport {
   readonly #options: BrokerLinkOptions;
@@ -117,8 +112,10 @@ export class BrokerLink implements Transport {
   }
 
   #attempt(listener: LinkListener, protocolVersion: 4 | 5): void {
-    const { connect, url, clientId, will, keepaliveS = 20, topics = [] } = this.#options;
+    const { connect, clientId, will, keepaliveS = 20, topics = [] } = this.#options;
+    const { url, ...credentials } = withBareUrl(this.#options);
     const client = connect(url, {
+      ...Object.fromEntries(Object.entries(credentials).filter(([, value]) => value !== undefined)),
       clientId,
       protocolVersion,
       clean: true,

@@ -1,0 +1,43 @@
+import { UsageError } from "../../core/errors.ts";
+import { type BrokerAccess, usesTls, withBareUrl } from "../../core/wire/broker-access.ts";
+import type { Settings } from "./options.ts";
+import { readPasswordFile } from "./secret-file.ts";
+
+export type BrokerAccessSettings = Pick<
+  Settings<"broker">,
+  "broker" | "username" | "passwordFile" | "ca" | "cert" | "key"
+>;
+
+/**
+ * Reads and checks the files that the broker options name, or throws a UsageError.
+ * `defaultUsername` goes with a password that has no user name: a gateway passes its device id.
+ */
+export async function readBrokerAccess(
+  settings: BrokerAccessSettings,
+  defaultUsername?: string,
+): Promise<BrokerAccess> {
+  const { broker, passwordFile } = settings;
+  const access = withBareUrl({
+    url: broker,
+    username: settings.username,
+    password: passwordFile && (await readPasswordFile("--password-file", passwordFile)),
+    ...(await readTlsFiles(settings)),
+  });
+  if (access.password === undefined || access.username !== undefined) return access;
+  if (defaultUsername === undefined) throw new UsageError("--username: is required with a password");
+  return { ...access, username: defaultUsername };
+}
+
+async function readTlsFiles(settings: BrokerAccessSettings): Promise<Omit<BrokerAccess, "url">> {
+  const { broker, ca, cert, key } = settings;
+  const given = (["ca", "cert", "key"] as const).find((name) => settings[name] !== undefined);
+  if (given === undefined) return {};
+  if (!usesTls(broker)) {
+    throw new UsageError(`--${given}: needs a --broker that starts with mqtts:// or wss://`);
+  }
+  const { readCertificates, readIdentity } = await import("./pem-files.ts");
+  return {
+    ca: ca && (await readCertificates("--ca", ca)),
+    ...(await readIdentity({ option: "--cert", path: cert }, { option: "--key", path: key })),
+  };
+}
