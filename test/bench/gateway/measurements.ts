@@ -10,7 +10,10 @@ const WARM_UP_S = 10;
 const cpuShare = (before, after) => (after.cpuS - before.cpuS) / (after.atS - before.atS);
 
 function bytesIn(folder) {
-  return readdirSync(folder).reduce((sum, name) => sum + statSync(join(folder, name)).size, 0);
+  const files = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((entry) =>
+    entry.isFile(),
+  );
+  return files.reduce((sum, { parentPath, name }) => sum + statSync(join(parentPath, name)).size, 0);
 }
 
 /** The gateway and Node-RED at the same time, each on a pty of its own, at the reference load. */
