@@ -1,0 +1,48 @@
+import * as v from "valibot";
+import { idSchema } from "../../core/header.ts";
+import { describeIssue, integerSchema } from "../../core/validate.ts";
+import { usesTls, withBareUrl } from "../../core/wire/broker-access.ts";
+import { prefixSchema } from "../../core/wire/topics.ts";
+import type { SubscribeOptions } from "./api.ts";
+
+// Each has a message of its own, because valibot's would repeat the value, which may be a secret.
+const URL_HINT = "must be a URL such as mqtt://broker.local:1883";
+const PEM_HINT = 'must be the text of a PEM file, as from readFileSync(path, "utf8")';
+const text = v.optional(v.string("must be text"));
+const pem = v.optional(v.pipe(v.string(PEM_HINT), v.includes("-----BEGIN ", PEM_HINT)));
+
+const optionsSchema = v.strictObject(
+  {
+    url: v.pipe(
+      v.string(URL_HINT),
+      v.check((url) => /^(mqtts?|wss?):\/\/[^/]/.test(url) && URL.canParse(url), URL_HINT),
+    ),
+    username: text,
+    password: text,
+    ca: pem,
+    cert: pem,
+    key: pem,
+    device: v.optional(idSchema),
+    prefix: v.optional(prefixSchema),
+    backlog: v.optional(v.boolean("must be true or false")),
+    maxBufferBytes: v.optional(integerSchema(1, Number.MAX_SAFE_INTEGER)),
+    signal: v.optional(v.instance(AbortSignal, "must be an AbortSignal")),
+    onWarning: v.optional(v.function("must be a function")),
+  },
+  'takes an object such as { url: "mqtt://broker.local" }',
+);
+
+/** Throws a TypeError that names the option at fault. */
+export function checkSubscribeOptions(options: SubscribeOptions): void {
+  const parsed = v.safeParse(optionsSchema, options, { abortEarly: true });
+  const problem = parsed.success ? conflictIn(options) : describeIssue(parsed.issues[0]);
+  if (problem) throw new TypeError(`subscribe: ${problem}`);
+}
+
+function conflictIn(options: SubscribeOptions): string | undefined {
+  const { url, username, password, ca, cert, key } = withBareUrl(options);
+  if (password !== undefined && username === undefined) return "username: is required with a password";
+  if ((cert === undefined) !== (key === undefined)) return "cert and key: give both or neither";
+  if ((ca ?? cert) !== undefined && !usesTls(url)) return "url: must be mqtts:// or wss:// with ca or cert";
+  return undefined;
+}
