@@ -4,44 +4,70 @@ import type { Cells, Size } from "../../core/frame.ts";
 const COLOURS = [233, 17, 53, 54, 90, 126, 162, 161, 197, 203, 202, 208, 214, 220, 227, 230];
 const SHADES = " .:-=+*#%@";
 
+/** Black on cyan, which the scale does not have. */
+const MARK_COLOURS = "38;5;16;48;5;51";
+export const MARK = "X";
+
 export interface HeatMapStyle {
   readonly fullScale: number;
   readonly colour: boolean;
+  /** From `colourScale`, for a terminal with 24-bit colour. */
+  readonly palette?: Uint8Array | undefined;
 }
 
-/** Two rows of cells a line, so that cells come out about square. Each line is `cols` wide. */
+/** Two rows of cells a line, so that cells come out about square. Each line is `cols` wide. `mark` gets an X. */
 export function drawHeatMap(
   cells: Cells,
   { rows, cols }: Size,
-  { fullScale, colour }: HeatMapStyle,
+  { fullScale, colour, palette }: HeatMapStyle,
+  mark?: { readonly row: number; readonly col: number },
 ): string[] {
-  const levelAt = (row: number, col: number, levels: number): number => {
+  const levels = colour ? levelsOf(palette) : SHADES.length;
+  const levelAt = (row: number, col: number): number => {
     const share = Math.max(0, cells[row * cols + col] ?? 0) / fullScale;
     return Math.min(levels - 1, Math.floor(share * levels));
   };
   const lines: string[] = [];
   for (let row = 0; row < rows; row += 2) {
     let line = "";
+    let pen = "";
     for (let col = 0; col < cols; col++) {
-      const [upper = 0, lower = 0] = [row, row + 1].map((at) =>
-        levelAt(at, col, (colour ? COLOURS : SHADES).length),
-      );
-      line += colour
-        ? `\x1b[38;5;${COLOURS[upper]};48;5;${COLOURS[lower]}m▀`
-        : SHADES[Math.max(upper, lower)];
+      const [upper, lower] = [levelAt(row, col), levelAt(row + 1, col)];
+      const marked = mark?.col === col && mark.row >> 1 === row >> 1;
+      if (!colour) {
+        line += marked ? MARK : SHADES[Math.max(upper, lower)];
+        continue;
+      }
+      const wanted = marked ? MARK_COLOURS : `38;${codeOf(upper, palette)};48;${codeOf(lower, palette)}`;
+      line += (wanted === pen ? "" : `\x1b[${wanted}m`) + (marked ? MARK : "▀");
+      pen = wanted;
     }
     lines.push(colour ? `${line}\x1b[0m` : line);
   }
   return lines;
 }
 
-export function drawLegend({ fullScale, colour }: HeatMapStyle, unit: string): string {
-  const ramp = colour ? `${COLOURS.map((code) => `\x1b[48;5;${code}m `).join("")}\x1b[0m` : SHADES;
+function levelsOf(palette: Uint8Array | undefined): number {
+  return palette ? palette.length / 3 : COLOURS.length;
+}
+
+function codeOf(level: number, palette: Uint8Array | undefined): string {
+  return palette ? `2;${palette.subarray(3 * level, 3 * level + 3).join(";")}` : `5;${COLOURS[level]}`;
+}
+
+export function drawLegend({ fullScale, colour, palette }: HeatMapStyle, unit: string): string {
+  const levelsPerStep = (levelsOf(palette) - 1) / (COLOURS.length - 1);
+  const steps = COLOURS.map((_, step) => `\x1b[48;${codeOf(Math.round(step * levelsPerStep), palette)}m `);
+  const ramp = colour ? `${steps.join("")}\x1b[0m` : SHADES;
   return `0 ${ramp} ${fullScale} ${unit}`;
 }
 
 /** Enlarges or shrinks a frame by a whole factor to suit the room. Shrinking keeps each block's highest cell. */
-export function fitted(cells: Cells, { rows, cols }: Size, room: Size): { cells: Cells; size: Size } {
+export function fitted(
+  cells: Cells,
+  { rows, cols }: Size,
+  room: Size,
+): { cells: Cells; size: Size; scale: number } {
   const ratio = Math.min(room.rows / rows, room.cols / cols);
   const [grow, shrink] = ratio >= 1 ? [Math.floor(ratio), 1] : [1, Math.ceil(1 / ratio)];
   const size = { rows: Math.ceil((rows * grow) / shrink), cols: Math.ceil((cols * grow) / shrink) };
@@ -55,5 +81,5 @@ export function fitted(cells: Cells, { rows, cols }: Size, room: Size): { cells:
       );
     }
   }
-  return { cells: view, size };
+  return { cells: view, size, scale: grow / shrink };
 }

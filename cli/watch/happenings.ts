@@ -1,0 +1,41 @@
+/** Events and gaps, in words. */
+import * as v from "valibot";
+import type { MatGap } from "../../cloud-sink/subscriber/api.ts";
+import { describeRange } from "../../core/ranges.ts";
+import { parseTime } from "../../core/time.ts";
+import { parseJson, validate } from "../../core/validate.ts";
+import { decodeText } from "../../core/wire/messages.ts";
+import { formatDuration } from "../terminal/wording.ts";
+
+export interface Happening {
+  readonly timeUs: number;
+  /** It may hold outside text. */
+  readonly text: string;
+}
+
+const amount = v.optional(v.pipe(v.number(), v.minValue(0)));
+
+/** Any type passes, as a later gateway may have more. */
+const eventSchema = v.object({
+  type: v.string(),
+  time: v.pipe(v.string(), v.transform(parseTime), v.number("is no time")),
+  movedShare: amount,
+  heldS: amount,
+  silentS: amount,
+});
+
+/** Throws FormatError. */
+export function describeEvent(payload: Uint8Array): Happening {
+  const event = validate(eventSchema, parseJson(decodeText(payload, "event"), "event"), "event");
+  const { type, time, movedShare, heldS, silentS } = event;
+  let text = type.replaceAll("-", " ");
+  if (movedShare !== undefined) text += `, ${Math.round(100 * movedShare)}% of the load`;
+  if (heldS !== undefined) text += ` for ${formatDuration(heldS)}`;
+  if (silentS !== undefined) text += ` after ${formatDuration(silentS)}`;
+  return { timeUs: time, text };
+}
+
+export function describeGap({ startSeq, endSeq, cause, reason }: MatGap, nowUs: number): Happening {
+  const text = `${describeRange([startSeq, endSeq])}: ${cause}${reason ? ` (${reason})` : ""}`;
+  return { timeUs: nowUs, text };
+}

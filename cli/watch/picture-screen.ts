@@ -1,0 +1,63 @@
+import { createLogUpdate } from "log-update";
+import { colourScale } from "../../core/representation.ts";
+import type { Happening } from "./happenings.ts";
+import { drawPicture } from "./picture.ts";
+import type { MatView } from "./watched-mat.ts";
+
+const RECENT_HAPPENINGS = 8;
+
+/** A peak fades from the scale by half in about half a minute of pictures, so that colours keep their meaning. */
+const PEAK_KEPT_SHARE = 0.9977;
+
+/** Clears the screen and goes to its top. */
+const CLEAR = "\x1b[2J\x1b[H";
+
+/** A live picture, drawn over itself on a terminal. */
+export class PictureScreen {
+  readonly #out: NodeJS.WriteStream;
+  readonly #redraw: ReturnType<typeof createLogUpdate>;
+  readonly #palette: Uint8Array | undefined;
+  #happenings: Happening[] = [];
+  #peak = { value: 0, unit: "" };
+
+  constructor(out: NodeJS.WriteStream) {
+    this.#out = out;
+    this.#redraw = createLogUpdate(out);
+    this.#palette = out.hasColors(2 ** 24) ? colourScale() : undefined;
+    // A terminal wraps the old picture anew, which leaves lines that a redraw would not reach.
+    out.on("resize", () => out.write(CLEAR));
+  }
+
+  note(happening: Happening): void {
+    this.#happenings = [...this.#happenings, happening].slice(-RECENT_HAPPENINGS);
+  }
+
+  show(view: MatView): void {
+    const style = {
+      fullScale: this.#fullScale(view),
+      colour: this.#out.hasColors(256),
+      palette: this.#palette,
+    };
+    this.#redraw(drawPicture(view, this.#happenings, style, this.#out).join("\n"));
+  }
+
+  close(): void {
+    this.#redraw.done();
+  }
+
+  #fullScale({ shown }: MatView): number {
+    if (!shown) return 1;
+    const { unit } = shown.frame;
+    const kept = unit === this.#peak.unit ? PEAK_KEPT_SHARE * this.#peak.value : 0;
+    // The floor keeps an empty mat's noise dark.
+    this.#peak = { value: Math.max(kept, shown.figures.peakPressure, 4 * shown.contactThreshold), unit };
+    return shown.representation.fullScale ?? roundAbove(this.#peak.value);
+  }
+}
+
+function roundAbove(value: number): number {
+  if (value <= 0) return 1;
+  const decade = 10 ** Math.floor(Math.log10(value));
+  const step = [1, 1.5, 2, 3, 5, 7].find((each) => each * decade >= value) ?? 10;
+  return Number((step * decade).toPrecision(2));
+}
