@@ -6,6 +6,7 @@ import type { Summary } from "../core/summary/figures.ts";
 import { BrokerLink, type BrokerLinkOptions } from "../core/wire/broker-link.ts";
 import { encodeJson } from "../core/wire/messages.ts";
 import { topicOf } from "../core/wire/topics.ts";
+import type { HomeAssistant } from "./home-assistant.ts";
 import type { Status } from "./status.ts";
 import { Responder, type ResponderOptions } from "./summary/responder.ts";
 import type { Outbox } from "./uplink/outbox.ts";
@@ -28,6 +29,7 @@ export interface BrokerSessionOptions extends BrokerSettings, Pick<ResponderOpti
   readonly outbox: Outbox;
   readonly status: () => Status;
   readonly summary: () => Summary | undefined;
+  readonly homeAssistant?: HomeAssistant | undefined;
   readonly onSinkTime: (timeUs: number) => void;
   readonly nowMs: () => number;
   readonly log: Log;
@@ -67,9 +69,11 @@ export class BrokerSession {
         this.#published = { states: "", atMs: -Infinity };
         this.publishStatusIfDue();
         this.publishSummary();
+        this.#options.homeAssistant?.up(this.#link);
       },
       down: () => this.uplink.down(),
       message: (topic, payload, retained) => {
+        this.#options.homeAssistant?.message(topic, payload, retained);
         if (topic !== requests) this.uplink.message(topic, payload, retained);
         // A retained request would be answered again at every reconnection.
         else if (!retained) void this.#responder.answer(payload);

@@ -35,6 +35,8 @@ export interface GatewayOptions
   readonly spool: RoomLimits & { readonly folder: Folder; readonly compression: Compression };
   /** With none, the gateway is a local recorder. */
   readonly broker?: BrokerSettings | undefined;
+  /** With one, the mat is described to Home Assistant. */
+  readonly homeAssistantPrefix?: string | undefined;
   readonly clock: SystemClock;
   readonly log: Log;
 }
@@ -135,8 +137,15 @@ export class Gateway {
 
   /** MQTT is loaded only now: a local recorder never pays for it, and the mat is being read already. */
   async #connect(broker: BrokerSettings): Promise<void> {
-    const { device, clock, log } = this.#options;
+    const { device, homeAssistantPrefix, clock, log } = this.#options;
     const { BrokerSession } = await import("./broker-session.ts");
+    const homeAssistant = homeAssistantPrefix
+      ? new (await import("./home-assistant.ts")).HomeAssistant(
+          homeAssistantPrefix,
+          broker.prefix,
+          this.#options,
+        )
+      : undefined;
     const nowMs = (): number => clock.monotonicUs() / 1000;
     this.#session = new BrokerSession({
       ...broker,
@@ -147,6 +156,7 @@ export class Gateway {
       summary: () => this.#liveWatch.latest,
       summarise: (question) => this.summaries.summary(device, question),
       wallUs: () => clock.wallUs(),
+      homeAssistant,
       onSinkTime: (timeUs) => this.#checkClock(timeUs),
       nowMs,
       log,

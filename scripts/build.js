@@ -3,10 +3,11 @@
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
+import { writeDeclarations } from "./declarations.js";
 
 rmSync("dist", { recursive: true, force: true });
 const { metafile } = await build({
-  entryPoints: { matlink: "cli/main.ts" },
+  entryPoints: { matlink: "cli/main.ts", index: "index.ts" },
   outdir: "dist",
   chunkNames: "chunks/[name]-[hash]",
   bundle: true,
@@ -29,6 +30,7 @@ const { metafile } = await build({
   logLevel: "warning",
 });
 chmodSync("dist/matlink.js", 0o755);
+writeDeclarations("dist/types");
 writeFileSync("dist/THIRD-PARTY-LICENCES.txt", licencesOf(Object.keys(metafile.inputs)));
 
 /** @type {(inputs: string[]) => string} */

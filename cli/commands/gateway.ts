@@ -42,6 +42,8 @@ export async function run(invocation: Invocation): Promise<number> {
   const plans = await checkEachMat(invocation, async (checked) => {
     const mat = await resolveMat(checked);
     checked.problems.push(...otherProblems(checked.settings));
+    if (checked.settings.homeAssistant && !checked.settings.broker && !checked.faulty.has("broker"))
+      checked.problems.push("--home-assistant: needs a --broker");
     return { settings: checked.settings, mat } as Plan;
   });
   const { http: address, spool } = accept(invocation);
@@ -182,6 +184,7 @@ function gatewayOptions(settings: GatewaySettings, mat: Mat, log: Log): GatewayO
             backlogBytesPerS: settings.backlogRate,
             releaseOn: settings.releaseOn,
           },
+    homeAssistantPrefix: settings.homeAssistant ? settings.homeAssistantPrefix : undefined,
     clock: createSystemClock(),
     log,
   };

@@ -9,6 +9,7 @@ import { MAT_TOOL_OPTIONS } from "./options/mat-tool.ts";
 import { OUTPUT_OPTIONS } from "./options/output.ts";
 import { SINK_OPTIONS } from "./options/sink.ts";
 import { SPOOL_OPTIONS } from "./options/spool.ts";
+import { SUBSCRIBER_OPTIONS } from "./options/subscriber.ts";
 import { SUMMARY_OPTIONS } from "./options/summary.ts";
 import { UPLINK_OPTIONS } from "./options/uplink.ts";
 import { WINDOW_OPTIONS } from "./options/window.ts";
@@ -25,6 +26,7 @@ export const OPTIONS = {
   ...OUTPUT_OPTIONS,
   ...EXPORT_OPTIONS,
   ...SUMMARY_OPTIONS,
+  ...SUBSCRIBER_OPTIONS,
   ...LOG_OPTIONS,
 };
 

@@ -119,6 +119,13 @@ export function decodeBatch(payload: Uint8Array): Batch {
   }
 }
 
+/** Which frames a batch holds, without the cost of decoding them. */
+export function readBatchName(payload: Uint8Array): RecordingName & { readonly range: Range } {
+  checkPayload(payload);
+  const { device, recording, seq, count } = validate(nameSchema, decodeCbor(payload), "batch");
+  return { device, recording, range: [seq, seq + count] };
+}
+
 function checkPayload(payload: Uint8Array): void {
   if (payload.length > LIMITS.payloadBytes) throw new FormatError(`batch: over ${LIMITS.payloadBytes} bytes`);
   const end = payload.length - CHECKSUM_BYTES;
