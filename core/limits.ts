@@ -6,6 +6,8 @@ export const LIMITS = {
   /** Bounds what a batch decodes to: 32 MiB of doubles. */
   cellsPerBatch: 4_194_304,
   payloadBytes: 8 * 1024 * 1024,
+  /** What an MQTT packet may have beside its payload: topic and properties, or a sign-in. */
+  packetOverheadBytes: 64 * 1024,
   /** Holds a tare value for each cell of the largest frame. */
   headerBytes: 1024 * 1024,
   headerDepth: 32,

@@ -2,6 +2,7 @@ import { UsageError } from "../../core/errors.ts";
 import { type BrokerAccess, usesTls, withBareUrl } from "../../core/wire/broker-access.ts";
 import type { Settings } from "./options.ts";
 import { readPasswordFile } from "./secret-file.ts";
+import type { CheckedSettings } from "./settings.ts";
 
 export type BrokerAccessSettings = Pick<
   Settings<"broker">,
@@ -26,6 +27,22 @@ export async function readBrokerAccess(
   if (access.password === undefined || access.username !== undefined) return access;
   if (defaultUsername === undefined) throw new UsageError("--username: is required with a password");
   return { ...access, username: defaultUsername };
+}
+
+/** The same, for a command that lists all its problems at once. Undefined with no broker, or with a problem. */
+export async function checkBrokerAccess(
+  { settings, faulty, problems }: CheckedSettings,
+  defaultUsername?: string,
+): Promise<BrokerAccess | undefined> {
+  const { broker } = settings;
+  if (broker === undefined || faulty.has("username") || faulty.has("device")) return undefined;
+  try {
+    return await readBrokerAccess({ ...settings, broker }, defaultUsername);
+  } catch (error) {
+    if (!(error instanceof UsageError)) throw error;
+    problems.push(error.message);
+    return undefined;
+  }
 }
 
 async function readTlsFiles(settings: BrokerAccessSettings): Promise<Omit<BrokerAccess, "url">> {

@@ -6,9 +6,12 @@
  */
 import type { IClientOptions, IConnackPacket, MqttClient } from "mqtt";
 import { type Backoff, backoffMs } from "../backoff.ts";
-import { codeOf, messageOf } from "../errors.ts";
+import { codeOf } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
 import { type Log, ThrottledWarning } from "../log.ts";
-import { type BrokerAccess, withBareUrl, withoutCredentials } from "./broker-access.ts";
+import { type BrokerAccess, isLoopback, usesTls, withBareUrl, withoutCredentials } from "./broker-access.ts";
+import { describeLinkFault, describeRefusal } from "./link-faults.ts";
+import { PacketMeter } from "./packet-meter.ts";
 import { Publisher, type PublishOptions } from "./publisher.ts";
 
 export interface LinkListener {
@@ -28,11 +31,14 @@ export interface Transport {
 export interface BrokerLinkOptions extends BrokerAccess {
   /** MQTT.js's `connect`, passed in because this folder does no I/O of its own. */
   readonly connect: (url: string, options: IClientOptions) => MqttClient;
+  /** Must be hard to guess: a broker drops this link for anyone who connects with the same id. */
   readonly clientId: string;
   readonly log: Log;
   readonly topics?: readonly string[];
   /** Retained by the broker if the link dies. */
   readonly will?: { readonly topic: string; readonly payload: string };
+  /** Of a message received. Default the largest batch. */
+  readonly maxPayloadBytes?: number;
   /** Default 20. A half-open connection is noticed after one and a half times this. */
   readonly keepaliveS?: number;
   /** Default 0.25 s, doubling to 15 s. */
@@ -50,10 +56,10 @@ const GOODBYE_MS = 1000;
 
 /** CONNACK codes of MQTT 3.1.1 and 5. */
 const WRONG_VERSION: readonly unknown[] = [1, 0x84];
-const WRONG_CREDENTIALS: readonly unknown[] = [4, 5, 0x86, 0x87];
 
 export class BrokerLink implements Transport {
   readonly #options: BrokerLinkOptions;
+  readonly #access: BrokerAccess;
   readonly #name: string;
   #trouble: ThrottledWarning;
   #client: MqttClient | undefined;
@@ -65,6 +71,7 @@ export class BrokerLink implements Transport {
 
   constructor(options: BrokerLinkOptions) {
     this.#options = options;
+    this.#access = withBareUrl(options);
     this.#name = withoutCredentials(options.url);
     this.#trouble = new ThrottledWarning(options.log);
   }
@@ -79,6 +86,12 @@ export class BrokerLink implements Transport {
   }
 
   start(listener: LinkListener): void {
+    const { url, password } = this.#access;
+    if (password !== undefined && !usesTls(url) && !isLoopback(new URL(url).hostname)) {
+      this.#options.log.warn(
+        `${this.#name}: the password and the data travel unencrypted. Use mqtts:// or wss://.`,
+      );
+    }
     this.#attempt(listener, 5);
   }
 
@@ -113,9 +126,10 @@ export class BrokerLink implements Transport {
 
   #attempt(listener: LinkListener, protocolVersion: 4 | 5): void {
     const { connect, clientId, will, keepaliveS = 20, topics = [] } = this.#options;
-    const { url, ...credentials } = withBareUrl(this.#options);
-    const client = connect(url, {
-      ...Object.fromEntries(Object.entries(credentials).filter(([, value]) => value !== undefined)),
+    const maxPacketBytes =
+      (this.#options.maxPayloadBytes ?? LIMITS.payloadBytes) + LIMITS.packetOverheadBytes;
+    const client = connect(this.#access.url, {
+      ...signInOptions(this.#access),
       clientId,
       protocolVersion,
       clean: true,
@@ -124,11 +138,27 @@ export class BrokerLink implements Transport {
       connectTimeout: CONNECT_TIMEOUT_MS,
       // The cache is 65,536 small Buffers, about 10 MiB.
       writeCache: false,
+      // A broker that is told the limit leaves larger messages out, and the link stays up.
+      ...(protocolVersion === 5 && { properties: { maximumPacketSize: maxPacketBytes } }),
+      // A WebSocket message is gathered before the meter sees it, and may hold the start of the next packet.
+      wsOptions: { maxPayload: 2 * maxPacketBytes, perMessageDeflate: false },
       ...(will && { will: { ...will, qos: 1, retain: true } }),
     });
     this.#client = client;
     let cause: unknown;
+    let accepted = false;
 
+    const meter = new PacketMeter();
+    client.stream.on("data", (chunk: Uint8Array) => {
+      const bytes = meter.findOversize(chunk, maxPacketBytes);
+      if (bytes === undefined) return;
+      cause ??= new Error(`it sent a packet of ${bytes} bytes, and the limit is ${maxPacketBytes}`);
+      client.stream.destroy();
+    });
+    // MQTT.js keeps quiet about an error with no code, such as an HTTP status in answer to a WebSocket.
+    client.stream.on("error", (error) => {
+      cause ??= error;
+    });
     const subscribed = (connack: IConnackPacket, error?: Error | null): void => {
       if (client !== this.#client) return;
       if (!error) this.#cameUp(listener, client, connack);
@@ -138,6 +168,7 @@ export class BrokerLink implements Transport {
       }
     };
     client.on("connect", (connack) => {
+      accepted = true;
       // Nagle would hold each small acknowledgement back for 40 ms.
       (client.stream as { setNoDelay?: () => void }).setNoDelay?.();
       if (topics.length === 0) subscribed(connack);
@@ -156,7 +187,7 @@ export class BrokerLink implements Transport {
         this.#client = undefined;
         client.end(true);
         if (protocolVersion === 5 && !this.isUp && mayLackVersion5(cause)) this.#attempt(listener, 4);
-        else this.#wentDown(listener, cause);
+        else this.#wentDown(listener, describeLinkFault(cause, { access: this.#access, accepted }));
       }),
     );
   }
@@ -166,13 +197,13 @@ export class BrokerLink implements Transport {
     this.#upAtMs = performance.now();
     this.#problem = undefined;
     this.#publisher = new Publisher(client, properties?.receiveMaximum ?? Infinity, (topic, refusal) => {
-      this.#trouble.warn(() => `${this.#name} did not take ${topic}: ${refusal.message}`);
+      this.#trouble.warn(() => `${this.#name} did not take ${topic}: ${describeRefusal(refusal)}`);
     });
     log.info(`Connected to ${this.#name} (MQTT ${client.options.protocolVersion === 5 ? "5" : "3.1.1"})`);
     listener.up(properties?.maximumPacketSize ?? Infinity);
   }
 
-  #wentDown(listener: LinkListener, cause: unknown): void {
+  #wentDown(listener: LinkListener, fault: string): void {
     const upAtMs = this.#upAtMs;
     this.#publisher = undefined;
     this.#upAtMs = undefined;
@@ -180,7 +211,7 @@ export class BrokerLink implements Transport {
       this.#failures = 0;
       this.#trouble = new ThrottledWarning(this.#options.log);
     }
-    this.#problem = `${this.#name}: ${describeCause(cause)}`;
+    this.#problem = `${this.#name}: ${fault}`;
     this.#trouble.warn(() => `${this.#problem} Trying again.`);
     if (upAtMs !== undefined) listener.down();
     const waitMs = backoffMs(this.#options.reconnect ?? RECONNECT, this.#failures++, Math.random);
@@ -194,11 +225,15 @@ function mayLackVersion5(cause: unknown): boolean {
   return cause === undefined || WRONG_VERSION.includes(code) || code === 0x81 || code === "ECONNRESET";
 }
 
-function describeCause(cause: unknown): string {
-  const code = codeOf(cause);
-  if (cause === undefined) return "the connection closed.";
-  if (code === "ECONNREFUSED") return "nothing is listening there. Check that the broker runs, and its port.";
-  if (code === "ENOTFOUND" || code === "EAI_AGAIN") return "the host name does not resolve.";
-  if (WRONG_CREDENTIALS.includes(code)) return "the broker refused the user name or password.";
-  return `${messageOf(cause)}.`;
+function signInOptions({ username, password, ca, cert, key }: BrokerAccess): IClientOptions {
+  return {
+    ...(username !== undefined && { username }),
+    // With DEBUG set, MQTT.js's own log prints all its options, and its encoder prints every string.
+    ...(password !== undefined && { password: Buffer.from(password) }),
+    log: () => undefined,
+    ...(ca !== undefined && { ca }),
+    ...(cert !== undefined && { cert, key }),
+    // Stated, or NODE_TLS_REJECT_UNAUTHORIZED would turn it off for wss.
+    rejectUnauthorized: true,
+  };
 }
