@@ -1,4 +1,5 @@
 /** Schemas for option values, which arrive as text from a flag, a variable or a file alike. */
+import { isIP } from "node:net";
 import * as v from "valibot";
 import { parseTime, TIME_HINT } from "../../core/time.ts";
 
@@ -120,6 +121,11 @@ export const address: TextSchema<Address> = parsed((text) => {
   const [, ipv6, name, port] = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]*)):)?(\d{1,5})$/i.exec(text) ?? [];
   return Number(port) <= 65_535 ? { host: ipv6 || name || "127.0.0.1", port: Number(port) } : undefined;
 }, "must be HOST:PORT, such as 127.0.0.1:8080, or a port alone");
+
+export const ipAddress: TextSchema<string> = parsed((text) => {
+  const bare = text.replace(/^\[(.*)\]$/, "$1").replace(/^localhost$/i, "127.0.0.1");
+  return isIP(bare) === 0 ? undefined : bare;
+}, "must be an IP address with no port, such as 0.0.0.0");
 
 export const path = v.string();
 
