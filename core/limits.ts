@@ -3,8 +3,8 @@ export const LIMITS = {
   /** 256×256. The largest mats on sale have about 10,000 cells. */
   cellsPerFrame: 65_536,
   framesPerBatch: 10_000,
-  /** Bounds what a batch decodes to: 32 MiB of doubles. */
-  cellsPerBatch: 4_194_304,
+  /** Bounds the memory and the time that a batch takes to decode. Holds 100 frames of 100×100. */
+  cellsPerBatch: 1_048_576,
   payloadBytes: 8 * 1024 * 1024,
   /** What an MQTT packet may have beside its payload: topic and properties, or a sign-in. */
   packetOverheadBytes: 64 * 1024,

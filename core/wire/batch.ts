@@ -101,9 +101,7 @@ export function decodeBatch(payload: Uint8Array): Batch {
   try {
     const { header, rows, cols, codec, data } = validate(envelopeSchema, item, "batch");
     const shape: BatchShape = { seq, count, rows, cols };
-    if (rows * cols > LIMITS.cellsPerFrame || count > maxBatchFrames(shape)) {
-      throw new FormatError(`batch: ${count} frames of ${rows}×${cols} are over the limit`);
-    }
+    checkShape(shape);
     return {
       device,
       recording,
@@ -124,6 +122,16 @@ export function readBatchName(payload: Uint8Array): RecordingName & { readonly r
   checkPayload(payload);
   const { device, recording, seq, count } = validate(nameSchema, decodeCbor(payload), "batch");
   return { device, recording, range: [seq, seq + count] };
+}
+
+function checkShape({ count, rows, cols }: BatchShape): void {
+  if (rows * cols > LIMITS.cellsPerFrame) {
+    throw new FormatError(`batch: ${rows}×${cols} is over the limit of ${LIMITS.cellsPerFrame} cells`);
+  }
+  const most = maxBatchFrames({ rows, cols });
+  if (count > most) {
+    throw new FormatError(`batch: ${count} frames of ${rows}×${cols} are over the limit of ${most} frames`);
+  }
 }
 
 function checkPayload(payload: Uint8Array): void {
