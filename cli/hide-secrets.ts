@@ -1,6 +1,6 @@
-/** commander repeats a word that it does not know, and the word may be `--password=…` or a broker's URL. */
-export function hideSecrets(usageError: string): string {
-  return usageError
+/** For an error that repeats what was typed, which may be a URL with a password, or `--password=…`. */
+export function hideSecrets(text: string): string {
+  return text
     .replace(/(unknown option '(?:--[^\s=']+[\s=]|-[^-]))[\s\S]+'/, "$1…'")
-    .replace(/\/\/[\s\S]*@/, "//…@");
+    .replace(/:\/\/\S*@/g, "://…@");
 }

@@ -1,6 +1,8 @@
 import { UsageError } from "../../core/errors.ts";
 import { type BrokerAccess, usesTls, withBareUrl } from "../../core/wire/broker-access.ts";
-import type { Settings } from "./options.ts";
+import { keysOf } from "./option-spec.ts";
+import { EMBEDDED_BROKER_OPTIONS } from "./options/embedded-broker.ts";
+import { flagOf, type Settings } from "./options.ts";
 import { readPasswordFile } from "./secret-file.ts";
 import type { CheckedSettings } from "./settings.ts";
 
@@ -43,6 +45,13 @@ export async function checkBrokerAccess(
     problems.push(error.message);
     return undefined;
   }
+}
+
+/** Someone who gave both would believe that the users file guards the data. */
+export function unusedBrokerProblems(settings: Partial<Settings>): string[] {
+  return keysOf(EMBEDDED_BROKER_OPTIONS)
+    .filter((key) => settings.broker !== undefined && settings[key] !== undefined)
+    .map((key) => `${flagOf(key)}: is for the embedded broker, which does not run with --broker`);
 }
 
 async function readTlsFiles(settings: BrokerAccessSettings): Promise<Omit<BrokerAccess, "url">> {

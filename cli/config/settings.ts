@@ -3,6 +3,7 @@ import * as v from "valibot";
 import { messageOf, UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import { describeIssue } from "../../core/validate.ts";
+import { hideSecrets } from "../hide-secrets.ts";
 import type { OptionSpec } from "./option-spec.ts";
 import { flagOf, OPTIONS, type OptionKey, type Settings, variableOf } from "./options.ts";
 import { readYamlFile, sameKey, type YamlEntry } from "./yaml-file.ts";
@@ -138,7 +139,7 @@ function check(spec: OptionSpec, { value, origin }: Given, keep: (value: unknown
     keep(result.output);
     return [];
   }
-  const shown = typeof value === "string" && !spec.secret ? `, not "${previewText(value)}"` : "";
+  const shown = typeof value === "string" && !spec.secret ? `, not "${previewText(hideSecrets(value))}"` : "";
   return result.issues.map((issue) => `${origin}: ${describeIssue(issue)}${shown}`);
 }
 
@@ -165,7 +166,7 @@ async function readConfigFile(path: string, problems: string[]): Promise<Layer |
 function layerOf(entries: readonly YamlEntry[], path: string, problems: string[]): Layer {
   const given = new Map<OptionKey, Given>();
   for (const entry of entries) {
-    const origin = `${path}, line ${entry.line}: ${previewText(entry.key)}`;
+    const origin = `${path}, line ${entry.line}: ${previewText(hideSecrets(entry.key))}`;
     const key = (Object.keys(OPTIONS) as OptionKey[]).find((known) => sameKey(known, entry.key));
     if (!key) problems.push(`${origin}: is not a known key`);
     else if (given.has(key)) problems.push(`${origin}: is given twice`);

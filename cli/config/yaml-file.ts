@@ -29,7 +29,7 @@ export async function readYamlFile(path: string): Promise<YamlEntry[]> {
   const lineAt = (offset = 0): number => lineCounter.linePos(offset).line;
   const faults = document.errors
     .slice(0, 5)
-    .map(({ pos, message }) => `${path}, line ${lineAt(pos[0])}: ${message}`);
+    .map(({ pos, message }) => `${path}, line ${lineAt(pos[0])}: ${withoutQuotation(message)}`);
   if (faults.length > 0) throw new UsageError(faults.join("\n"));
   const { contents } = document;
   if (contents === null || (isScalar(contents) && contents.value === null)) return [];
@@ -43,13 +43,18 @@ export async function readYamlFile(path: string): Promise<YamlEntry[]> {
       // An alias inside its own anchor makes a cycle, which no header could hold.
       JSON.stringify(value);
     } catch (error) {
-      throw new UsageError(`${path}, line ${line}: ${messageOf(error).split("\n")[0]}`);
+      throw new UsageError(`${path}, line ${line}: ${withoutQuotation(messageOf(error))}`);
     }
     const text = isScalar(node) ? node.source : typeof value === "object" ? undefined : String(value);
     const maps = isSeq(node) && node.items.every(isMap) ? (node.items as YAMLMap.Parsed[]) : undefined;
     return { key: String(key), line, value, text, items: maps?.map((map) => map.items.map(entryOf)) };
   };
   return contents.items.map(entryOf);
+}
+
+/** The library ends many messages with the text at fault, which may be part of a password. */
+function withoutQuotation(message: string): string {
+  return message.replace(/(?:(?<=[\w)]): | \\|\n)[\s\S]*/, "").replace(/ !\S+/, "");
 }
 
 export async function readYamlText(path: string): Promise<string> {
