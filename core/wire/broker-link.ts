@@ -147,6 +147,10 @@ export class BrokerLink implements Transport {
     this.#client = client;
     let cause: unknown;
     let accepted = false;
+    let secured = false;
+    client.stream.once("secureConnect", () => {
+      secured = true;
+    });
 
     const meter = new PacketMeter();
     client.stream.on("data", (chunk: Uint8Array) => {
@@ -187,7 +191,7 @@ export class BrokerLink implements Transport {
         this.#client = undefined;
         client.end(true);
         if (protocolVersion === 5 && !this.isUp && mayLackVersion5(cause)) this.#attempt(listener, 4);
-        else this.#wentDown(listener, describeLinkFault(cause, { access: this.#access, accepted }));
+        else this.#wentDown(listener, describeLinkFault(cause, { access: this.#access, accepted, secured }));
       }),
     );
   }

@@ -15,16 +15,18 @@ export interface Attempt {
   readonly access: BrokerAccess;
   /** The broker had let this connection in. */
   readonly accepted: boolean;
+  /** The TLS handshake had ended. Not known for a WebSocket. */
+  readonly secured: boolean;
 }
 
 /** A sentence or two, to follow the broker's name. `cause` is undefined if the connection just closed. */
-export function describeLinkFault(cause: unknown, { access, accepted }: Attempt): string {
+export function describeLinkFault(cause: unknown, { access, accepted, secured }: Attempt): string {
   const code = codeOf(cause);
   if (code === "ECONNREFUSED") return "nothing is listening there. Check that the broker runs, and its port.";
   if (code === "ENOTFOUND" || code === "EAI_AGAIN") return "the host name does not resolve.";
   if (!accepted && WRONG_CREDENTIALS.includes(code)) return describeRefusedSignIn(access);
   if (!accepted && (cause === undefined || code === "ECONNRESET" || code === "EPIPE")) {
-    return describeHangUp(messageOf(cause), access);
+    return describeHangUp(access, secured);
   }
   if (cause === undefined) return "the connection closed.";
   const [, status] = /^Unexpected server response: (\d+)/.exec(messageOf(cause)) ?? [];
@@ -50,17 +52,17 @@ function describeRefusedSignIn({ password, cert }: BrokerAccess): string {
     : "the broker does not take this client certificate as a sign-in. Check the port, or give --password-file.";
 }
 
-function describeHangUp(message: string, { url, cert }: BrokerAccess): string {
+function describeHangUp({ url, cert }: BrokerAccess, secured: boolean): string {
   if (!usesTls(url)) {
     const scheme = url.startsWith("ws") ? "wss" : "mqtts";
     return `the connection closed before the broker answered. If that port takes TLS, use ${scheme}://.`;
   }
-  if (message.includes("before secure TLS connection")) return describeNoTls(url);
   const fix =
     cert === undefined
       ? "If it wants a client certificate, give --cert and --key"
       : "It may have refused the client certificate";
-  return `the connection closed before the broker answered. ${fix}; its log says why.`;
+  const port = secured ? "" : "Check that this is its TLS port. ";
+  return `the connection closed before the broker answered. ${port}${fix}; its log says why.`;
 }
 
 function describeNoTls(url: string): string {
