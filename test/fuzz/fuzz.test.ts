@@ -1,11 +1,12 @@
 import { expect, test } from "vitest";
-import { Summariser } from "../../core/summary.ts";
-import { testFrames, testHeader } from "../support/frames.ts";
+import { summarise } from "../../core/summary/summariser.ts";
+import { MemoryFolder } from "../support/memory-folder.ts";
 import { scratchFolder } from "../support/scratch.ts";
+import { readSpool, writeSpool } from "../support/spools.ts";
 import { createDice } from "./mutate.ts";
 import { TARGETS } from "./targets.ts";
 
-const CASES = { batch: 1000, sink: 150, ack: 300, spool: 150, file: 200 };
+const CASES = { batch: 1000, sink: 150, ack: 200, request: 100, spool: 150, file: 200 };
 
 test.each(Object.keys(TARGETS))("fuzzed input to the %s target is read soundly or refused", async (name) => {
   const scratch = scratchFolder();
@@ -20,9 +21,10 @@ test.each(Object.keys(TARGETS))("fuzzed input to the %s target is read soundly o
   expect(Math.min(counts.taken, counts.refused)).toBeGreaterThan(CASES[name] / 50);
 });
 
-test("a unit that cannot be turned into text is a calibration problem, not a crash", () => {
-  const summariser = new Summariser();
-  const header = testHeader({ calibrationConfiguration: { unit: { toString: 1, valueOf: 1 } } });
-  summariser.add({ header, frames: testFrames(0, 1) });
-  expect(summariser.result().calibrationProblem).toContain("must be counts, kPa or mmHg");
+test("a unit that cannot be turned into text is a calibration problem, not a crash", async () => {
+  const folder = new MemoryFolder();
+  const calibrationConfiguration = { unit: { toString: 1, valueOf: 1 } };
+  await writeSpool(folder, 1, { description: { calibrationConfiguration } });
+  const { calibrationProblem } = await summarise(await readSpool(folder), {});
+  expect(calibrationProblem).toContain("must be counts, kPa or mmHg");
 });

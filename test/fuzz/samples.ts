@@ -64,6 +64,11 @@ export const ACK = Buffer.from(
   }),
 );
 
+export const REQUESTS = [
+  { id: "a", from: "2026-01-05T09:00:00Z", to: "2026-01-05T11:00:00Z", maps: true },
+  { id: 1, lastS: 3600, steps: 60, stale: false },
+].map((request) => Buffer.from(JSON.stringify(request)));
+
 function vendorFiles() {
   if (!process.env.MATLINK_TEST_DATA) return [];
   const folder = join(process.env.MATLINK_TEST_DATA, "exports");

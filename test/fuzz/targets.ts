@@ -15,22 +15,25 @@ import { audit } from "../../core/audit.ts";
 import { FormatError, UsageError } from "../../core/errors.ts";
 import { addChecksum } from "../../core/frame-line.ts";
 import { select } from "../../core/source.ts";
-import { summarise } from "../../core/summary.ts";
+import { parseQuestion } from "../../core/summary/question.ts";
+import { summarise } from "../../core/summary/summariser.ts";
 import { isTimeUs } from "../../core/time.ts";
+import { parseJson } from "../../core/validate.ts";
 import { batchOf, decodeBatch, encodeBatch } from "../../core/wire/batch.ts";
 import { decodeCbor, encodeCbor } from "../../core/wire/cbor.ts";
 import { decodeAck } from "../../core/wire/messages.ts";
 import { SpoolOutbox } from "../../edge/spool/spool-outbox.ts";
 import { plainFrames } from "../golden/files.ts";
+import { START_US } from "../support/frames.ts";
 import { recordingLog } from "../support/log.ts";
 import { resealed } from "../support/made-batches.ts";
 import { MemoryFolder } from "../support/memory-folder.ts";
 import { openReceiver } from "../support/sinks.ts";
 import { openSpool, readSpool, writeSpool } from "../support/spools.ts";
 import { mutateBytes, mutateFile, mutateValue } from "./mutate.ts";
-import { ACK, BATCHES, CALIBRATION, FILES, MESSAGES } from "./samples.ts";
+import { ACK, BATCHES, CALIBRATION, FILES, MESSAGES, REQUESTS } from "./samples.ts";
 
-export const TARGETS = { batch, sink, ack, spool, file };
+export const TARGETS = { batch, sink, ack, request, spool, file };
 
 async function batch(dice) {
   const payload = mutateBatch(dice.pick(BATCHES), dice);
@@ -76,6 +79,16 @@ async function ack(dice) {
     for (const receipt of receipts) outbox.settle("bed1", receipt);
     await opened.close();
     equal((await audit(await readSpool(folder))).frames, 10);
+  });
+}
+
+async function request(dice) {
+  const payload = mutateFile(dice.pick(REQUESTS), dice);
+  return outcomeOf(async () => {
+    const question = parseQuestion(parseJson(String(payload), "request"), START_US + 1e6);
+    const folder = new MemoryFolder();
+    await writeSpool(folder, 10);
+    ok((await summarise(await readSpool(folder), question)).frames <= 10);
   });
 }
 
@@ -141,7 +154,7 @@ async function checkSource(source) {
     if (entry.kind === "frames") checkFrames(entry.frames, entry.header.fields);
   }
   // It refuses to mix devices or units.
-  await outcomeOf(() => summarise(source, {}));
+  await outcomeOf(() => summarise(source, { maps: true }));
   return audit(source);
 }
 
