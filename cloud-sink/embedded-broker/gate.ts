@@ -7,6 +7,9 @@ import { previewText } from "../../core/preview.ts";
 import { allows, type Rights, rightsOf } from "./roles.ts";
 import type { BrokerUser } from "./users.ts";
 
+/** aedes cannot drop a message, but it can send it where no role may read. */
+const NOWHERE = "$refused";
+
 interface Session {
   readonly user: BrokerUser;
   readonly rights: Rights;
@@ -47,10 +50,15 @@ export class Gate {
         done(null, true);
       },
       authenticate: (client, name, password, done) => done(null, this.#signIn(client, name, password)),
-      authorizePublish: (client, { topic, payload }, done) => {
-        const fault = this.#publishFault(client, topic, payload.length);
-        if (fault) this.#publishFaults.warn(() => `The embedded broker dropped a client: ${fault}`);
-        done(fault ? new Error(fault) : null);
+      authorizePublish: (client, packet, done) => {
+        const fault = this.#publishFault(client, packet.topic, packet.payload.length);
+        if (!fault) return done(null);
+        this.#publishFaults.warn(() => `The embedded broker refused a message: ${fault}`);
+        // Hanging up is the only refusal that MQTT 3.1.1 has, and a PUBACK might release frames.
+        if (packet.topic.startsWith(`${this.#prefix}/`)) return done(new Error(fault));
+        // A gateway with the wrong discovery prefix must still deliver.
+        Object.assign(packet, { topic: NOWHERE, payload: "", retain: false });
+        done(null);
       },
       // aedes would grant a shared subscription, and then deliver nothing on it.
       authorizeSubscribe: (_client, subscription, done) =>

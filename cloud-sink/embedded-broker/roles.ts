@@ -1,14 +1,15 @@
 /** Who may read and write which topics. deploy/mosquitto/roles says the same, and a test compares the two. */
+import { objectIdOf } from "../../core/wire/object-id.ts";
 
 export interface Rights {
-  /** Topic filters. In ROLES they have `{prefix}` and `{device}` in them. */
+  /** Topic filters. In ROLES they have `{prefix}`, `{device}` and `{object}` in them. */
   readonly read: readonly string[];
   readonly write: readonly string[];
 }
 
 const channels = (...names: string[]): string[] => names.map((name) => `{prefix}/{device}/${name}`);
 const DELIVERY = ["frames", "backlog", "header", "loss", "clock", "probe"];
-const DISCOVERY = "homeassistant/device/{device}/config";
+const DISCOVERY = "homeassistant/device/{object}/config";
 
 export const ROLES = {
   gateway: {
@@ -36,7 +37,12 @@ export interface Grant {
 export function rightsOf({ role, name, devices }: Grant, prefix: string): Rights {
   const levels = devices.length > 0 ? devices : [role === "gateway" ? name : "+"];
   const fill = (filter: string): string[] =>
-    levels.map((device) => filter.replace("{device}", device).replace("{prefix}", () => prefix));
+    levels.map((device) =>
+      filter
+        .replace("{device}", device)
+        .replace("{object}", objectIdOf(device))
+        .replace("{prefix}", () => prefix),
+    );
   return { read: ROLES[role].read.flatMap(fill), write: ROLES[role].write.flatMap(fill) };
 }
 

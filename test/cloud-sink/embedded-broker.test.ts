@@ -50,7 +50,7 @@ test("its roles and its packet limit are those of deploy/mosquitto", () => {
 test("each user reads and writes only what its role allows", async () => {
   const { connectAs, log } = await startGuarded();
   await expectTopicRules(connectAs);
-  expect(log.lines).toEqual([expect.stringMatching(/dropped a client: \S+ \w+ may not write matlink/)]);
+  expect(log.lines).toEqual([expect.stringMatching(/refused a message: \S+ \w+ may not write matlink/)]);
 });
 
 test("no one gets in without the right password", async () => {
@@ -74,6 +74,14 @@ test("a client id takes over only a connection of the same user", async () => {
   await first.publishAsync("matlink/bed1/probe", "{}", { qos: 1 });
   expect(first.connected).toBe(true);
   await Promise.all([once(first, "close"), connectAs("bed1", { clientId: "same" })]);
+});
+
+test("a gateway with another discovery prefix stays connected", async () => {
+  const { connectAs, log } = await startGuarded();
+  const gateway = await connectAs("bed1");
+  await gateway.publishAsync("ha/device/bed1/config", "{}", { qos: 1, retain: true });
+  await gateway.publishAsync("matlink/bed1/probe", "{}", { qos: 1 });
+  expect(log.lines).toEqual([expect.stringContaining("gateway bed1 may not write ha/device/bed1/config")]);
 });
 
 test("a shared subscription is refused, since nothing would come on it", async () => {

@@ -1,9 +1,11 @@
 /** What each user should be able to do, written out by hand, and a way to find what a broker lets it do. */
 import { once } from "node:events";
 import { expect, onTestFinished } from "vitest";
+import { objectIdOf } from "../../core/wire/object-id.ts";
 import { until } from "./processes.ts";
 
 const DELIVERY = "frames|backlog|header|loss|clock|probe";
+const DOTTED = objectIdOf("bed.4");
 const gateway = (devices) => ({
   role: "gateway",
   writes: `matlink/(${devices})/(${DELIVERY}|status|summary|event|response|response/a/b)|homeassistant/device/(${devices})/config`,
@@ -12,7 +14,7 @@ const gateway = (devices) => ({
 
 export const USERS = {
   bed1: gateway("bed1"),
-  pi2: { ...gateway("bed2|bed3"), devices: ["bed2", "bed3"] },
+  pi2: { ...gateway(`bed2|bed3|${DOTTED}`), devices: ["bed2", "bed3", "bed.4"] },
   sink: { role: "sink", writes: "matlink/\\w+/ack", reads: "matlink/.*" },
   operator: { role: "uploader", writes: `matlink/\\w+/(${DELIVERY})`, reads: "matlink/\\w+/ack" },
   nurse: { role: "subscriber", writes: "matlink/\\w+/request", reads: "matlink/.*|homeassistant/device/.*" },
@@ -34,7 +36,7 @@ const TOPICS = [
   ...CHANNELS.split("|").map((channel) => `matlink/bed1/${channel}`),
   ...["bed2", "bed3", "bed10", "nurse", "sink", "pi2"].map((device) => `matlink/${device}/frames`),
   ...["ack", "request", "status", "response/a/b"].map((channel) => `matlink/bed2/${channel}`),
-  ...["status", "device/bed1/config", "device/bed2/config", "lock/door/set"].map(
+  ...["status", "device/bed1/config", "device/bed2/config", `device/${DOTTED}/config`, "lock/door/set"].map(
     (end) => `homeassistant/${end}`,
   ),
   "other/bed1/frames",
