@@ -1,6 +1,7 @@
 import type { Log } from "../core/log.ts";
 import { keysOf } from "./config/option-spec.ts";
 import { BROKER_OPTIONS } from "./config/options/broker.ts";
+import { EMBEDDED_BROKER_OPTIONS } from "./config/options/embedded-broker.ts";
 import { EXPORT_OPTIONS } from "./config/options/export.ts";
 import { HTTP_OPTIONS } from "./config/options/http.ts";
 import { SINK_OPTIONS } from "./config/options/sink.ts";
@@ -114,7 +115,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   },
   sink: {
     summary: "Store what gateways send, and acknowledge it",
-    options: [...keysOf(SINK_OPTIONS), ...keysOf(BROKER_OPTIONS)],
+    options: [...keysOf(SINK_OPTIONS), ...keysOf(EMBEDDED_BROKER_OPTIONS), ...keysOf(BROKER_OPTIONS)],
     required: ["data"],
     example: "matlink sink --data data --broker mqtt://127.0.0.1",
     load: () => import("./commands/sink.ts"),

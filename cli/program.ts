@@ -5,6 +5,7 @@ import { keysOf, type OptionSpec } from "./config/option-spec.ts";
 import { LOG_OPTIONS } from "./config/options/log.ts";
 import { flagOf, OPTIONS } from "./config/options.ts";
 import { checkSettings } from "./config/settings.ts";
+import { hideSecrets } from "./hide-secrets.ts";
 import { createLog } from "./log.ts";
 import { VERSION } from "./version.ts";
 
@@ -18,6 +19,7 @@ export async function runProgram(args: readonly string[]): Promise<number> {
     .description("Records a pressure mat for days, and gets every frame to a server.")
     .version(VERSION)
     .exitOverride()
+    .configureOutput({ outputError: (text, write) => write(hideSecrets(text)) })
     .showHelpAfterError("Add --help to see the options.")
     .addHelpText(
       "after",
@@ -73,8 +75,8 @@ async function invoke(name: string, spec: CommandSpec, command: Command): Promis
     const { run } = await spec.load();
     return await run({ ...checked, path: command.args[0] ?? "", log });
   } catch (error) {
-    console.error(`matlink ${name}: ${messageOf(error)}`);
-    if (error instanceof Error) log.debug(String(error.stack));
+    console.error(`matlink ${name}: ${hideSecrets(messageOf(error))}`);
+    if (error instanceof Error) log.debug(hideSecrets(String(error.stack)));
     return error instanceof UsageError ? 2 : 1;
   }
 }

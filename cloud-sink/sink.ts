@@ -2,6 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { connect } from "mqtt";
 import type { Log } from "../core/log.ts";
+import type { BrokerAccess } from "../core/wire/broker-access.ts";
 import { BrokerLink } from "../core/wire/broker-link.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import { INBOUND_CHANNELS } from "./inbound.ts";
@@ -17,7 +18,7 @@ const INDEX_MS = 1000;
 
 export interface SinkOptions {
   readonly store: Store;
-  readonly broker: string;
+  readonly broker: BrokerAccess;
   readonly prefix: string;
   readonly log: Log;
 }
@@ -36,8 +37,8 @@ export class Sink {
   constructor({ store, broker, prefix, log }: SinkOptions) {
     // The session is clean: a broker's queue cannot be trusted, and gateways resend from their spools.
     this.#link = new BrokerLink({
+      ...broker,
       connect,
-      url: broker,
       clientId: `matlink-sink-${randomBytes(5).toString("hex")}`,
       topics: INBOUND_CHANNELS.map((channel) => topicOf(prefix, "+", channel)),
       log,

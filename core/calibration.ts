@@ -22,8 +22,8 @@ const cellListSchema = v.optional(
 const UNITS: readonly Unit[] = ["counts", "kPa", "mmHg"];
 
 const unitSchema = v.pipe(
-  v.unknown(),
-  v.transform((text) => UNITS.find((unit) => unit.toLowerCase() === String(text).trim().toLowerCase())),
+  v.string("must be counts, kPa or mmHg"),
+  v.transform((text) => UNITS.find((unit) => unit.toLowerCase() === text.trim().toLowerCase())),
   v.picklist(UNITS, "must be counts, kPa or mmHg"),
 );
 

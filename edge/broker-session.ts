@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { connect } from "mqtt";
+import { LIMITS } from "../core/limits.ts";
 import type { Log } from "../core/log.ts";
 import type { MatEvent } from "../core/summary/events.ts";
 import type { Summary } from "../core/summary/figures.ts";
+import type { BrokerAccess } from "../core/wire/broker-access.ts";
 import { BrokerLink, type BrokerLinkOptions } from "../core/wire/broker-link.ts";
 import { encodeJson } from "../core/wire/messages.ts";
 import { topicOf } from "../core/wire/topics.ts";
@@ -20,7 +22,8 @@ const LAST_ACKS_MS = 2000;
 
 export interface BrokerSettings
   extends UplinkSettings,
-    Pick<BrokerLinkOptions, "url" | "keepaliveS" | "reconnect"> {}
+    BrokerAccess,
+    Pick<BrokerLinkOptions, "keepaliveS" | "reconnect"> {}
 
 export interface BrokerSessionOptions extends BrokerSettings, Pick<ResponderOptions, "summarise" | "wallUs"> {
   readonly device: string;
@@ -50,7 +53,7 @@ export class BrokerSession {
       payload: JSON.stringify({ state: "offline", device }),
     };
     this.#options = options;
-    this.#link = new BrokerLink({ ...options, connect, will });
+    this.#link = new BrokerLink({ ...options, connect, will, maxPayloadBytes: LIMITS.headerBytes });
     this.uplink = new Uplink({ ...options, transport: this.#link });
     this.#responder = new Responder({
       ...options,

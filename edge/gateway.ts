@@ -150,7 +150,7 @@ export class Gateway {
     this.#session = new BrokerSession({
       ...broker,
       device,
-      clientId: `matlink-${device}-${this.spool.recording.recording.slice(0, 6)}`,
+      clientId: `matlink-${device}-${randomBytes(6).toString("hex")}`,
       outbox: new SpoolOutbox(this.spool, nowMs, log),
       status: () => this.status(),
       summary: () => this.#liveWatch.latest,

@@ -3,9 +3,9 @@
  * and `summary` topics, so this adds no traffic beyond the description.
  */
 import { calibrationOf } from "../core/calibration.ts";
-import { crc32 } from "../core/checksum.ts";
 import type { Transport } from "../core/wire/broker-link.ts";
 import { encodeJson } from "../core/wire/messages.ts";
+import { objectIdOf } from "../core/wire/object-id.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import type { Mat, MatHealth } from "../device/mat.ts";
 
@@ -55,12 +55,6 @@ export class HomeAssistant {
     };
     this.#transport?.publish(this.#configTopic, this.#config, { retain: true, confirmed });
   }
-}
-
-/** Home Assistant ignores a topic with a dot in the id. The checksum keeps "bed.1" apart from "bed_1". */
-export function objectIdOf(device: string): string {
-  if (!device.includes(".")) return device;
-  return `${device.replaceAll(".", "_")}-${crc32(new TextEncoder().encode(device)).toString(16)}`;
 }
 
 /**

@@ -3,6 +3,7 @@ import { setImmediate, setTimeout as sleep } from "node:timers/promises";
 import { connect } from "mqtt";
 import type { Log } from "../core/log.ts";
 import type { Source } from "../core/source.ts";
+import type { BrokerAccess } from "../core/wire/broker-access.ts";
 import { BrokerLink } from "../core/wire/broker-link.ts";
 import { SourceOutbox, type SourceOutboxOptions } from "./uplink/source-outbox.ts";
 import { Uplink, type UplinkSettings } from "./uplink/uplink.ts";
@@ -10,7 +11,7 @@ import { Uplink, type UplinkSettings } from "./uplink/uplink.ts";
 const POLL_MS = 10;
 
 export interface UploadOptions extends SourceOutboxOptions, Omit<UplinkSettings, "batchLatencyMs"> {
-  readonly broker: string;
+  readonly broker: BrokerAccess;
   /** Gives up when the sink has taken nothing for this long. */
   readonly timeoutMs: number;
   readonly signal: AbortSignal;
@@ -33,8 +34,8 @@ export async function upload(source: Source, options: UploadOptions): Promise<Up
   // A file that is no recording fails here, before the broker is troubled.
   await outbox.readAhead();
   const link = new BrokerLink({
+    ...broker,
     connect,
-    url: broker,
     clientId: `matlink-up-${randomBytes(6).toString("hex")}`,
     log,
   });

@@ -201,7 +201,7 @@ def decode_batch(payload):
         require(batch["v"] == 1, "an unknown version")
         count, rows, cols = batch["count"], batch["rows"], batch["cols"]
         require(0 < count <= 10_000 and rows > 0 and 0 < rows * cols <= 65_536, "over the limit")
-        require(count * rows * cols <= 4_194_304, "over the limit")
+        require(count * rows * cols <= 1_048_576, "over the limit")
         read = {"packed": read_packed, "plain": read_plain}[batch["codec"]]
         times, cells = read(batch["data"], count, rows, cols)
         lines = [cells[at : at + cols] for at in range(0, len(cells), cols)]

@@ -42,7 +42,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const folder = await mkdtemp(join(tmpdir(), "matlink-demo-"));
   const store = new SqliteStore(join(folder, "data", STORE_FILE), "write");
   const broker = await startEmbeddedBroker(0);
-  const sink = new Sink({ store, broker: broker.url, prefix: DEFAULT_PREFIX, log });
+  const sink = new Sink({ store, broker: broker.sinkAccess, prefix: DEFAULT_PREFIX, log });
   const link = new CuttableLink(broker.port);
   try {
     await sink.ready;

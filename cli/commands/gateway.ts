@@ -5,6 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import type { Log } from "../../core/log.ts";
+import type { BrokerAccess } from "../../core/wire/broker-access.ts";
 import type { Mat } from "../../device/mat.ts";
 import { Gateway, type GatewayOptions } from "../../edge/gateway.ts";
 import type { HttpApi } from "../../edge/http-api.ts";
@@ -12,6 +13,7 @@ import { DiskFolder } from "../../edge/spool/folder.ts";
 import { looksLikeSpool } from "../../edge/spool/spool-source.ts";
 import { createSystemClock } from "../../edge/system-clock.ts";
 import type { Invocation } from "../command-table.ts";
+import { checkBrokerAccess } from "../config/broker-access.ts";
 import { checkEachMat } from "../config/mat-list.ts";
 import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
 import { summarySettingsIn } from "../config/options/summary.ts";
@@ -24,7 +26,7 @@ import { stopped, stopSignal } from "../stop-signal.ts";
 import { plural } from "../terminal/wording.ts";
 import { VERSION } from "../version.ts";
 
-type GatewaySettings = Settings<"device" | "spool">;
+type GatewaySettings = Settings<"device" | "spool"> & { readonly access: BrokerAccess | undefined };
 
 const LISTEN_AGAIN_MS = 60_000;
 
@@ -44,7 +46,8 @@ export async function run(invocation: Invocation): Promise<number> {
     checked.problems.push(...otherProblems(checked.settings));
     if (checked.settings.homeAssistant && !checked.settings.broker && !checked.faulty.has("broker"))
       checked.problems.push("--home-assistant: needs a --broker");
-    return { settings: checked.settings, mat } as Plan;
+    const access = await checkBrokerAccess(checked, checked.settings.device);
+    return { settings: { ...checked.settings, access }, mat } as Plan;
   });
   const { http: address, spool } = accept(invocation);
   if (invocation.mats && spool !== undefined) await warnOfEarlierSpool(spool, log);
@@ -173,10 +176,10 @@ function gatewayOptions(settings: GatewaySettings, mat: Mat, log: Log): GatewayO
       whenFull: settings.spoolFull,
     },
     broker:
-      settings.broker === undefined
+      settings.access === undefined
         ? undefined
         : {
-            url: settings.broker,
+            ...settings.access,
             prefix: settings.prefix,
             codec: settings.codec,
             batchFrames: settings.batchFrames,

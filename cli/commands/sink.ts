@@ -3,22 +3,27 @@ import { Sink, type SinkOptions } from "../../cloud-sink/sink.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
 import type { Invocation } from "../command-table.ts";
+import { readBrokerAccess, unusedBrokerProblems } from "../config/broker-access.ts";
 import { accept } from "../config/settings.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { plural } from "../terminal/wording.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { data, broker, brokerPort, prefix } = accept<"data">(invocation);
+  invocation.problems.push(...unusedBrokerProblems(invocation.settings));
+  const settings = accept<"data">(invocation);
+  const { data, broker, prefix } = settings;
+  const access = broker === undefined ? undefined : await readBrokerAccess({ ...settings, broker });
   const { log } = invocation;
   const signal = stopSignal();
   const store = new SqliteStore(join(data, STORE_FILE), "write");
   try {
-    if (broker !== undefined) await serve({ store, broker, prefix, log }, data, signal);
+    if (access) await serve({ store, broker: access, prefix, log }, data, signal);
     else {
-      const { startEmbeddedBroker } = await import("../../cloud-sink/embedded-broker.ts");
-      const embedded = await startEmbeddedBroker(brokerPort);
-      log.info(`Embedded broker at ${embedded.url}, for this machine only`);
-      await serve({ store, broker: embedded.url, prefix, log }, data, signal).finally(() => embedded.close());
+      const { openEmbeddedBroker } = await import("../open-embedded-broker.ts");
+      const embedded = await openEmbeddedBroker(settings, log);
+      await serve({ store, broker: embedded.sinkAccess, prefix, log }, data, signal).finally(() =>
+        embedded.close(),
+      );
     }
     return 0;
   } finally {

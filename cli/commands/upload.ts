@@ -4,6 +4,7 @@ import { previewText } from "../../core/preview.ts";
 import { describeRange } from "../../core/ranges.ts";
 import { upload } from "../../edge/upload.ts";
 import type { Invocation } from "../command-table.ts";
+import { readBrokerAccess } from "../config/broker-access.ts";
 import { accept } from "../config/settings.ts";
 import { withSource } from "../open-source.ts";
 import { stopSignal } from "../stop-signal.ts";
@@ -12,6 +13,7 @@ import { formatBytes, plural } from "../terminal/wording.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
   const settings = accept<"broker">(invocation);
+  const broker = await readBrokerAccess(settings);
   const { path, log } = invocation;
   const report = flawReporter(log);
   const refusals = new ThrottledWarning(log);
@@ -19,6 +21,7 @@ export async function run(invocation: Invocation): Promise<number> {
     let damaged = false;
     const { recordings, stored, refused, sentBytes } = await upload(source, {
       ...settings,
+      broker,
       backlogBytesPerS: settings.backlogRate,
       releaseOn: "sink",
       timeoutMs: settings.timeout,

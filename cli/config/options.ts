@@ -1,6 +1,7 @@
 /** Every option, once. The flags, the variables, the file's keys and `--help` all come from this table. */
 import type * as v from "valibot";
 import { BROKER_OPTIONS } from "./options/broker.ts";
+import { EMBEDDED_BROKER_OPTIONS } from "./options/embedded-broker.ts";
 import { EXPORT_OPTIONS } from "./options/export.ts";
 import { HTTP_OPTIONS } from "./options/http.ts";
 import { LOG_OPTIONS } from "./options/log.ts";
@@ -22,6 +23,7 @@ export const OPTIONS = {
   ...UPLINK_OPTIONS,
   ...HTTP_OPTIONS,
   ...SINK_OPTIONS,
+  ...EMBEDDED_BROKER_OPTIONS,
   ...WINDOW_OPTIONS,
   ...OUTPUT_OPTIONS,
   ...EXPORT_OPTIONS,

@@ -7,6 +7,7 @@ import type { Loss } from "../loss.ts";
 import { type Ranges, rangeSchema, rangesSchema } from "../ranges.ts";
 import { type ClockAnchor, clockAnchorSchema } from "../timeline.ts";
 import { integerSchema, parseJson, validate } from "../validate.ts";
+import { nestsDeeperThan } from "./json-depth.ts";
 
 export interface LossMessage extends Loss {
   readonly recording: string;
@@ -60,6 +61,9 @@ export function encodeJson(message: unknown): Uint8Array {
 
 export function decodeText(payload: Uint8Array, what: string): string {
   if (payload.length > LIMITS.headerBytes) throw new FormatError(`${what}: over ${LIMITS.headerBytes} bytes`);
+  if (nestsDeeperThan(payload, LIMITS.headerDepth)) {
+    throw new FormatError(`${what}: nested more than ${LIMITS.headerDepth} deep`);
+  }
   return new TextDecoder().decode(payload);
 }
 

@@ -6,7 +6,7 @@ export const SINK_OPTIONS = {
   data: { value: "DIR", help: "folder for the sink's store", schema: path },
   brokerPort: {
     value: "PORT",
-    help: "loopback port of the embedded broker, which runs when there is no --broker",
+    help: "port of the embedded broker, which runs when there is no --broker",
     default: "1883",
     schema: whole(integerSchema(0, 65_535)),
   },
