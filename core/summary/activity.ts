@@ -50,7 +50,7 @@ export class Activity {
   movements = 0;
   repositionings = 0;
   readonly #gauge: Gauge;
-  readonly #emit: EventListener;
+  readonly #emit: EventListener | undefined;
   #heard: { seq: number; timeUs: number; intervalUs: number | undefined } | undefined;
   #silent = false;
   #occupied: boolean | null = null;
@@ -67,7 +67,8 @@ export class Activity {
   readonly #pressed = new Uint8Array(ZONES);
   #pressureHeld = false;
 
-  constructor(gauge: Gauge, emit: EventListener = () => undefined) {
+  /** Held pressure is followed only for a listener, since no figure of a summary needs it. */
+  constructor(gauge: Gauge, emit?: EventListener) {
     this.#gauge = gauge;
     this.#emit = emit;
   }
@@ -90,12 +91,12 @@ export class Activity {
     const follows = heard?.seq === seq - 1;
     if (follows) this.waitUntil(timeUs);
     if (heard && this.#silent)
-      this.#emit({ type: "mat-resumed", silentS: (timeUs - heard.timeUs) / 1e6 }, seq, timeUs);
+      this.#emit?.({ type: "mat-resumed", silentS: (timeUs - heard.timeUs) / 1e6 }, seq, timeUs);
     this.#silent = false;
     this.#heard = { seq, timeUs, intervalUs: follows ? timeUs - heard.timeUs : undefined };
     this.#followOccupancy(sample);
     if (this.#occupied && sample.level === OCCUPIED) this.#followPosture(sample);
-    if (this.#occupied) this.#followPressure(sample);
+    if (this.#occupied && this.#emit) this.#followPressure(sample);
     this.extend(sample.lastSeq, sample.lastUs);
   }
 
@@ -115,7 +116,7 @@ export class Activity {
     const dueUs = heard.timeUs + intervalLimitUs(heard.intervalUs);
     if (timeUs <= dueUs) return;
     this.#silent = true;
-    this.#emit({ type: "mat-silent" }, heard.seq, dueUs);
+    this.#emit?.({ type: "mat-silent" }, heard.seq, dueUs);
   }
 
   #followOccupancy(sample: Sample): void {
@@ -131,11 +132,11 @@ export class Activity {
       this.#postureBefore = undefined;
       this.#takePosture(sample);
       this.#startTimers(timeUs);
-      this.#emit({ type: "occupied" }, seq, timeUs);
+      this.#emit?.({ type: "occupied" }, seq, timeUs);
     } else if (level === EMPTY) {
       const was = this.#occupied;
       this.#occupied = this.#pressureHeld = false;
-      if (was) this.#emit({ type: "vacated" }, seq, timeUs);
+      if (was) this.#emit?.({ type: "vacated" }, seq, timeUs);
     }
   }
 
@@ -155,7 +156,7 @@ export class Activity {
       if (movedShare < REPOSITIONING_SHARE) return;
       this.repositionings++;
       this.#startTimers(timeUs);
-      this.#emit({ type: "repositioned", movedShare: Math.round(movedShare * 100) / 100 }, seq, timeUs);
+      this.#emit?.({ type: "repositioned", movedShare: Math.round(movedShare * 100) / 100 }, seq, timeUs);
     }
   }
 
@@ -178,7 +179,7 @@ export class Activity {
     const was = this.#pressureHeld;
     this.#pressureHeld = longestUs >= this.#gauge.holdLimitS * 1e6;
     if (this.#pressureHeld && !was)
-      this.#emit(
+      this.#emit?.(
         { type: "pressure-held", heldS: longestUs / 1e6, region: this.#regionOf(longest) },
         seq,
         timeUs,

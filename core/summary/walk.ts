@@ -19,6 +19,9 @@ const ANCHOR_SLACK_US = 10_000;
 /** Work gives way this often to the mat, or to a sink's ingest. */
 const SLICE_MS = 5;
 
+/** Leaves one of Node's four pool threads to the spool's commits. */
+const READ_AHEAD = 2;
+
 export interface WalkOptions {
   readonly signal?: Pick<AbortSignal, "throwIfAborted"> | undefined;
   readonly onFlaw?: ((flaw: Damage | Gap) => void) | undefined;
@@ -73,18 +76,17 @@ export class Walk {
       return;
     }
     const gauge = this.gaugeFor(outline.header);
-    const trueTime = this.times.under(outline.device, gauge.fields.clock);
-    const slackUs = gauge.fields.clock ? ANCHOR_SLACK_US : 0;
+    const kept = (await archive.partials(outline, level, range))
+      .filter((index) => isCurrent(index, outline, gauge))
+      .map((index) => ({ index, place: this.#placeOf(index, gauge) }));
+    const inside = kept.filter(({ place }) => place === "inside");
+    const loaded = readAhead(inside, ({ index }) => archive.loadPartial(outline, index));
     const below = level === 1 ? 0 : undefined;
     let next = range[0];
-    for (const index of await archive.partials(outline, level, range)) {
-      if (index.firstSeq < next || !isCurrent(index, outline, gauge)) continue;
-      const earliestUs = trueTime(index.earliestUs) - slackUs;
-      const latestUs = trueTime(index.latestUs) + slackUs;
-      const inside = earliestUs >= this.#fromUs && latestUs < this.#toUs;
-      const outside = latestUs < this.#fromUs || earliestUs >= this.#toUs;
-      const partial = inside ? await this.#load(archive, outline, index, gauge) : undefined;
-      if (!partial && !outside) continue;
+    for (const { index, place } of kept) {
+      await this.#giveWay();
+      const partial = place === "inside" ? decodeIfSound(await loaded.next().value, gauge) : undefined;
+      if (index.firstSeq < next || (!partial && place !== "outside")) continue;
       if (index.firstSeq > next) yield* this.ofRange(archive, outline, [next, index.firstSeq], below);
       if (partial) yield partial;
       next = index.firstSeq + BLOCK_FRAMES[level];
@@ -100,20 +102,13 @@ export class Walk {
     );
   };
 
-  async #load(
-    archive: Archive,
-    outline: Outline,
-    index: PartialIndex,
-    gauge: Gauge,
-  ): Promise<PartialSummary | undefined> {
-    await this.#giveWay();
-    const bytes = await archive.loadPartial(outline, index);
-    try {
-      return bytes && decodePartial(bytes, gauge);
-    } catch (error) {
-      if (error instanceof FormatError) return undefined;
-      throw error;
-    }
+  #placeOf(index: PartialIndex, { fields: { device, clock } }: Gauge): "inside" | "outside" | "across" {
+    const trueTime = this.times.under(device, clock);
+    const slackUs = clock ? ANCHOR_SLACK_US : 0;
+    const earliestUs = trueTime(index.earliestUs) - slackUs;
+    const latestUs = trueTime(index.latestUs) + slackUs;
+    if (earliestUs >= this.#fromUs && latestUs < this.#toUs) return "inside";
+    return latestUs < this.#fromUs || earliestUs >= this.#toUs ? "outside" : "across";
   }
 
   async *#ofEntries(entries: AsyncIterable<Entry>, range: Range): AsyncGenerator<PartialSummary> {
@@ -147,6 +142,30 @@ export class Walk {
     if (performance.now() < this.#sliceEndsMs) return;
     await new Promise((resume) => setImmediate(resume));
     this.#sliceEndsMs = performance.now() + SLICE_MS;
+  }
+}
+
+/** Starts each load a few turns before it is needed, so that the disk and the maths overlap. */
+function* readAhead<Item, Result>(
+  items: readonly Item[],
+  load: (item: Item) => Promise<Result>,
+): Generator<Promise<Result>, undefined> {
+  const started: Promise<Result>[] = [];
+  for (const item of items) {
+    const loading = load(item);
+    // Its failure is met when its turn comes, or not at all if the walk ends first.
+    loading.catch(() => undefined);
+    if (started.push(loading) > READ_AHEAD) yield started.shift() as Promise<Result>;
+  }
+  yield* started;
+}
+
+function decodeIfSound(bytes: Uint8Array | undefined, gauge: Gauge): PartialSummary | undefined {
+  try {
+    return bytes && decodePartial(bytes, gauge);
+  } catch (error) {
+    if (error instanceof FormatError) return undefined;
+    throw error;
   }
 }
 

@@ -16,7 +16,7 @@ export async function anchorsOf({ folder, recordings, looseAnchors }: Catalogue)
     };
     // A recording never goes back to an anchor, so the segments between two that share one need no look.
     const search = async (segments: readonly Segment[]): Promise<void> => {
-      const [first, last] = [await anchorOf(segments[0]), await anchorOf(segments.at(-1))];
+      const [first, last] = await Promise.all([anchorOf(segments[0]), anchorOf(segments.at(-1))]);
       if (segments.length <= 2 || (first !== undefined && first === last)) return;
       await search(segments.slice(0, (segments.length >> 1) + 1));
       await search(segments.slice(segments.length >> 1));
