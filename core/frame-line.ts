@@ -1,8 +1,10 @@
 /** A frame as a line of NDJSON: `{"seq":0,"dateTime":"…","pressureMatrix":[[0,3],[1,2]]}`. */
+import { maxCellsBytes, writeAscii, writeCells } from "./cell-text.ts";
 import { crc32 } from "./checksum.ts";
 import { FormatError } from "./errors.ts";
-import { type Cells, type Frame, type Size, toCells } from "./frame.ts";
-import { LIMITS } from "./limits.ts";
+import type { Cells, Frame, Size } from "./frame.ts";
+import { previewValue } from "./preview.ts";
+import { isSeq, readMatrix } from "./storable.ts";
 import { formatTime, parseTime, TIME_HINT } from "./time.ts";
 import { parseJson } from "./validate.ts";
 
@@ -49,10 +51,7 @@ export function encodeFrameLines(frames: readonly Frame[], cols: number, checksu
     at = writeAscii(out, at, `{"seq":${seq},"dateTime":"${formatTime(timeUs)}","pressureMatrix":[`);
     for (let first = 0; first < cells.length; first += cols) {
       out[at++] = 0x5b; // [
-      at =
-        cells instanceof Uint16Array
-          ? writeCounts(out, at, cells, first, first + cols)
-          : writeNumbers(out, at, cells, first, first + cols);
+      at = writeCells(out, at, cells, first, first + cols);
       out[at - 1] = 0x5d; // ] over the last comma
       out[at++] = 0x2c;
     }
@@ -64,61 +63,15 @@ export function encodeFrameLines(frames: readonly Frame[], cols: number, checksu
 }
 
 function maxLineBytes(cells: Cells, cols: number): number {
-  const cellBytes = cells instanceof Uint16Array ? 6 : cells instanceof Int32Array ? 12 : 26;
-  return 128 + cells.length * cellBytes + (2 * cells.length) / cols;
-}
-
-function writeAscii(out: Uint8Array, at: number, text: string): number {
-  for (let index = 0; index < text.length; index++) out[at + index] = text.charCodeAt(index);
-  return at + text.length;
-}
-
-function writeCounts(out: Uint8Array, start: number, cells: Uint16Array, first: number, end: number): number {
-  let at = start;
-  for (let index = first; index < end; index++) {
-    const value = cells[index] as number;
-    if (value > 9999) out[at++] = 0x30 + ((value / 10000) | 0);
-    if (value > 999) out[at++] = 0x30 + (((value / 1000) | 0) % 10);
-    if (value > 99) out[at++] = 0x30 + (((value / 100) | 0) % 10);
-    if (value > 9) out[at++] = 0x30 + (((value / 10) | 0) % 10);
-    out[at++] = 0x30 + (value % 10);
-    out[at++] = 0x2c;
-  }
-  return at;
-}
-
-function writeNumbers(out: Uint8Array, start: number, cells: Cells, first: number, end: number): number {
-  let at = start;
-  for (let index = first; index < end; index++) {
-    const value = cells[index] as number;
-    at = writeAscii(out, at, Object.is(value, -0) ? "-0.0," : `${value},`);
-  }
-  return at;
+  return 128 + maxCellsBytes(cells) + (2 * cells.length) / cols;
 }
 
 /** Reads a frame's line. The checks are written out because a schema would cost more than the parse. */
 export function parseFrameLine(text: string): { frame: Frame; size: Size } {
   const { seq, dateTime, pressureMatrix }: Record<string, unknown> = Object(parseJson(text, "the line"));
-  if (typeof seq !== "number" || !Number.isInteger(seq) || seq < 0 || seq >= 2 ** 48) {
-    throw new FormatError("seq: must be a whole number from 0");
-  }
+  if (!isSeq(seq)) throw new FormatError(`seq: must be a whole number from 0, not ${previewValue(seq)}`);
   const timeUs = typeof dateTime === "string" ? parseTime(dateTime) : undefined;
-  if (timeUs === undefined) throw new FormatError(`dateTime: ${TIME_HINT}`);
-  const matrix: unknown[] = Array.isArray(pressureMatrix) ? pressureMatrix : [];
-  const size = { rows: matrix.length, cols: Array.isArray(matrix[0]) ? matrix[0].length : 0 };
-  if (size.cols === 0 || size.rows * size.cols > LIMITS.cellsPerFrame) {
-    throw new FormatError(`pressureMatrix: must be rows of numbers, ${LIMITS.cellsPerFrame} at most`);
-  }
-  const values: number[] = new Array(size.rows * size.cols);
-  let at = 0;
-  for (const [index, row] of matrix.entries()) {
-    if (!Array.isArray(row) || row.length !== size.cols) {
-      throw new FormatError(`pressureMatrix[${index}]: must be a row of ${size.cols} numbers`);
-    }
-    for (let col = 0; col < row.length; col++) {
-      if (!Number.isFinite(row[col])) throw new FormatError(`pressureMatrix[${index}][${col}]: not a number`);
-      values[at++] = row[col];
-    }
-  }
-  return { frame: { seq, timeUs, cells: toCells(values) }, size };
+  if (timeUs === undefined) throw new FormatError(`dateTime: ${TIME_HINT}, not ${previewValue(dateTime)}`);
+  const { cells, size } = readMatrix(pressureMatrix);
+  return { frame: { seq, timeUs, cells }, size };
 }

@@ -1,5 +1,6 @@
 const PREVIEW_CHARS = 60;
 const PREVIEW_HEX_BYTES = 20;
+const VALUE_CHARS = 100;
 
 /** The start of outside text, safe to print on a terminal. */
 export function previewText(text: string, maxChars: number = PREVIEW_CHARS): string {
@@ -17,4 +18,66 @@ export function previewBytes(bytes: Uint8Array): string {
   }
   const hex = Array.from(start.subarray(0, PREVIEW_HEX_BYTES), (byte) => byte.toString(16).padStart(2, "0"));
   return hex.join(" ").toUpperCase() + (bytes.length > PREVIEW_HEX_BYTES ? " …" : "");
+}
+
+/**
+ * The start of any value, much as JSON would show it, in at most 100 characters. It reads no further
+ * into the value than it shows, so a huge or cyclic one costs no more than a small one.
+ */
+export function previewValue(value: unknown): string {
+  let shown = "";
+  try {
+    for (const piece of piecesOf(value)) {
+      shown += previewText(piece, Infinity);
+      if (shown.length > VALUE_CHARS) break;
+    }
+    if (shown.length <= VALUE_CHARS) return shown;
+  } catch {
+    // A getter that throws must not take the place of the error being reported.
+  }
+  return `${shown.slice(0, VALUE_CHARS - 1).replace(/[\uD800-\uDBFF]$/, "")}…`;
+}
+
+/** Each piece comes before the next part of the value is read, and none is empty. */
+function* piecesOf(value: unknown): Generator<string> {
+  if (typeof value !== "object" || value === null) yield scalarText(value);
+  else if (value instanceof Date) yield value.toJSON() ?? "Invalid Date";
+  else if (value instanceof Error) yield* piecesOf(`${value.name}: ${value.message.slice(0, VALUE_CHARS)}`);
+  else if (Array.isArray(value)) yield* listPieces("[", value);
+  else if (value instanceof Map || value instanceof Set || isTypedArray(value))
+    yield* listPieces(`${value.constructor.name} [`, value);
+  else {
+    let separator = "";
+    yield "{";
+    for (const key of Object.keys(value)) {
+      yield `${separator}${scalarText(key)}:`;
+      yield* piecesOf(Reflect.get(value, key));
+      separator = ",";
+    }
+    yield "}";
+  }
+}
+
+function* listPieces(opening: string, items: Iterable<unknown>): Generator<string> {
+  let first = true;
+  yield opening;
+  for (const item of items) {
+    if (!first) yield ",";
+    yield* piecesOf(item);
+    first = false;
+  }
+  yield "]";
+}
+
+function isTypedArray(value: object): value is Iterable<unknown> {
+  return ArrayBuffer.isView(value) && Symbol.iterator in value;
+}
+
+function scalarText(value: unknown): string {
+  if (typeof value === "string") return JSON.stringify(value.slice(0, VALUE_CHARS));
+  if (typeof value === "function") return "a function";
+  if (typeof value === "symbol") return "a symbol";
+  // Printing a long BigInt takes more than linear time.
+  if (typeof value === "bigint") return BigInt.asIntN(256, value) === value ? `${value}n` : "a huge BigInt";
+  return String(value);
 }
