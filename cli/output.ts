@@ -1,9 +1,8 @@
-import { createWriteStream, statSync } from "node:fs";
-import { realpath, rename, rm, stat } from "node:fs/promises";
+import { statSync } from "node:fs";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { createGzip } from "node:zlib";
-import { codeOf, UsageError } from "../core/errors.ts";
+import { writeWholeFile } from "../cloud-sink/export/whole-file.ts";
+import { codeOf } from "../core/errors.ts";
 
 /** Writes to stdout, or to a file that appears only once it is complete. A name in `.gz` is gzipped. */
 export async function writeOutput(
@@ -12,13 +11,17 @@ export async function writeOutput(
   signal: AbortSignal,
 ): Promise<void> {
   try {
-    if (file === undefined || file === "-") await pipeline(chunks, process.stdout, { end: false, signal });
-    else await writeFile(chunks, file, signal);
+    if (isStdout(file)) await pipeline(chunks, process.stdout, { end: false, signal });
+    else await writeWholeFile(chunks, file, signal);
   } catch (error) {
     if (signal.aborted) throw new Error("Interrupted.");
     // The reader has all it wants.
     if (codeOf(error) !== "EPIPE") throw error;
   }
+}
+
+export function isStdout(file: string | undefined): file is undefined | "-" {
+  return file === undefined || file === "-";
 }
 
 /** For a result that is ready, and so is written even after Ctrl-C. */
@@ -43,29 +46,5 @@ function identityOf(path: string | undefined): string | undefined {
     return `${dev}:${ino}`;
   } catch {
     return undefined;
-  }
-}
-
-async function writeFile(
-  chunks: AsyncIterable<Uint8Array>,
-  file: string,
-  signal: AbortSignal,
-): Promise<void> {
-  const existing = await stat(file).catch(() => undefined);
-  if (existing?.isDirectory()) throw new UsageError(`--output: ${file} is a folder. Name a file.`);
-  // A device or a named pipe must be written to, not replaced.
-  if (existing && !existing.isFile()) return pipeline(chunks, createWriteStream(file), { signal });
-  const target = existing ? await realpath(file) : file;
-  const unfinished = `${target}.${process.pid}.tmp`;
-  try {
-    const out = createWriteStream(unfinished, { flush: true });
-    await (file.endsWith(".gz")
-      ? pipeline(chunks, createGzip(), out, { signal })
-      : pipeline(chunks, out, { signal }));
-    await rename(unfinished, target);
-  } catch (error) {
-    await rm(unfinished, { force: true });
-    const noFolder = codeOf(error) === "ENOENT" && String(error).includes(unfinished);
-    throw noFolder ? new UsageError(`--output: the folder of ${file} does not exist.`) : error;
   }
 }

@@ -1,34 +1,68 @@
-import { exportNdjson } from "../../cloud-sink/export/ndjson.ts";
-import type { Run } from "../../core/header.ts";
-import type { Log } from "../../core/log.ts";
-import { type Entry, select } from "../../core/source.ts";
+import { statSync } from "node:fs";
+import {
+  chooseFormat,
+  EXPORT_FORMATS,
+  exportSource,
+  type FormatName,
+} from "../../cloud-sink/export/formats.ts";
+import { messageOf } from "../../core/errors.ts";
 import type { Invocation } from "../command-table.ts";
 import { accept } from "../config/settings.ts";
 import { withSource } from "../open-source.ts";
-import { overwriteProblems, writeOutput } from "../output.ts";
+import { isStdout, overwriteProblems, writeOutput } from "../output.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { output } = invocation.settings;
-  invocation.problems.push(...overwriteProblems({ output }, [invocation.path, invocation.configPath]));
-  const { device, from, to } = accept(invocation);
+  const { settings, problems, path, configPath, log } = invocation;
+  const format = formatFor(invocation);
+  problems.push(
+    ...overwriteProblems({ output: settings.output }, [path, configPath]),
+    ...formatProblems(format, invocation),
+  );
+  const { device, from, to, every, values, output } = accept(invocation);
   await withSource(invocation, (source) => {
-    const entries = select(source, { device, fromUs: from, toUs: to });
-    return writeOutput(exportNdjson(runsOf(entries, invocation.log)), output, stopSignal());
+    const signal = stopSignal();
+    const chunks = exportSource(source, {
+      format,
+      device,
+      fromUs: from,
+      toUs: to,
+      everyMs: every,
+      values,
+      onFlaw: flawReporter(log),
+      onWarning: (message) => log.warn(message),
+      signal,
+    });
+    return writeOutput(chunks, output, signal);
   });
   return 0;
 }
 
-async function* runsOf(entries: AsyncIterable<Entry>, log: Log): AsyncGenerator<Run> {
-  const report = flawReporter(log);
-  let empty = true;
-  for await (const entry of entries) {
-    if (entry.kind !== "frames") report(entry);
-    else {
-      empty = false;
-      yield entry;
-    }
+function formatFor({ settings: { output = "-", format }, faulty, problems }: Invocation): FormatName {
+  try {
+    if (!faulty.has("format")) return chooseFormat(output, format);
+  } catch (error) {
+    problems.push(`--output: ${messageOf(error)}`);
   }
-  if (empty) log.warn("No frames match. `matlink verify` lists the devices and times that there are.");
+  return "ndjson";
+}
+
+function formatProblems(format: FormatName, { settings, path }: Invocation): string[] {
+  const { mediaType, readsTwice } = EXPORT_FORMATS[format];
+  const problems: string[] = [];
+  if (isStdout(settings.output) && process.stdout.isTTY && !/^text\/|json$/.test(mediaType))
+    problems.push(`--output: ${format} is not text, so it needs a file or a pipe.`);
+  if (readsTwice && isPipe(path))
+    problems.push(`${path} is a pipe, and ${format} reads its input twice. Save it to a file first.`);
+  return problems;
+}
+
+function isPipe(path: string): boolean {
+  try {
+    const found = statSync(path);
+    return found.isFIFO() || found.isSocket();
+  } catch {
+    return false;
+  }
 }

@@ -1,7 +1,8 @@
 /** The export formats. Each writer is loaded only when it is used, and gives a stream of bytes. */
+import { UsageError } from "../../core/errors.ts";
 import type { Run } from "../../core/header.ts";
 import type { Source } from "../../core/source.ts";
-import { type RunOptions, selectedRuns } from "./selected-runs.ts";
+import type { Content, RunOptions } from "./selected-runs.ts";
 
 export interface ExportOptions extends RunOptions {
   readonly format: FormatName;
@@ -13,10 +14,9 @@ export interface ExportFormat {
   /** Without the dot. The first is the usual one. */
   readonly extensions: readonly [string, ...string[]];
   readonly mediaType: string;
-  /** A recording keeps its header and can be uploaded. Frames are for other tools, and summaries hold none. */
-  readonly holds: "recordings" | "frames" | "summaries";
-  /** Compressed inside, so that gzip would only hide it from its readers. */
-  readonly compressed?: true;
+  readonly holds: Content;
+  /** Its readers cannot open it gzipped. */
+  readonly gzipHides?: true;
   /** Its writer goes through the frames twice. */
   readonly readsTwice?: true;
   load(): Promise<Writer>;
@@ -29,7 +29,36 @@ const FORMATS = {
     holds: "recordings",
     load: async () => (await import("./ndjson.ts")).exportNdjson,
   },
+  csv: {
+    extensions: ["csv"],
+    mediaType: "text/csv",
+    holds: "frames",
+    load: async () => (await import("./csv.ts")).exportCsv,
+  },
+  parquet: {
+    extensions: ["parquet"],
+    mediaType: "application/vnd.apache.parquet",
+    holds: "frames",
+    gzipHides: true,
+    load: async () => (await import("./parquet.ts")).exportParquet,
+  },
+  mcap: {
+    extensions: ["mcap"],
+    mediaType: "application/octet-stream",
+    holds: "frames",
+    gzipHides: true,
+    load: async () => (await import("./mcap.ts")).exportMcap,
+  },
+  npy: {
+    extensions: ["npy"],
+    mediaType: "application/octet-stream",
+    holds: "frames",
+    readsTwice: true,
+    load: async () => (await import("./npy.ts")).exportNpy,
+  },
 } as const satisfies Record<string, ExportFormat>;
+
+export const GZIP_SUFFIX = /\.gz$/i;
 
 export type FormatName = keyof typeof FORMATS;
 
@@ -39,8 +68,27 @@ export const FORMAT_NAMES = Object.keys(FORMATS) as FormatName[];
 
 /** The format that a file's extension names, with or without `.gz` after it. */
 export function formatOfFile(file: string): FormatName | undefined {
-  const extension = /\.([^./\\]+)$/.exec(file.toLowerCase().replace(/\.gz$/, ""))?.[1] ?? "";
+  const extension = extensionOf(file) ?? "";
   return FORMAT_NAMES.find((name) => EXPORT_FORMATS[name].extensions.includes(extension));
+}
+
+/** The format for a file: the one asked for, or else its extension's. With no extension it is ndjson. */
+export function chooseFormat(file: string, asked?: FormatName): FormatName {
+  const extension = extensionOf(file);
+  const format = asked ?? (extension === undefined ? "ndjson" : formatOfFile(file));
+  if (format === undefined) {
+    const known = FORMAT_NAMES.map((name) => `.${EXPORT_FORMATS[name].extensions[0]}`);
+    throw new UsageError(
+      `${file}: no format has the extension .${extension}. Use one of ${known.join(", ")}, or name the format.`,
+    );
+  }
+  if (EXPORT_FORMATS[format].gzipHides && GZIP_SUFFIX.test(file))
+    throw new UsageError(`${file}: readers of ${format} cannot open it gzipped. Leave out .gz.`);
+  return format;
+}
+
+function extensionOf(file: string): string | undefined {
+  return /[^/\\]\.([a-z][a-z\d-]*)$/.exec(file.replace(GZIP_SUFFIX, "").toLowerCase())?.[1];
 }
 
 /**
@@ -50,5 +98,9 @@ export function formatOfFile(file: string): FormatName | undefined {
 export async function* exportSource(source: Source, options: ExportOptions): AsyncGenerator<Uint8Array> {
   const format = EXPORT_FORMATS[options.format];
   const write: Writer = await format.load();
-  yield* write(selectedRuns(source, options), options);
+  // Every command loads this table for its option's choices, and a gateway has no memory to spare.
+  const { selectedRuns } = await import("./selected-runs.ts");
+  const { repeatable } = await import("./repeatable-source.ts");
+  const steady = format.readsTwice ? await repeatable(source) : source;
+  yield* write(selectedRuns(steady, options, format.holds), options);
 }

@@ -1,13 +1,66 @@
+/** What every writer is given: the selected frames, thinned and calibrated as asked, and checked. */
 import type { Run } from "../../core/header.ts";
 import { type Damage, type Gap, type Selection, type Source, select } from "../../core/source.ts";
+import { checkStorableFrame } from "../../core/storable.ts";
+import { downsampledFrames, downsampledRecordings } from "./downsample.ts";
+import { perHeader } from "./per-header.ts";
+import { calibratedRuns, calibrationWarningOf, uncalibratedRuns } from "./values.ts";
+
+/** A recording keeps its header and can be uploaded. Frames are for other tools, and summaries hold none. */
+export type Content = "recordings" | "frames" | "summaries";
 
 export interface RunOptions extends Selection {
+  /** Keeps the first frame of each such period. For summaries, it is the period that each covers. */
+  readonly everyMs?: number | undefined;
+  /** Default: calibrated for summaries, and otherwise raw. */
+  readonly values?: "raw" | "calibrated" | undefined;
   readonly onFlaw?: ((flaw: Damage | Gap) => void) | undefined;
+  /** For what the bytes do not show, such as a calibration that could not be applied. */
+  readonly onWarning?: ((message: string) => void) | undefined;
+  /** Ends the reading, even while a writer has no bytes to give. */
+  readonly signal?: AbortSignal | undefined;
 }
 
-export async function* selectedRuns(source: Source, options: RunOptions): AsyncGenerator<Run> {
-  for await (const entry of select(source, options)) {
-    if (entry.kind === "frames") yield entry;
-    else options.onFlaw?.(entry);
+/** Each iteration reads the source again. */
+export function selectedRuns(source: Source, options: RunOptions, content: Content): AsyncIterable<Run> {
+  const { everyMs, values = content === "summaries" ? "calibrated" : "raw" } = options;
+  const warned = new Set<string>();
+  const warn = (message: string | undefined): void => {
+    if (message === undefined || warned.has(message)) return;
+    warned.add(message);
+    options.onWarning?.(message);
+  };
+  const checkCalibration = perHeader((header) =>
+    warn(calibrationWarningOf(header, values === options.values)),
+  );
+
+  async function* read(): AsyncGenerator<Run> {
+    let empty = true;
+    for await (const entry of select(source, options)) {
+      options.signal?.throwIfAborted();
+      if (entry.kind !== "frames") options.onFlaw?.(entry);
+      else {
+        empty = false;
+        if (values === "calibrated") checkCalibration(entry.header);
+        yield entry;
+      }
+    }
+    if (empty) warn("No frames match. `matlink verify` lists the devices and times that there are.");
   }
+
+  function changed(runs: AsyncIterable<Run>): AsyncIterable<Run> {
+    if (content === "summaries") return values === "raw" ? uncalibratedRuns(runs) : runs;
+    const downsampled = content === "recordings" ? downsampledRecordings : downsampledFrames;
+    const kept = everyMs === undefined ? runs : downsampled(runs, everyMs);
+    return values === "calibrated" ? calibratedRuns(kept, content === "recordings") : kept;
+  }
+
+  return {
+    async *[Symbol.asyncIterator](): AsyncGenerator<Run> {
+      for await (const run of changed(read())) {
+        for (const frame of run.frames) checkStorableFrame(frame, run.header.fields);
+        yield run;
+      }
+    },
+  };
 }

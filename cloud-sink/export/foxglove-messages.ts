@@ -1,0 +1,75 @@
+/** A frame as the messages that Foxglove's panels know, in their JSON encoding. */
+import foxglove from "@foxglove/schemas/jsonschema.js";
+import type { Cells, Frame } from "../../core/frame.ts";
+import type { Header } from "../../core/header.ts";
+import { calibrationSettingsOf } from "./values.ts";
+
+export interface Topic {
+  /** The last part of its name. */
+  readonly name: string;
+  readonly schemaName: string;
+  readonly schema: object;
+  messagesFor(header: Header): (frame: Frame) => object;
+}
+
+/** Only so that a mat of unknown pitch shows in the 3D panel at a likely size. */
+const ASSUMED_PITCH_MM = 10;
+
+/** Foxglove's NumericType, by bytes a cell. */
+const NUMERIC_TYPES: Record<number, number> = { 2: 3, 4: 6, 8: 8 };
+
+/** For the 3D panel. It holds the exact values. */
+const GRID: Topic = {
+  name: "grid",
+  schemaName: "foxglove.Grid",
+  schema: foxglove.Grid,
+  messagesFor(header) {
+    const { device, rows, cols } = header.fields;
+    const { cellPitchMm: pitch = ASSUMED_PITCH_MM } = calibrationSettingsOf(header);
+    const [rowMm, colMm] = typeof pitch === "number" ? [pitch, pitch] : pitch;
+    return ({ timeUs, cells }) => ({
+      timestamp: timestampOf(timeUs),
+      frame_id: device,
+      // Half a turn about x, so that from above row 0 is at the top, as in the image.
+      pose: { position: { x: 0, y: (rows * rowMm) / 1000, z: 0 }, orientation: { x: 1, y: 0, z: 0, w: 0 } },
+      column_count: cols,
+      cell_size: { x: colMm / 1000, y: rowMm / 1000 },
+      row_stride: cols * cells.BYTES_PER_ELEMENT,
+      cell_stride: cells.BYTES_PER_ELEMENT,
+      fields: [{ name: "pressure", offset: 0, type: NUMERIC_TYPES[cells.BYTES_PER_ELEMENT] }],
+      data: base64Of(cells),
+    });
+  },
+};
+
+/** For the Image panel, which has no 64-bit encoding. */
+const IMAGE: Topic = {
+  name: "image",
+  schemaName: "foxglove.RawImage",
+  schema: foxglove.RawImage,
+  messagesFor:
+    ({ fields: { device, rows, cols } }) =>
+    ({ timeUs, cells }) => {
+      const pixels = cells instanceof Uint16Array ? cells : new Float32Array(cells);
+      return {
+        timestamp: timestampOf(timeUs),
+        frame_id: device,
+        width: cols,
+        height: rows,
+        encoding: pixels === cells ? "16UC1" : "32FC1",
+        step: cols * pixels.BYTES_PER_ELEMENT,
+        data: base64Of(pixels),
+      };
+    },
+};
+
+export const TOPICS: readonly Topic[] = [GRID, IMAGE];
+
+function timestampOf(timeUs: number): { sec: number; nsec: number } {
+  const microseconds = timeUs % 1e6;
+  return { sec: (timeUs - microseconds) / 1e6, nsec: microseconds * 1000 };
+}
+
+function base64Of({ buffer, byteOffset, byteLength }: Cells | Float32Array): string {
+  return Buffer.from(buffer, byteOffset, byteLength).toString("base64");
+}

@@ -1,0 +1,110 @@
+import { type IWritable, McapWriter } from "@mcap/core";
+import { UsageError } from "../../core/errors.ts";
+import type { Frame } from "../../core/frame.ts";
+import { type Header, keyOf, type Run } from "../../core/header.ts";
+import { formatTime } from "../../core/time.ts";
+import { TOPICS, type Topic } from "./foxglove-messages.ts";
+
+interface Channel {
+  readonly id: number;
+  messageOf(frame: Frame): object;
+}
+
+/** Indexed MCAP, with the topics `/DEVICE/…` and each recording's header as metadata. */
+export async function* exportMcap(runs: AsyncIterable<Run>): AsyncGenerator<Uint8Array> {
+  const pending = new PendingBytes();
+  const mcap = new McapWriter({ writable: pending });
+  await mcap.start({ profile: "", library: "matlink" });
+  const channels = new Channels(mcap);
+  for await (const { header, frames } of runs) {
+    const open = await channels.for(header);
+    for (const frame of frames) {
+      if (frame.timeUs < 0)
+        throw new UsageError(
+          `mcap holds no time before 1970, and a frame is at ${formatTime(frame.timeUs)}.`,
+        );
+      const timeNs = BigInt(frame.timeUs) * 1000n;
+      const stamp = { sequence: frame.seq % 2 ** 32, logTime: timeNs, publishTime: timeNs };
+      for (const { id, messageOf } of open)
+        await mcap.addMessage({ channelId: id, ...stamp, data: jsonBytes(messageOf(frame)) });
+      yield* pending.take();
+    }
+  }
+  await mcap.end();
+  yield* pending.take();
+}
+
+/** Registers each schema, topic and recording when it is first met. */
+class Channels {
+  readonly #mcap: McapWriter;
+  readonly #schemaIds = new Map<Topic, number>();
+  readonly #channelIds = new Map<string, number>();
+  readonly #headerIds = new Map<string, number>();
+  readonly #open = new WeakMap<Header, Channel[]>();
+
+  constructor(mcap: McapWriter) {
+    this.#mcap = mcap;
+  }
+
+  async for(header: Header): Promise<Channel[]> {
+    const known = this.#open.get(header);
+    if (known) return known;
+    const name = keyOf(header.fields);
+    if (this.#headerIds.get(name) !== header.id)
+      await this.#mcap.addMetadata({ name, metadata: new Map([["header", header.text]]) });
+    this.#headerIds.set(name, header.id);
+    const channels: Channel[] = [];
+    for (const topic of TOPICS)
+      channels.push({
+        id: await this.#idOf(topic, header.fields.device),
+        messageOf: topic.messagesFor(header),
+      });
+    this.#open.set(header, channels);
+    return channels;
+  }
+
+  async #idOf(topic: Topic, device: string): Promise<number> {
+    const schemaId =
+      this.#schemaIds.get(topic) ??
+      (await this.#mcap.registerSchema({
+        name: topic.schemaName,
+        encoding: "jsonschema",
+        data: jsonBytes(topic.schema),
+      }));
+    this.#schemaIds.set(topic, schemaId);
+    const name = `/${device}/${topic.name}`;
+    const id =
+      this.#channelIds.get(name) ??
+      (await this.#mcap.registerChannel({
+        schemaId,
+        topic: name,
+        messageEncoding: "json",
+        metadata: new Map(),
+      }));
+    this.#channelIds.set(name, id);
+    return id;
+  }
+}
+
+class PendingBytes implements IWritable {
+  readonly #chunks: Uint8Array[] = [];
+  #position = 0n;
+
+  async write(bytes: Uint8Array): Promise<void> {
+    // The writer uses its buffer again.
+    if (bytes.length > 0) this.#chunks.push(new Uint8Array(bytes));
+    this.#position += BigInt(bytes.length);
+  }
+
+  position(): bigint {
+    return this.#position;
+  }
+
+  take(): Uint8Array[] {
+    return this.#chunks.splice(0);
+  }
+}
+
+function jsonBytes(value: object): Uint8Array {
+  return Buffer.from(JSON.stringify(value));
+}

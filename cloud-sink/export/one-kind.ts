@@ -1,0 +1,39 @@
+import { UsageError } from "../../core/errors.ts";
+import type { Header, Run } from "../../core/header.ts";
+import { formatTime } from "../../core/time.ts";
+import { perHeader } from "./per-header.ts";
+
+/** Something that a format has room to say only once. */
+export interface Trait {
+  readonly noun: string;
+  of(header: Header): string;
+}
+
+export const DEVICE: Trait = { noun: "device", of: ({ fields }) => fields.device };
+export const SIZE: Trait = { noun: "size of frame", of: ({ fields }) => `${fields.rows}×${fields.cols}` };
+
+/** Passes runs on until one differs from the first in a trait, and then says how to choose among them. */
+export async function* ofOneKind(
+  runs: AsyncIterable<Run>,
+  format: string,
+  traits: readonly Trait[],
+): AsyncGenerator<Run> {
+  const kindOf = perHeader((header) => traits.map((trait) => trait.of(header)));
+  let first: Header | undefined;
+  for await (const run of runs) {
+    first ??= run.header;
+    const [expected, found] = [kindOf(first), kindOf(run.header)];
+    const at = found.findIndex((value, index) => value !== expected[index]);
+    if (at !== -1) {
+      const devices = [DEVICE.of(first), DEVICE.of(run.header)];
+      const remedy =
+        devices[0] === devices[1]
+          ? `The change comes at ${formatTime(run.frames[0]?.timeUs ?? 0)}. Choose a time range on one side of it`
+          : `Name one device, such as ${devices.join(" or ")}`;
+      throw new UsageError(
+        `${format} holds one ${traits[at]?.noun}, and there are both ${expected[at]} and ${found[at]}. ${remedy}.`,
+      );
+    }
+    yield run;
+  }
+}

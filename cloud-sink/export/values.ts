@@ -1,0 +1,81 @@
+/** Raw and calibrated values. Either way, the header that goes with them says what they are. */
+import * as v from "valibot";
+import {
+  type CalibrationSettings,
+  calibrationOf,
+  calibrationSchema,
+  faultyCellsOf,
+  type Unit,
+} from "../../core/calibration.ts";
+import { toCells } from "../../core/frame.ts";
+import { type Header, keyOf, makeHeader, type Run } from "../../core/header.ts";
+import { deriveHeader } from "./derived-header.ts";
+import { perHeader } from "./per-header.ts";
+
+/** None, where `calibrationOf` would apply none. */
+export function calibrationSettingsOf({ fields }: Header): CalibrationSettings {
+  const { calibrationConfiguration = {} } = fields;
+  const { problem } = calibrationOf(calibrationConfiguration, fields);
+  return problem ? {} : v.parse(calibrationSchema, calibrationConfiguration);
+}
+
+/** The unit of the values as they are stored under this header, before any table. */
+export function storedUnitOf(header: Header): Unit {
+  const { table, unit = "counts" } = calibrationSettingsOf(header);
+  return table ? "counts" : unit;
+}
+
+/** Applies each header's calibration and takes it out of the header, so that no reader applies it again. */
+export async function* calibratedRuns(
+  runs: AsyncIterable<Run>,
+  asNewRecordings: boolean,
+): AsyncGenerator<Run> {
+  const planFor = perHeader((header) => {
+    const settings = calibrationSettingsOf(header);
+    if (!settings.tare && !settings.table && faultyCellsOf(settings).length === 0) return undefined;
+    const { unit, cellPitchMm, contactThreshold, deadCells, stuckCells } = settings;
+    const applied = withCalibration(header, { unit, cellPitchMm, contactThreshold, deadCells, stuckCells });
+    return {
+      header: asNewRecordings ? deriveHeader(applied, { calibrated: true }) : applied,
+      calibration: calibrationOf(settings, header.fields),
+    };
+  });
+  for await (const run of runs) {
+    const plan = planFor(run.header);
+    if (!plan) yield run;
+    else {
+      const { header, calibration } = plan;
+      const frames = run.frames.map((frame) => ({
+        ...frame,
+        cells: toCells(calibration.apply(frame.cells)),
+      }));
+      yield { header, frames };
+    }
+  }
+}
+
+/** Takes the calibration out of each header unapplied, for a writer that would otherwise apply it. */
+export async function* uncalibratedRuns(runs: AsyncIterable<Run>): AsyncGenerator<Run> {
+  const bare = perHeader((header) => {
+    const { table, cellPitchMm, contactThreshold } = calibrationSettingsOf(header);
+    return withCalibration(header, {
+      unit: storedUnitOf(header),
+      cellPitchMm,
+      ...(!table && { contactThreshold }),
+    });
+  });
+  for await (const { header, frames } of runs) yield { header: bare(header), frames };
+}
+
+/** Why this header's frames stay in counts although pressures were wanted. */
+export function calibrationWarningOf({ fields }: Header, askedFor: boolean): string | undefined {
+  const { problem, unit } = calibrationOf(fields.calibrationConfiguration, fields);
+  const reason = fields.rebuilt
+    ? "its header is damaged or has not arrived"
+    : (problem ?? (askedFor && unit === "counts" ? "it has no table" : undefined));
+  return reason && `${keyOf(fields)} stays in counts: ${reason}.`;
+}
+
+function withCalibration({ fields }: Header, settings: CalibrationSettings): Header {
+  return makeHeader({ ...fields, calibrationConfiguration: { ...settings } });
+}

@@ -1,0 +1,53 @@
+import { randomBytes } from "node:crypto";
+import { createWriteStream } from "node:fs";
+import { open, realpath, rename, rm, stat } from "node:fs/promises";
+import { pipeline } from "node:stream/promises";
+import { createGzip } from "node:zlib";
+import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
+import { GZIP_SUFFIX } from "./formats.ts";
+
+const EXPLANATIONS: Readonly<Record<string, string>> = {
+  ENOSPC: "the disk is full",
+  EDQUOT: "the disk quota is used up",
+  EACCES: "permission denied",
+  EROFS: "the filesystem is read-only",
+  EFBIG: "it is too large for this filesystem",
+};
+
+/** Writes a file that appears, or replaces the old one, only once it is complete. A name in `.gz` is gzipped. */
+export async function writeWholeFile(
+  chunks: AsyncIterable<Uint8Array>,
+  file: string,
+  signal?: AbortSignal,
+): Promise<void> {
+  const writeTo = (out: NodeJS.WritableStream): Promise<void> =>
+    GZIP_SUFFIX.test(file)
+      ? pipeline(chunks, createGzip(), out, { signal })
+      : pipeline(chunks, out, { signal });
+  const existing = await stat(file).catch(() => undefined);
+  if (existing?.isDirectory()) throw new UsageError(`${file} is a folder. Name a file.`);
+  // A device or a named pipe must be written to, not replaced.
+  if (existing && !existing.isFile()) return writeTo(createWriteStream(file));
+
+  const target = existing ? await realpath(file) : file;
+  const unfinished = `${target}.${randomBytes(4).toString("hex")}.tmp`;
+  // Made before the writing starts, so that it cannot turn up after an early failure has removed it.
+  const handle = await open(unfinished, "wx", existing?.mode).catch((error: unknown) => {
+    const noFolder = codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
+    throw noFolder ? new UsageError(`The folder of ${file} does not exist.`) : writeError(file, error);
+  });
+  try {
+    await writeTo(handle.createWriteStream({ flush: true }));
+    await rename(unfinished, target);
+  } catch (error) {
+    await rm(unfinished, { force: true });
+    const { syscall }: { syscall?: string } = Object(error);
+    throw syscall === "write" || syscall === "fsync" ? writeError(file, error) : error;
+  }
+}
+
+function writeError(file: string, cause: unknown): Error {
+  return new Error(`Cannot write ${file}: ${EXPLANATIONS[String(codeOf(cause))] ?? messageOf(cause)}.`, {
+    cause,
+  });
+}

@@ -1,0 +1,70 @@
+import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { gunzipSync } from "node:zlib";
+import { expect, test } from "vitest";
+import { DiskFolder } from "../../edge/spool/folder.ts";
+import { CALIBRATION, exportBytes, pressuresOf, run, runOf } from "../cloud-sink/export/exporting.ts";
+import { cellsFor, RECORDING } from "../support/frames.ts";
+import { matlink, startMatlink } from "../support/processes.ts";
+import { scratchFolder } from "../support/scratch.ts";
+import { writeSpool } from "../support/spools.ts";
+
+async function folderWithSpool() {
+  const cwd = scratchFolder();
+  const description = { calibrationConfiguration: CALIBRATION };
+  await writeSpool(new DiskFolder(join(cwd, "spool")), 300, { segmentAgeMs: 1000, description });
+  return { cwd };
+}
+
+test("the options choose times, rate and values, and the extension chooses format and gzip", async () => {
+  const here = await folderWithSpool();
+  const args = "--from 2026-01-05T10:00:01Z --to 2026-01-05T10:00:02Z --every 500ms --values calibrated";
+  const result = await matlink(["export", "spool", ...args.split(" "), "--output", "a.csv.gz"], here);
+  expect(result).toEqual({ code: 0, stdout: "", stderr: "" });
+  expect(String(gunzipSync(readFileSync(join(here.cwd, "a.csv.gz")))).split("\n")).toEqual([
+    "device,recording,unit,seq,dateTime,R0C0,R0C1,R0C2,R1C0,R1C1,R1C2",
+    `bed1,${RECORDING},kPa,100,2026-01-05T10:00:01.000Z,${pressuresOf(cellsFor(100))}`,
+    `bed1,${RECORDING},kPa,150,2026-01-05T10:00:01.500Z,${pressuresOf(cellsFor(150))}`,
+    "",
+  ]);
+});
+
+test.each([
+  ["parquet", "PAR1"],
+  ["mcap", "\x89MCAP"],
+  ["npy", "\x93NUMPY"],
+])("the built command writes %s, and reports a gap once on stderr", async (format, magic) => {
+  const here = await folderWithSpool();
+  rmSync(join(here.cwd, "spool", readdirSync(join(here.cwd, "spool")).sort()[1]));
+  const { code, stderr } = await matlink(["export", "spool", "--output", `a.${format}`], here);
+  expect([code, stderr.trim().split("\n")]).toEqual([0, [expect.stringContaining("frames 120-239: lost")]]);
+  expect(readFileSync(join(here.cwd, `a.${format}`), "latin1").slice(0, magic.length)).toBe(magic);
+});
+
+test("a refusal midway exits 2, and leaves the old file as it was", async () => {
+  const cwd = scratchFolder();
+  const mixed = [run(0, 100), runOf([[1]], { recording: "r2", rows: 1, cols: 1 })];
+  writeFileSync(join(cwd, "mixed.ndjson"), await exportBytes(mixed, "ndjson"));
+  writeFileSync(join(cwd, "a.csv"), "old");
+  const { code, stderr } = await matlink(["export", "mixed.ndjson", "--output", "a.csv"], { cwd });
+  expect([code, stderr]).toEqual([2, expect.stringContaining("csv holds one size of frame")]);
+  expect([readdirSync(cwd), readFileSync(join(cwd, "a.csv"), "utf8")]).toEqual([
+    ["a.csv", "mixed.ndjson"],
+    "old",
+  ]);
+});
+
+test.each([
+  [[".", "--output", "a.xlsx"], "--output: a.xlsx: no format has the extension .xlsx"],
+  [["/dev/stdin", "--output", "a.npy"], "is a pipe, and npy reads its input twice"],
+])("export %j exits 2 and writes nothing", async (args, message) => {
+  const cwd = scratchFolder();
+  const { code, stderr } = await matlink(["export", ...args], { cwd });
+  expect([code, stderr, readdirSync(cwd)]).toEqual([2, expect.stringContaining(message), []]);
+});
+
+test("a writer with a footer ends quietly when its reader goes away", async () => {
+  const running = startMatlink(["export", "spool", "--format", "mcap"], await folderWithSpool());
+  running.child.stdout.destroy();
+  expect([await running.exited, running.stderr]).toEqual([0, ""]);
+});
