@@ -1,12 +1,13 @@
 import { ByteWriter, type ColumnSource, ParquetWriter, type SchemaElement } from "hyparquet-writer";
+import { writeColumn } from "hyparquet-writer/src/column.js";
 import type { Frame } from "../../core/frame.ts";
 import { type Header, keyOf, type Run } from "../../core/header.ts";
 import { perHeader } from "./per-header.ts";
 import { storedUnitOf } from "./values.ts";
 
 /**
- * The library needs about 100 bytes a cell to encode a row group, and keeps a few kB of each group for
- * the footer. This size keeps both small for files of tens of gigabytes.
+ * A row group is encoded in memory, and a few kB of each are kept for the footer. Smaller groups would
+ * trade the first cost for the second, which grows with the file.
  */
 const GROUP_CELLS = 512 * 1024;
 
@@ -16,9 +17,18 @@ const GROUP_FRAMES = 16 * 1024;
 const REQUIRED = { repetition_type: "REQUIRED" } as const;
 const TEXT = { ...REQUIRED, type: "BYTE_ARRAY", converted_type: "UTF8" } as const;
 
+const ROOT: SchemaElement = { name: "frame", num_children: 8 };
+const CELL: SchemaElement = { name: "element", ...REQUIRED, type: "DOUBLE" };
+
 /** Cells are always doubles, so that any two exports can be read as one table. A dictionary keeps them small. */
+const CELLS: SchemaElement[] = [
+  { name: "cells", ...REQUIRED, converted_type: "LIST", num_children: 1 },
+  { name: "list", repetition_type: "REPEATED", num_children: 1 },
+  CELL,
+];
+
 const SCHEMA: SchemaElement[] = [
-  { name: "frame", num_children: 8 },
+  ROOT,
   { name: "device", ...TEXT },
   { name: "recording", ...TEXT },
   { name: "unit", ...TEXT },
@@ -32,9 +42,7 @@ const SCHEMA: SchemaElement[] = [
   },
   { name: "rows", ...REQUIRED, type: "INT32" },
   { name: "cols", ...REQUIRED, type: "INT32" },
-  { name: "cells", ...REQUIRED, converted_type: "LIST", num_children: 1 },
-  { name: "list", repetition_type: "REPEATED", num_children: 1 },
-  { name: "element", ...REQUIRED, type: "DOUBLE" },
+  ...CELLS,
 ];
 
 interface Row extends Frame {
@@ -57,6 +65,7 @@ export async function* exportParquet(runs: AsyncIterable<Run>): AsyncGenerator<U
   for await (const rows of rowGroups(runs)) {
     for (const { header } of rows) headers.set(`matlink.header.${keyOf(header.fields)}`, header.text);
     await parquet.write({ columnData: columnsOf(rows, unitOf), rowGroupSize: rows.length });
+    addCellsColumn(parquet, rows);
     yield takeBytes();
   }
   parquet.kvMetadata = [...headers].map(([key, value]) => ({ key, value }));
@@ -81,10 +90,6 @@ async function* rowGroups(runs: AsyncIterable<Run>): AsyncGenerator<Row[]> {
 }
 
 function columnsOf(rows: readonly Row[], unitOf: (header: Header) => string): ColumnSource[] {
-  // The library's dictionary takes -0 for 0.
-  const negativeZero = rows.some(
-    ({ cells }) => cells instanceof Float64Array && cells.some((value) => Object.is(value, -0)),
-  );
   const columns: ColumnSource[] = [
     { name: "device", data: rows.map(({ header }) => header.fields.device) },
     { name: "recording", data: rows.map(({ header }) => header.fields.recording) },
@@ -93,12 +98,56 @@ function columnsOf(rows: readonly Row[], unitOf: (header: Header) => string): Co
     { name: "dateTime", data: rows.map(({ timeUs }) => BigInt(timeUs)) },
     { name: "rows", data: rows.map(({ header }) => header.fields.rows), statistics: false },
     { name: "cols", data: rows.map(({ header }) => header.fields.cols), statistics: false },
-    {
-      name: "cells",
-      data: rows.map(({ cells }) => Array.from(cells)),
-      statistics: false,
-      ...(negativeZero && { encoding: "PLAIN" }),
-    },
   ];
   return columns.map((column) => ({ ...column, offsetIndex: false }));
+}
+
+/**
+ * Completes the last row group. Given lists, the library would work out each cell's levels by recursion
+ * into growing arrays, which takes longer than all the rest of the export.
+ */
+function addCellsColumn(parquet: ParquetWriter, rows: readonly Row[]): void {
+  const count = rows.reduce((sum, { cells }) => sum + cells.length, 0);
+  const values = new Float64Array(count);
+  // Every cell is defined, and every one but the first of its frame continues a list.
+  const definitionLevels = levelsOf(count);
+  const repetitionLevels = levelsOf(count);
+  let at = 0;
+  for (const { cells } of rows) {
+    values.set(cells, at);
+    repetitionLevels[at] = 0;
+    at += cells.length;
+  }
+  const { chunk } = writeColumn({
+    writer: parquet.writer,
+    pageData: { values, definitionLevels, repetitionLevels, maxDefinitionLevel: 1 },
+    column: {
+      columnName: "cells",
+      element: CELL,
+      schemaPath: [ROOT, ...CELLS],
+      codec: parquet.codec,
+      compressors: parquet.compressors,
+      stats: false,
+      // One page a group.
+      pageSize: 0,
+      columnIndex: false,
+      offsetIndex: false,
+      // The library's dictionary takes -0 for 0.
+      ...(rows.some(hasNegativeZero) && { encoding: "PLAIN" }),
+    },
+  });
+  const group = parquet.row_groups.at(-1);
+  if (!group || !chunk.meta_data) throw new Error("hyparquet-writer has changed how it keeps row groups.");
+  group.columns.push(chunk);
+  group.total_byte_size += chunk.meta_data.total_uncompressed_size;
+  group.total_compressed_size = (group.total_compressed_size ?? 0n) + chunk.meta_data.total_compressed_size;
+}
+
+/** The library only indexes and slices its levels, so bytes serve, in an eighth of the memory. */
+function levelsOf(count: number): number[] {
+  return new Uint8Array(count).fill(1) as unknown as number[];
+}
+
+function hasNegativeZero({ cells }: Frame): boolean {
+  return cells instanceof Float64Array && cells.some((value) => Object.is(value, -0));
 }
