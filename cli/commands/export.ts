@@ -7,6 +7,7 @@ import {
 } from "../../cloud-sink/export/formats.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { Invocation } from "../command-table.ts";
+import { summarySettingsIn } from "../config/options/summary.ts";
 import { accept } from "../config/settings.ts";
 import { withSource } from "../open-source.ts";
 import { isStdout, overwriteProblems, writeOutput } from "../output.ts";
@@ -20,7 +21,7 @@ export async function run(invocation: Invocation): Promise<number> {
     ...overwriteProblems({ output: settings.output }, [path, configPath]),
     ...formatProblems(format, invocation),
   );
-  const { device, from, to, every, values, output } = accept(invocation);
+  const { device, from, to, every, values, map, esIndex, output } = accept(invocation);
   await withSource(invocation, (source) => {
     const signal = stopSignal();
     const chunks = exportSource(source, {
@@ -30,6 +31,9 @@ export async function run(invocation: Invocation): Promise<number> {
       toUs: to,
       everyMs: every,
       values,
+      map,
+      esIndex,
+      summarySettings: summarySettingsIn(settings),
       onFlaw: flawReporter(log),
       onWarning: (message) => log.warn(message),
       signal,
@@ -53,6 +57,10 @@ function formatProblems(format: FormatName, { settings, path }: Invocation): str
   const problems: string[] = [];
   if (isStdout(settings.output) && process.stdout.isTTY && !/^text\/|json$/.test(mediaType))
     problems.push(`--output: ${format} is not text, so it needs a file or a pipe.`);
+  if (settings.map !== undefined && format !== "png")
+    problems.push("--map: is for png. Give --output a name in .png, or add --format png.");
+  if (settings.every !== undefined && format === "png")
+    problems.push("--every: a png sums up every frame. Choose its frames with --from and --to.");
   if (readsTwice && isPipe(path))
     problems.push(`${path} is a pipe, and ${format} reads its input twice. Save it to a file first.`);
   return problems;

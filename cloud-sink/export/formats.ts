@@ -2,10 +2,21 @@
 import { UsageError } from "../../core/errors.ts";
 import type { Run } from "../../core/header.ts";
 import type { Source } from "../../core/source.ts";
+import type { SummarySettings } from "../../core/summary/settings.ts";
 import type { Content, RunOptions } from "./selected-runs.ts";
+
+export const MAP_NAMES = ["peak", "mean", "integral", "time-above"] as const;
+
+export type MapName = (typeof MAP_NAMES)[number];
 
 export interface ExportOptions extends RunOptions {
   readonly format: FormatName;
+  /** For png. Default: peak. */
+  readonly map?: MapName | undefined;
+  /** For es-bulk. Default: matlink. */
+  readonly esIndex?: string | undefined;
+  /** For summaries. They win over each header's own. */
+  readonly summarySettings?: SummarySettings | undefined;
 }
 
 type Writer = (runs: AsyncIterable<Run>, options: ExportOptions) => AsyncIterable<Uint8Array>;
@@ -55,6 +66,19 @@ const FORMATS = {
     holds: "frames",
     readsTwice: true,
     load: async () => (await import("./npy.ts")).exportNpy,
+  },
+  "es-bulk": {
+    extensions: ["es-bulk", "bulk"],
+    mediaType: "application/x-ndjson",
+    holds: "summaries",
+    load: async () => (await import("./es-bulk.ts")).exportEsBulk,
+  },
+  png: {
+    extensions: ["png"],
+    mediaType: "image/png",
+    holds: "summaries",
+    gzipHides: true,
+    load: async () => (await import("./png.ts")).exportPng,
   },
 } as const satisfies Record<string, ExportFormat>;
 

@@ -1,8 +1,9 @@
 /** A frame as the messages that Foxglove's panels know, in their JSON encoding. */
 import foxglove from "@foxglove/schemas/jsonschema.js";
+import { calibrationOf } from "../../core/calibration.ts";
 import type { Cells, Frame } from "../../core/frame.ts";
 import type { Header } from "../../core/header.ts";
-import { calibrationSettingsOf } from "./values.ts";
+import { Gauge } from "../../core/summary/gauge.ts";
 
 export interface Topic {
   /** The last part of its name. */
@@ -25,8 +26,8 @@ const GRID: Topic = {
   schema: foxglove.Grid,
   messagesFor(header) {
     const { device, rows, cols } = header.fields;
-    const { cellPitchMm: pitch = ASSUMED_PITCH_MM } = calibrationSettingsOf(header);
-    const [rowMm, colMm] = typeof pitch === "number" ? [pitch, pitch] : pitch;
+    const { cellPitchMm } = calibrationOf(header.fields.calibrationConfiguration, header.fields);
+    const [rowMm, colMm] = cellPitchMm ?? [ASSUMED_PITCH_MM, ASSUMED_PITCH_MM];
     return ({ timeUs, cells }) => ({
       timestamp: timestampOf(timeUs),
       frame_id: device,
@@ -63,7 +64,42 @@ const IMAGE: Topic = {
     },
 };
 
-export const TOPICS: readonly Topic[] = [GRID, IMAGE];
+const FIGURE_KEYS = [
+  "load",
+  "forceN",
+  "peakPressure",
+  "meanPressure",
+  "contactCells",
+  "contactAreaCm2",
+  "centreRow",
+  "centreCol",
+] as const;
+
+/** For the Plot panel. They are calibrated even where the cells are raw, and left out where unknown. */
+const FIGURES: Topic = {
+  name: "figures",
+  schemaName: "matlink.Figures",
+  schema: {
+    title: "matlink.Figures",
+    type: "object",
+    properties: {
+      unit: { type: "string" },
+      ...Object.fromEntries(FIGURE_KEYS.map((key) => [key, { type: "number" }])),
+    },
+    additionalProperties: false,
+  },
+  messagesFor({ fields }) {
+    const gauge = new Gauge(fields);
+    return ({ cells }) => {
+      const { centreOfPressure: centre, ...others } = gauge.figuresOf(gauge.valuesOf(cells));
+      const figures = { ...others, centreRow: centre?.row, centreCol: centre?.col };
+      const known = FIGURE_KEYS.filter((key) => Number.isFinite(figures[key]));
+      return { unit: gauge.calibration.unit, ...Object.fromEntries(known.map((key) => [key, figures[key]])) };
+    };
+  },
+};
+
+export const TOPICS: readonly Topic[] = [GRID, IMAGE, FIGURES];
 
 function timestampOf(timeUs: number): { sec: number; nsec: number } {
   const microseconds = timeUs % 1e6;

@@ -10,7 +10,7 @@ import { calibratedRuns, calibrationWarningOf, uncalibratedRuns } from "./values
 export type Content = "recordings" | "frames" | "summaries";
 
 export interface RunOptions extends Selection {
-  /** Keeps the first frame of each such period. For summaries, it is the period that each covers. */
+  /** Keeps the first frame of each such period. In es-bulk it is the period of a summary, and png ignores it. */
   readonly everyMs?: number | undefined;
   /** Default: calibrated for summaries, and otherwise raw. */
   readonly values?: "raw" | "calibrated" | undefined;

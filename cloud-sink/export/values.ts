@@ -4,13 +4,15 @@ import {
   type CalibrationSettings,
   calibrationOf,
   calibrationSchema,
-  faultyCellsOf,
   type Unit,
 } from "../../core/calibration.ts";
 import { toCells } from "../../core/frame.ts";
 import { type Header, keyOf, makeHeader, type Run } from "../../core/header.ts";
 import { deriveHeader } from "./derived-header.ts";
 import { perHeader } from "./per-header.ts";
+
+/** Of calibrated values. Unknown keys go too, as another program may keep its own table in one. */
+const STILL_TRUE = ["unit", "cellPitchMm", "contactThreshold", "deadCells", "stuckCells", "absentCells"];
 
 /** None, where `calibrationOf` would apply none. */
 export function calibrationSettingsOf({ fields }: Header): CalibrationSettings {
@@ -32,9 +34,16 @@ export async function* calibratedRuns(
 ): AsyncGenerator<Run> {
   const planFor = perHeader((header) => {
     const settings = calibrationSettingsOf(header);
-    if (!settings.tare && !settings.table && faultyCellsOf(settings).length === 0) return undefined;
-    const { unit, cellPitchMm, contactThreshold, deadCells, stuckCells } = settings;
-    const applied = withCalibration(header, { unit, cellPitchMm, contactThreshold, deadCells, stuckCells });
+    const { tare, table, deadCells = [], stuckCells = [] } = settings;
+    if (!tare && !table && deadCells.length + stuckCells.length === 0) return undefined;
+    const applied = makeHeader({
+      ...header.fields,
+      calibrationConfiguration: Object.fromEntries(
+        Object.entries(settings).filter(([key]) => STILL_TRUE.includes(key)),
+      ),
+      // That threshold is for stored values.
+      representationConfiguration: { ...header.fields.representationConfiguration, threshold: undefined },
+    });
     return {
       header: asNewRecordings ? deriveHeader(applied, { calibrated: true }) : applied,
       calibration: calibrationOf(settings, header.fields),
@@ -58,10 +67,19 @@ export async function* calibratedRuns(
 export async function* uncalibratedRuns(runs: AsyncIterable<Run>): AsyncGenerator<Run> {
   const bare = perHeader((header) => {
     const { table, cellPitchMm, contactThreshold } = calibrationSettingsOf(header);
-    return withCalibration(header, {
-      unit: storedUnitOf(header),
-      cellPitchMm,
-      ...(!table && { contactThreshold }),
+    const { fields } = header;
+    const calibrationConfiguration = { unit: storedUnitOf(header), cellPitchMm };
+    if (!table)
+      return makeHeader({
+        ...fields,
+        calibrationConfiguration: { ...calibrationConfiguration, contactThreshold },
+      });
+    // Limits in the table's unit mean nothing for counts.
+    return makeHeader({
+      ...fields,
+      calibrationConfiguration,
+      representationConfiguration: { ...fields.representationConfiguration, fullScale: undefined },
+      summaryConfiguration: { ...fields.summaryConfiguration, threshold: undefined },
     });
   });
   for await (const { header, frames } of runs) yield { header: bare(header), frames };
@@ -74,8 +92,4 @@ export function calibrationWarningOf({ fields }: Header, askedFor: boolean): str
     ? "its header is damaged or has not arrived"
     : (problem ?? (askedFor && unit === "counts" ? "it has no table" : undefined));
   return reason && `${keyOf(fields)} stays in counts: ${reason}.`;
-}
-
-function withCalibration({ fields }: Header, settings: CalibrationSettings): Header {
-  return makeHeader({ ...fields, calibrationConfiguration: { ...settings } });
 }

@@ -3,12 +3,12 @@ import { randomBytes } from "node:crypto";
 import { calibrationOf } from "../../core/calibration.ts";
 import { FormatError, UsageError } from "../../core/errors.ts";
 import { type Frame, memoryBytesOf, type Size, sameSize } from "../../core/frame.ts";
-import { FORMAT, type Header, makeHeader } from "../../core/header.ts";
+import { FORMAT, type Header, makeHeader, type Run } from "../../core/header.ts";
 import { previewValue } from "../../core/preview.ts";
-import type { Entry, Source } from "../../core/source.ts";
 import { readMatrix } from "../../core/storable.ts";
 import { isTimeUs, parseTime, TIME_HINT } from "../../core/time.ts";
 import { chooseFormat, EXPORT_FORMATS, exportSource } from "./formats.ts";
+import { runSource } from "./run-source.ts";
 import { writeWholeFile } from "./whole-file.ts";
 
 /** A header's keys. Any beyond these are kept. */
@@ -43,12 +43,7 @@ export async function writeRecording(file: string, header: NewHeader, frames: Ne
   if (EXPORT_FORMATS[format].readsTwice && !Array.isArray(frames))
     throw new UsageError(`${format} reads the frames twice, so give them as an array.`);
   const checked = completeHeader(header);
-  const source: Source = {
-    kind: "file",
-    entries: () => entriesOf(checked, frames),
-    anchors: async () => [],
-    close: async () => undefined,
-  };
+  const source = runSource(() => runsOf(checked, frames));
   await writeWholeFile(exportSource(source, { format }), file);
 }
 
@@ -65,7 +60,7 @@ function completeHeader(given: NewHeader): Header {
   return header;
 }
 
-async function* entriesOf(header: Header, given: NewFrames): AsyncGenerator<Entry> {
+async function* runsOf(header: Header, given: NewFrames): AsyncGenerator<Run> {
   let frames: Frame[] = [];
   let bytes = 0;
   let seq = 0;
@@ -74,11 +69,11 @@ async function* entriesOf(header: Header, given: NewFrames): AsyncGenerator<Entr
     frames.push(frame);
     bytes += memoryBytesOf(frame);
     if (bytes < RUN_BYTES) continue;
-    yield { kind: "frames", header, frames };
+    yield { header, frames };
     frames = [];
     bytes = 0;
   }
-  if (frames.length > 0) yield { kind: "frames", header, frames };
+  if (frames.length > 0) yield { header, frames };
   if (seq === 0) throw new UsageError("frames: there are none, and a recording needs at least one.");
 }
 

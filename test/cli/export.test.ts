@@ -33,6 +33,7 @@ test.each([
   ["parquet", "PAR1"],
   ["mcap", "\x89MCAP"],
   ["npy", "\x93NUMPY"],
+  ["png", "\x89PNG"],
 ])("the built command writes %s, and reports a gap once on stderr", async (format, magic) => {
   const here = await folderWithSpool();
   rmSync(join(here.cwd, "spool", readdirSync(join(here.cwd, "spool")).sort()[1]));
@@ -56,6 +57,7 @@ test("a refusal midway exits 2, and leaves the old file as it was", async () => 
 
 test.each([
   [[".", "--output", "a.xlsx"], "--output: a.xlsx: no format has the extension .xlsx"],
+  [[".", "--output", "a.csv", "--map", "mean"], "--map: is for png"],
   [["/dev/stdin", "--output", "a.npy"], "is a pipe, and npy reads its input twice"],
 ])("export %j exits 2 and writes nothing", async (args, message) => {
   const cwd = scratchFolder();

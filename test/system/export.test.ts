@@ -49,3 +49,16 @@ test("jq reads ndjson", async () => {
     seqs(0, 3).map((seq) => [...cellsFor(seq)]),
   );
 });
+
+test("jq reads es-bulk as an action and a summary in turn", async () => {
+  const input = await exportFile([run(0, 250)], "ndjson");
+  const pipe = `"$0" "$1" export "$2" --format es-bulk --es-index ward-7 | jq -s 'map(.index._index // .frames)'`;
+  expect(await outputOf("sh", ["-c", pipe, process.execPath, BIN, input])).toEqual([
+    "ward-7",
+    100,
+    "ward-7",
+    100,
+    "ward-7",
+    50,
+  ]);
+});

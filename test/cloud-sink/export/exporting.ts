@@ -2,6 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { exportSource } from "../../../cloud-sink/export/formats.ts";
 import { toCells } from "../../../core/frame.ts";
+import { NdjsonSource } from "../../../device/files/ndjson-source.ts";
 import { collect, START_US, testFrames, testHeader } from "../../support/frames.ts";
 import { scratchFolder } from "../../support/scratch.ts";
 
@@ -57,3 +58,5 @@ export async function exportFile(entries, format, options) {
   writeFileSync(file, await exportBytes(entries, format, options));
   return file;
 }
+
+export const readBack = (file) => new NdjsonSource(file);

@@ -79,6 +79,7 @@ test("each message fits its channel's schema, which for an image or a grid is Fo
     ["bed1", "bed2"].flatMap((device) => [
       `/${device}/grid foxglove.Grid`,
       `/${device}/image foxglove.RawImage`,
+      `/${device}/figures matlink.Figures`,
     ]),
   );
 });
@@ -112,4 +113,25 @@ test("no frames make a valid file, and a time before 1970 is refused", async () 
   expect((await open([])).reader.statistics.messageCount).toBe(0n);
   const early = { ...run(0, 1), frames: [{ seq: 0, timeUs: -1000, cells: cellsFor(0) }] };
   await expect(open([early])).rejects.toThrow("no time before 1970");
+});
+
+test("the figures are calibrated, even beside raw cells", async () => {
+  const { messages } = await open([
+    runOf([[4, 44, 4, 4, 4, 124], Array(6).fill(0)], { calibrationConfiguration: CALIBRATION }),
+  ]);
+  // 10 and 30 kPa, each on 5 cm².
+  expect((await messages("/bed1/figures")).map(({ json }) => json)).toEqual([
+    {
+      unit: "kPa",
+      load: 40,
+      forceN: 20,
+      peakPressure: 30,
+      meanPressure: 20,
+      contactCells: 2,
+      contactAreaCm2: 10,
+      centreRow: 0.75,
+      centreCol: 1.75,
+    },
+    { unit: "kPa", load: 0, forceN: 0, peakPressure: 0, meanPressure: 0, contactCells: 0, contactAreaCm2: 0 },
+  ]);
 });

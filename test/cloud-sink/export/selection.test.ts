@@ -2,10 +2,18 @@ import { expect, test } from "vitest";
 import { chooseFormat, exportSource, FORMAT_NAMES } from "../../../cloud-sink/export/formats.ts";
 import { calibrationOf } from "../../../core/calibration.ts";
 import { UsageError } from "../../../core/errors.ts";
-import { NdjsonSource } from "../../../device/files/ndjson-source.ts";
 import { cellsFor, collect, NAME, RECORDING, START_US, seqs, testFrames } from "../../support/frames.ts";
 import { parseNdjson } from "../../support/processes.ts";
-import { CALIBRATION, exportBytes, exportFile, pressuresOf, run, runOf, sourceOf } from "./exporting.ts";
+import {
+  CALIBRATION,
+  exportBytes,
+  exportFile,
+  pressuresOf,
+  readBack,
+  run,
+  runOf,
+  sourceOf,
+} from "./exporting.ts";
 
 const linesOf = async (entries, options) =>
   parseNdjson(String(await exportBytes(entries, "ndjson", options)));
@@ -32,7 +40,7 @@ test("an unknown extension needs a format, and gzip is refused where readers can
 
 test("a calibrated export is not calibrated again when it is read back", async () => {
   const file = await exportFile([run(0, 3, { ...calibrated, ward: 7 })], "ndjson", { values: "calibrated" });
-  const [{ header, frames }] = await collect(new NdjsonSource(file).entries());
+  const [{ header, frames }] = await collect(readBack(file).entries());
   const calibration = calibrationOf(header.fields.calibrationConfiguration, header.fields);
   expect(calibration).toMatchObject({ unit: "kPa", cellAreaCm2: 5 });
   expect(frames.map(({ cells }) => [...calibration.apply(cells)])).toEqual(
@@ -40,7 +48,7 @@ test("a calibrated export is not calibrated again when it is read back", async (
   );
   expect(header.fields).toMatchObject({ ward: 7, derivedFrom: [{ recording: RECORDING, calibrated: true }] });
 
-  const [, ...again] = await linesOf(new NdjsonSource(file), { values: "calibrated" });
+  const [, ...again] = await linesOf(readBack(file), { values: "calibrated" });
   expect(again.map(({ pressureMatrix }) => pressureMatrix.flat())).toEqual(
     frames.map(({ cells }) => [...cells]),
   );
@@ -80,7 +88,7 @@ test("a downsampled recording reads back with its real gaps and no others", asyn
   const file = await exportFile([run(0, 15), run(15, 30), gap([30, 55]), run(55, 71)], "ndjson", {
     everyMs: 100,
   });
-  const entries = await collect(new NdjsonSource(file).entries());
+  const entries = await collect(readBack(file).entries());
   expect(entries.map(({ kind }) => kind)).toEqual(["frames", "gap", "frames"]);
   expect(
     entries.flatMap(({ frames = [] }) => frames.map(({ timeUs, cells }) => ({ timeUs, cells }))),

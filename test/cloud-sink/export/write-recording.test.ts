@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { writeRecording } from "../../../cloud-sink/export/write-recording.ts";
 import { FormatError } from "../../../core/errors.ts";
-import { NdjsonSource } from "../../../device/files/ndjson-source.ts";
 import { collect, framesOf, START_US, seqs } from "../../support/frames.ts";
 import { scratchFolder } from "../../support/scratch.ts";
+import { readBack } from "./exporting.ts";
 
 const HEADER = { device: "lab", rows: 2, cols: 2 };
 const frameOf = (pressureMatrix, dateTime = "2026-01-05T10:00:00.000001Z") => ({ dateTime, pressureMatrix });
@@ -24,7 +24,7 @@ test("a generator's frames read back, even if it fills one buffer again and agai
     }
   }
   await writeRecording(file, { ...HEADER, subject: { id: 7 } }, frames());
-  const entries = await collect(new NdjsonSource(file).entries());
+  const entries = await collect(readBack(file).entries());
   expect(entries[0].header.fields).toMatchObject({
     ...HEADER,
     subject: { id: 7 },
