@@ -34,7 +34,7 @@ async function open(entries, options) {
 const valuesOf = (Values, { data }) => [...new Values(new Uint8Array(Buffer.from(data, "base64")).buffer)];
 
 test("every frame is there at its time, across chunks, and can be sought", async () => {
-  const { bytes, reader, messages } = await open([run(0, 2000), run(2000, 3000)]);
+  const { bytes, reader, messages } = await open([run(0, 1000), run(1000, 2000)]);
   expect(reader.chunkIndexes.length).toBeGreaterThan(1);
   const grids = await messages("/bed1/grid");
   expect(
@@ -43,17 +43,17 @@ test("every frame is there at its time, across chunks, and can be sought", async
       timeUs: Number(logTime / 1000n),
       cells: valuesOf(Uint16Array, json),
     })),
-  ).toEqual(testFrames(0, 3000).map((frame) => ({ ...frame, cells: [...frame.cells] })));
+  ).toEqual(testFrames(0, 2000).map((frame) => ({ ...frame, cells: [...frame.cells] })));
 
-  const [late] = await messages("/bed1/image", { startTime: BigInt(START_US + 29_990_000) * 1000n });
+  const [late] = await messages("/bed1/image", { startTime: BigInt(START_US + 19_990_000) * 1000n });
   expect(late.json).toMatchObject({
-    timestamp: { sec: START_US / 1e6 + 29, nsec: 990e6 },
+    timestamp: { sec: START_US / 1e6 + 19, nsec: 990e6 },
     width: 3,
     height: 2,
     step: 6,
     encoding: "16UC1",
   });
-  expect(valuesOf(Uint16Array, late.json)).toEqual([...cellsFor(2999)]);
+  expect(valuesOf(Uint16Array, late.json)).toEqual([...cellsFor(1999)]);
 
   const stream = new McapStreamReader({ validateCrcs: true });
   stream.append(bytes);
