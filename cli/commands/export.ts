@@ -1,4 +1,3 @@
-import { statSync } from "node:fs";
 import {
   chooseFormat,
   EXPORT_FORMATS,
@@ -11,6 +10,7 @@ import { summarySettingsIn } from "../config/options/summary.ts";
 import { accept } from "../config/settings.ts";
 import { withSource } from "../open-source.ts";
 import { isStdout, overwriteProblems, writeOutput } from "../output.ts";
+import { keepHeapSmall } from "../small-heap.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
 
@@ -22,6 +22,8 @@ export async function run(invocation: Invocation): Promise<number> {
     ...formatProblems(format, invocation),
   );
   const { device, from, to, every, values, map, esIndex, output } = accept(invocation);
+  // An export keeps almost nothing, and V8 would grow its heap with the length of the job.
+  keepHeapSmall();
   await withSource(invocation, (source) => {
     const signal = stopSignal();
     const chunks = exportSource(source, {
@@ -52,8 +54,8 @@ function formatFor({ settings: { output = "-", format }, faulty, problems }: Inv
   return "ndjson";
 }
 
-function formatProblems(format: FormatName, { settings, path }: Invocation): string[] {
-  const { mediaType, readsTwice } = EXPORT_FORMATS[format];
+function formatProblems(format: FormatName, { settings }: Invocation): string[] {
+  const { mediaType } = EXPORT_FORMATS[format];
   const problems: string[] = [];
   if (isStdout(settings.output) && process.stdout.isTTY && !/^text\/|json$/.test(mediaType))
     problems.push(`--output: ${format} is not text, so it needs a file or a pipe.`);
@@ -61,16 +63,5 @@ function formatProblems(format: FormatName, { settings, path }: Invocation): str
     problems.push("--map: is for png. Give --output a name in .png, or add --format png.");
   if (settings.every !== undefined && format === "png")
     problems.push("--every: a png sums up every frame. Choose its frames with --from and --to.");
-  if (readsTwice && isPipe(path))
-    problems.push(`${path} is a pipe, and ${format} reads its input twice. Save it to a file first.`);
   return problems;
-}
-
-function isPipe(path: string): boolean {
-  try {
-    const found = statSync(path);
-    return found.isFIFO() || found.isSocket();
-  } catch {
-    return false;
-  }
 }

@@ -58,7 +58,6 @@ test("a refusal midway exits 2, and leaves the old file as it was", async () => 
 test.each([
   [[".", "--output", "a.xlsx"], "--output: a.xlsx: no format has the extension .xlsx"],
   [[".", "--output", "a.csv", "--map", "mean"], "--map: is for png"],
-  [["/dev/stdin", "--output", "a.npy"], "is a pipe, and npy reads its input twice"],
 ])("export %j exits 2 and writes nothing", async (args, message) => {
   const cwd = scratchFolder();
   const { code, stderr } = await matlink(["export", ...args], { cwd });
