@@ -56,14 +56,14 @@ class Channels {
     const channels: Channel[] = [];
     for (const topic of TOPICS)
       channels.push({
-        id: await this.#idOf(topic, header.fields.device),
+        id: await this.#idOf(topic, prefixOf(header)),
         messageOf: topic.messagesFor(header),
       });
     this.#open.set(header, channels);
     return channels;
   }
 
-  async #idOf(topic: Topic, device: string): Promise<number> {
+  async #idOf(topic: Topic, prefix: string): Promise<number> {
     const schemaId =
       this.#schemaIds.get(topic) ??
       (await this.#mcap.registerSchema({
@@ -72,7 +72,7 @@ class Channels {
         data: jsonBytes(topic.schema),
       }));
     this.#schemaIds.set(topic, schemaId);
-    const name = `/${device}/${topic.name}`;
+    const name = `${prefix}/${topic.name}`;
     const id =
       this.#channelIds.get(name) ??
       (await this.#mcap.registerChannel({
@@ -84,6 +84,12 @@ class Channels {
     this.#channelIds.set(name, id);
     return id;
   }
+}
+
+/** The sensors of an imported file share a device, and on one topic their frames would take turns. */
+function prefixOf({ fields }: Header): string {
+  const { sensor }: { sensor?: unknown } = Object(fields.imported);
+  return `/${fields.device}${typeof sensor === "string" ? `/${sensor.replace(/\W+/g, "_")}` : ""}`;
 }
 
 class PendingBytes implements IWritable {

@@ -4,7 +4,7 @@
  */
 import type { Cells } from "../../core/frame.ts";
 import type { Run } from "../../core/header.ts";
-import { DEVICE, ofOneKind, SIZE } from "./one-kind.ts";
+import { DEVICE, ofOneKind, SENSOR, SIZE } from "./one-kind.ts";
 import { storedUnitOf } from "./values.ts";
 
 /** By bytes a cell. Each holds every value of those before it. Node runs little-endian on x64 and ARM. */
@@ -24,7 +24,7 @@ const ALIGNMENT_BYTES = 64;
 export async function* exportNpy(runs: AsyncIterable<Run>): AsyncGenerator<Uint8Array> {
   const shape = { frames: 0, rows: 0, cols: 0 };
   let cellBytes: CellBytes = 2;
-  const traits = [DEVICE, SIZE, { noun: "unit", of: storedUnitOf }];
+  const traits = [DEVICE, SENSOR, SIZE, { noun: "unit", of: storedUnitOf }];
   for await (const { header, frames } of ofOneKind(runs, "npy", traits)) {
     shape.frames += frames.length;
     shape.rows = header.fields.rows;

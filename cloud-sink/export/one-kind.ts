@@ -1,15 +1,24 @@
 import { UsageError } from "../../core/errors.ts";
 import type { Header, Run } from "../../core/header.ts";
+import { previewValue } from "../../core/preview.ts";
 import { formatTime } from "../../core/time.ts";
 import { perHeader } from "./per-header.ts";
 
 /** Something that a format has room to say only once. */
 export interface Trait {
   readonly noun: string;
+  /** Where neither a device nor a time range would part the two. */
+  readonly remedy?: string;
   of(header: Header): string;
 }
 
 export const DEVICE: Trait = { noun: "device", of: ({ fields }) => fields.device };
+/** Such as the two insoles of one imported file, which share a device and their times. */
+export const SENSOR: Trait = {
+  noun: "sensor",
+  remedy: "Choose one with --sensor",
+  of: ({ fields }) => previewValue(Object(fields.imported).sensor ?? "unnamed"),
+};
 export const SIZE: Trait = { noun: "size of frame", of: ({ fields }) => `${fields.rows}×${fields.cols}` };
 
 /** Passes runs on until one differs from the first in a trait, and then says how to choose among them. */
@@ -31,7 +40,7 @@ export async function* ofOneKind(
           ? `The change comes at ${formatTime(run.frames[0]?.timeUs ?? 0)}. Choose a time range on one side of it`
           : `Name one device, such as ${devices.join(" or ")}`;
       throw new UsageError(
-        `${format} holds one ${traits[at]?.noun}, and there are both ${expected[at]} and ${found[at]}. ${remedy}.`,
+        `${format} holds one ${traits[at]?.noun}, and there are both ${expected[at]} and ${found[at]}. ${traits[at]?.remedy ?? remedy}.`,
       );
     }
     yield run;

@@ -7,7 +7,7 @@ import { Gauge } from "../../core/summary/gauge.ts";
 import { summarise } from "../../core/summary/summariser.ts";
 import type { ExportOptions, MapName } from "./formats.ts";
 import { drawMap, type MapPicture } from "./map-picture.ts";
-import { DEVICE, ofOneKind, SIZE } from "./one-kind.ts";
+import { DEVICE, ofOneKind, SENSOR, SIZE } from "./one-kind.ts";
 import { runSource } from "./run-source.ts";
 import { calibrationSettingsOf } from "./values.ts";
 
@@ -19,7 +19,7 @@ export async function* exportPng(
   const { map = "peak", summarySettings: overrides } = options;
   let header: Header | undefined;
   async function* watched(): AsyncGenerator<Run> {
-    for await (const run of ofOneKind(runs, "png", [DEVICE, SIZE])) {
+    for await (const run of ofOneKind(runs, "png", [DEVICE, SENSOR, SIZE])) {
       // Said at once, and not after hours of frames.
       if (!header && map === "time-above" && new Gauge(run.header.fields, overrides).threshold === undefined)
         throw new UsageError(
@@ -77,7 +77,8 @@ function arranged(
     threshold === undefined
       ? []
       : gauge.valuesOf(new Float64Array(fields.rows * fields.cols).fill(threshold));
-  const faulty = new Set(faultyCellsOf(calibrationSettingsOf(header)));
+  const settings = calibrationSettingsOf(header);
+  const faulty = new Set([faultyCellsOf(settings), Object(settings).absentCells].flat());
 
   const size = drawnSize(fields, representation);
   const values = Array.from({ length: size.rows }, () =>

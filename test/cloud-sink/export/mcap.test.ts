@@ -135,3 +135,12 @@ test("the figures are calibrated, even beside raw cells", async () => {
     { unit: "kPa", load: 0, forceN: 0, peakPressure: 0, meanPressure: 0, contactCells: 0, contactAreaCm2: 0 },
   ]);
 });
+
+test("each sensor of an imported file has topics of its own", async () => {
+  const { messages } = await open(
+    ["Left foot", "Right foot"].map((sensor, index) =>
+      run(index, index + 1, { recording: `r${index}`, imported: { sensor } }),
+    ),
+  );
+  expect(await messages("/bed1/Right_foot/image")).toMatchObject([{ sequence: 1 }]);
+});

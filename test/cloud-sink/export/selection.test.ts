@@ -121,6 +121,11 @@ test.each([
     smaller,
     "csv holds one size of frame, and there are both 2×3 and 1×2. The change comes at 2026-01-05T10:00:00.000Z",
   ],
+  ...["npy", "png"].map((format) => [
+    format,
+    run(0, 1, { recording: "r2", imported: { sensor: "Left" } }),
+    'both "unnamed" and "Left". Choose one with --sensor',
+  ]),
   ["npy", smaller, "npy holds one size of frame"],
   ["npy", run(0, 1, { device: "bed2" }), "Name one device, such as bed1 or bed2"],
   ["npy", run(0, 1, { recording: "r2", calibrationConfiguration: { unit: "kPa" } }), "both counts and kPa"],

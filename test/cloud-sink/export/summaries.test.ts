@@ -126,9 +126,9 @@ describe("png", () => {
     expect([120, 120 + 341].map((y) => pixel(48 + 3 * 213, y))).toEqual([colourAt(1), colourAt(0)]);
   });
 
-  test("it is drawn as the header says, with a dead cell in grey", async () => {
+  test("it is drawn as the header says, with dead and absent cells in grey", async () => {
     const fields = {
-      calibrationConfiguration: { ...CALIBRATION, deadCells: [2] },
+      calibrationConfiguration: { ...CALIBRATION, deadCells: [2], absentCells: [3] },
       representationConfiguration: { rotateDegrees: 90, fullScale: 25, threshold: 44 },
       simulated: true,
     };
@@ -136,7 +136,7 @@ describe("png", () => {
     expect(await draw(frames(fields), {}, { rows: 3, cols: 2, width: 171, height: 213 })).toMatchObject({
       title: "bed1 (simulated): peak pressure",
       scale: "0 to 25 kPa",
-      cells: [none, colourAt(0.8), none, none, colourAt(1), grey],
+      cells: [grey, colourAt(0.8), none, none, colourAt(1), grey],
     });
   });
 
