@@ -151,7 +151,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   export: {
     summary: "Write the frames of PATH, in order",
     takesPath: true,
-    options: ["device", "from", "to", ...keysOf(EXPORT_OPTIONS), "output"],
+    options: ["device", "from", "to", ...keysOf(EXPORT_OPTIONS), "threshold", "occupiedShare", "output"],
     help: ONE_DEVICE,
     example: "matlink export data --device bed1 --from 2026-01-05T22:00:00Z --output night.ndjson",
     load: () => import("./commands/export.ts"),

@@ -5,6 +5,7 @@
 import { messageOf } from "../core/errors.ts";
 import type { RecordingName } from "../core/header.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
+import { previewValue } from "../core/preview.ts";
 import { describeRange, type Range, type Ranges } from "../core/ranges.ts";
 import type { Transport } from "../core/wire/broker-link.ts";
 import { type Ack, encodeJson, type Receipt } from "../core/wire/messages.ts";
@@ -78,9 +79,7 @@ export class Receiver {
       this.#waitingBytes += payload.length + MESSAGE_OVERHEAD_BYTES;
     } catch (error) {
       this.counts.unreadableMessages++;
-      this.#badInput.warn(
-        () => `Skipped a message on ${JSON.stringify(topic.slice(0, 200))}: ${messageOf(error)}`,
-      );
+      this.#badInput.warn(() => `Skipped a message on ${previewValue(topic)}: ${messageOf(error)}`);
     }
   }
 

@@ -3,7 +3,8 @@ import { crc32 } from "./checksum.ts";
 import { FormatError } from "./errors.ts";
 import type { Frame, Size } from "./frame.ts";
 import { LIMITS } from "./limits.ts";
-import { previewText } from "./preview.ts";
+import { previewValue } from "./preview.ts";
+import { checkStorableHeader } from "./storable.ts";
 import { type ClockAnchor, clockAnchorSchema } from "./timeline.ts";
 import { integerSchema, parseJson, validate } from "./validate.ts";
 
@@ -72,7 +73,7 @@ const fieldsSchema = v.pipe(
   v.looseObject({
     format: v.literal(
       FORMAT,
-      (issue) => `${previewText(issue.received)} is not ${FORMAT}; a newer matlink may read it`,
+      (issue) => `${previewValue(issue.input)} is not ${FORMAT}; a newer matlink may read it`,
     ),
     softwareVersion: v.optional(v.string()),
     device: idSchema,
@@ -95,15 +96,14 @@ export function parseHeader(text: string): Header {
   const bytes = new TextEncoder().encode(text);
   if (bytes.length > LIMITS.headerBytes) throw new FormatError(`header: over ${LIMITS.headerBytes} bytes`);
   const fields = parseJson(text, "header");
-  if (isDeeperThan(fields, LIMITS.headerDepth)) {
-    throw new FormatError(`header: nested more than ${LIMITS.headerDepth} deep`);
-  }
+  checkStorableHeader(fields);
   // The schema's own output would reorder the keys.
   validate(fieldsSchema, fields, "header");
   return { id: crc32(bytes), text, fields: fields as HeaderFields };
 }
 
 export function makeHeader(fields: HeaderFields): Header {
+  checkStorableHeader(fields);
   return parseHeader(JSON.stringify(fields));
 }
 
@@ -120,9 +120,4 @@ export function rebuildHeader({ device, recording }: RecordingName, { rows, cols
     timeConfirmed: false,
     rebuilt: true,
   });
-}
-
-function isDeeperThan(value: unknown, depth: number): boolean {
-  if (typeof value !== "object" || value === null) return false;
-  return depth === 0 || Object.values(value).some((child) => isDeeperThan(child, depth - 1));
 }

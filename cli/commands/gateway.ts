@@ -5,6 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import type { Log } from "../../core/log.ts";
+import { checkStorableHeader } from "../../core/storable.ts";
 import type { BrokerAccess } from "../../core/wire/broker-access.ts";
 import type { Mat } from "../../device/mat.ts";
 import { Gateway, type GatewayOptions } from "../../edge/gateway.ts";
@@ -136,6 +137,12 @@ function otherProblems({
     problems.push(
       `calibrationConfiguration and representationConfiguration: over ${LIMITS.headerBytes} bytes`,
     );
+  } else {
+    try {
+      checkStorableHeader({ calibrationConfiguration, representationConfiguration });
+    } catch (error) {
+      problems.push(messageOf(error));
+    }
   }
   return problems;
 }

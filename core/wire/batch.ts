@@ -9,7 +9,7 @@ import { FormatError } from "../errors.ts";
 import { type Frame, rangeOf, type Size } from "../frame.ts";
 import { idSchema, type RecordingName, type Run, sideSchema } from "../header.ts";
 import { LIMITS } from "../limits.ts";
-import { previewBytes, previewText } from "../preview.ts";
+import { previewBytes, previewValue } from "../preview.ts";
 import type { Range } from "../ranges.ts";
 import { integerSchema, validate } from "../validate.ts";
 import { decodeCbor, encodeCbor } from "./cbor.ts";
@@ -83,13 +83,13 @@ const nameSchema = v.looseObject({
 });
 
 const envelopeSchema = v.object({
-  v: v.literal(BATCH_VERSION, (issue) => `version ${previewText(issue.received)} needs a newer matlink`),
+  v: v.literal(BATCH_VERSION, (issue) => `version ${previewValue(issue.input)} needs a newer matlink`),
   header: integerSchema(0, 2 ** 32 - 1),
   rows: sideSchema,
   cols: sideSchema,
   codec: v.picklist(
     Object.keys(CODECS) as CodecId[],
-    (issue) => `${previewText(issue.received)} needs a newer matlink`,
+    (issue) => `${previewValue(issue.input)} needs a newer matlink`,
   ),
   data: v.unknown(),
 });

@@ -15,6 +15,7 @@ import { FORMAT, type Header, type HeaderFields, makeHeader, type Run } from "..
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import type { LossReason } from "../../core/loss.ts";
 import { countOf, intersect, type Range, type Ranges } from "../../core/ranges.ts";
+import { checkStorableFrame } from "../../core/storable.ts";
 import { type ClockAnchor, offsetUsOf, steadyTimeOf } from "../../core/timeline.ts";
 import { Catalogue } from "./catalogue.ts";
 import type { Compression } from "./file-names.ts";
@@ -161,6 +162,7 @@ export class Spool {
   append(cells: Cells, monotonicUs: number): Run {
     const { nowMs, bufferBytes = 16 * 1024 * 1024 } = this.#options;
     const frame = { seq: this.buffer.end, timeUs: monotonicUs + this.#offsetUs, cells };
+    checkStorableFrame(frame, this.#header.fields);
     this.buffer.push(frame, this.#header, nowMs());
     while (this.buffer.bytes > bufferBytes) {
       this.#giveUpBefore(this.buffer.start + Math.ceil((this.buffer.end - this.buffer.start) / 64));

@@ -9,6 +9,7 @@ const SECTIONS = {
   "start-up": async () => (await import("./gateway.ts")).benchStartUp(),
   summaries: async () => (await import("./summaries.ts")).benchSummaries(),
   sizing: async () => (await import("./sizing.ts")).benchSizing(),
+  export: async () => (await import("./export.ts")).benchExport(),
 };
 
 const asked = process.argv.slice(2);
