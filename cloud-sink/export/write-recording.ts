@@ -12,8 +12,10 @@ import { runSource } from "./run-source.ts";
 import { writeWholeFile } from "./whole-file.ts";
 
 /** A header's keys. Any beyond these are kept. */
-export interface NewHeader extends Size {
+export interface NewHeader {
   readonly device: string;
+  readonly rows: number;
+  readonly cols: number;
   /** Default: 16 random hex digits. */
   readonly recording?: string;
   readonly calibrationConfiguration?: Record<string, unknown>;
