@@ -4,13 +4,31 @@ import type { Cells, Size } from "./frame.ts";
 import { LIMITS } from "./limits.ts";
 import { describeIssue, integerSchema } from "./validate.ts";
 
-export const KPA_PER_UNIT = { kPa: 1, mmHg: 0.133322387415 } as const;
+/** Other programs' files come in any of these, and keep it, so that their values stay exact. */
+export const KPA_PER_UNIT = {
+  kPa: 1,
+  mmHg: 0.133322387415,
+  Pa: 0.001,
+  MPa: 1000,
+  psi: 6.894757293168,
+  bar: 100,
+  mbar: 0.1,
+  atm: 101.325,
+  inHg: 3.386388640341,
+  cmH2O: 0.0980665,
+  inH2O: 0.24908891,
+  "N/cm2": 10,
+  "g/cm2": 0.0980665,
+  "kg/cm2": 98.0665,
+} as const;
 
 export type PressureUnit = keyof typeof KPA_PER_UNIT;
 export type Unit = "counts" | PressureUnit;
 
 /** About 0.5 kPa, a light touch. For counts it is a guess that clears the noise of a 10 or 12 bit ADC. */
-const DEFAULT_CONTACT_THRESHOLD: Record<Unit, number> = { counts: 20, kPa: 0.5, mmHg: 4 };
+function defaultContactThreshold(unit: Unit): number {
+  return unit === "counts" ? 20 : unit === "mmHg" ? 4 : 0.5 / KPA_PER_UNIT[unit];
+}
 
 const numberSchema = v.pipe(v.number("must be a number"), v.finite("must be a number"));
 const positiveSchema = v.pipe(numberSchema, v.gtValue(0, "must be more than 0"));
@@ -19,12 +37,33 @@ const cellListSchema = v.optional(
   v.array(integerSchema(0, LIMITS.cellsPerFrame - 1), "must be a list of cells, counted row by row from 0"),
 );
 
-const UNITS: readonly Unit[] = ["counts", "kPa", "mmHg"];
+export const UNITS: readonly Unit[] = ["counts", ...(Object.keys(KPA_PER_UNIT) as PressureUnit[])];
+
+const UNIT_ALIASES: readonly (readonly [spelling: RegExp, unit: Unit])[] = [
+  [/^(raw|adc|count)$/, "counts"],
+  [/^kilopascals?$/, "kPa"],
+  [/^torr$/, "mmHg"],
+  [/^(n\/m2|pascals?)$/, "Pa"],
+  [/^n\/mm2$/, "MPa"],
+  [/^lb[fs]?\/in2$/, "psi"],
+  [/^(hpa|millibars?)$/, "mbar"],
+  [/^(gf|grams?)\/cm2$/, "g/cm2"],
+  [/^kg[fs]\/cm2$/, "kg/cm2"],
+];
+
+/** Whatever its case and spaces, and however it writes "squared". */
+export function unitNamed(name: string): Unit | undefined {
+  const plain = name.toLowerCase().replace(/[\s^]/g, "").replace("²", "2");
+  return (
+    UNITS.find((unit) => unit.toLowerCase() === plain) ??
+    UNIT_ALIASES.find(([spelling]) => spelling.test(plain))?.[1]
+  );
+}
 
 const unitSchema = v.pipe(
   v.string("must be counts, kPa or mmHg"),
-  v.transform((text) => UNITS.find((unit) => unit.toLowerCase() === text.trim().toLowerCase())),
-  v.picklist(UNITS, "must be counts, kPa or mmHg"),
+  v.transform(unitNamed),
+  v.picklist(UNITS, "must be counts, kPa or mmHg, or another unit of pressure such as psi or N/cm2"),
 );
 
 export type Table = readonly (readonly [reading: number, pressure: number])[];
@@ -42,6 +81,8 @@ export interface CalibrationSettings {
   /** Cells that do not respond, and cells that always read high. Both count as 0. */
   readonly deadCells?: readonly number[];
   readonly stuckCells?: readonly number[];
+  /** Places in the grid that have no sensor, as around an insole. They are stored as 0. */
+  readonly absentCells?: readonly number[];
 }
 
 export const calibrationSchema: v.GenericSchema<unknown, CalibrationSettings> = v.pipe(
@@ -71,6 +112,7 @@ export const calibrationSchema: v.GenericSchema<unknown, CalibrationSettings> = 
       contactThreshold: v.optional(numberSchema),
       deadCells: cellListSchema,
       stuckCells: cellListSchema,
+      absentCells: cellListSchema,
     },
     "must be keys with values",
   ),
@@ -88,6 +130,8 @@ export interface Calibration {
   readonly cellAreaCm2: number | undefined;
   /** Between rows, and between columns. */
   readonly cellPitchMm: readonly [number, number] | undefined;
+  /** Places in the grid that have no sensor, counted row by row from 0. */
+  readonly absentCells: readonly number[];
   /** A frame's values in `unit`. The result is valid until the next call. */
   apply(cells: Cells): Cells;
 }
@@ -96,6 +140,8 @@ export interface Calibration {
 export function misfitOf(settings: CalibrationSettings, cells: number): string | undefined {
   const { tare } = settings;
   if (tare && tare.length !== cells) return `tare: has ${tare.length} values, and the mat has ${cells} cells`;
+  const outside = settings.absentCells?.find((index) => index >= cells);
+  if (outside !== undefined) return `absentCells: the mat has no cell ${outside}`;
   const beyond = faultyCellsOf(settings).find((index) => index >= cells);
   return beyond === undefined ? undefined : `deadCells, stuckCells: the mat has no cell ${beyond}`;
 }
@@ -108,21 +154,45 @@ export function cellAreaCm2Of(pitchMm: NonNullable<CalibrationSettings["cellPitc
   return (typeof pitchMm === "number" ? pitchMm ** 2 : pitchMm[0] * pitchMm[1]) / 100;
 }
 
+/** .NET writes its keys in camelCase or PascalCase. */
+function memberOf(value: unknown, key: string): unknown {
+  return Object.entries(value ?? {}).find(([name]) => name.toLowerCase() === key.toLowerCase())?.[1];
+}
+
+/**
+ * Takes the conversion table of Sensing Tex's software as the `table`, which leaves its header as it was
+ * written. A `unit` of ours says that the values have been given a meaning since.
+ */
+function withConversionTable(configuration: unknown): unknown {
+  const points = ["customCalibrationTable", "calibrationTable"]
+    .map((key) => memberOf(memberOf(configuration, key), "conversionTable"))
+    .find((list) => Array.isArray(list) && list.length > 0);
+  if (!Array.isArray(points) || memberOf(configuration, "unit") !== undefined) return configuration;
+  const pairs = points.map((point) =>
+    ["digitalValue", "mmHgValue"].map((key) => Number(String(memberOf(point, key)) || Number.NaN)),
+  );
+  const table = pairs
+    .sort(([a = 0], [b = 0]) => a - b)
+    .filter((pair, index) => String(pair) !== String(pairs[index - 1]));
+  return { ...Object(configuration), unit: "mmHg", table };
+}
+
 /** A configuration that is not understood, or does not fit the mat, leaves the values as counts. */
 export function calibrationOf(configuration: unknown, { rows, cols }: Size): Calibration {
-  const parsed = v.safeParse(calibrationSchema, configuration ?? {});
+  const parsed = v.safeParse(calibrationSchema, withConversionTable(configuration ?? {}));
   const problem = parsed.success ? misfitOf(parsed.output, rows * cols) : describeIssue(parsed.issues[0]);
   const settings: CalibrationSettings = parsed.success && !problem ? parsed.output : {};
-  const { unit = "counts", tare, table, cellPitchMm: pitch } = settings;
+  const { unit = "counts", tare, table, cellPitchMm: pitch, absentCells = [] } = settings;
   const faulty = faultyCellsOf(settings);
   const changes = tare || table || faulty.length > 0;
   const pressures = new Float64Array(changes ? rows * cols : 0);
   return {
     unit,
     problem,
-    contactThreshold: settings.contactThreshold ?? DEFAULT_CONTACT_THRESHOLD[unit],
+    contactThreshold: settings.contactThreshold ?? defaultContactThreshold(unit),
     cellAreaCm2: pitch === undefined ? undefined : cellAreaCm2Of(pitch),
     cellPitchMm: typeof pitch === "number" ? [pitch, pitch] : pitch,
+    absentCells,
     apply(cells: Cells): Cells {
       if (!changes) return cells;
       for (let index = 0; index < cells.length; index++) {
@@ -131,6 +201,7 @@ export function calibrationOf(configuration: unknown, { rows, cols }: Size): Cal
         pressures[index] = table ? lookUp(table, reading) : reading;
       }
       for (const index of faulty) pressures[index] = 0;
+      for (const index of absentCells) pressures[index] = 0;
       return pressures;
     },
   };
