@@ -2,28 +2,68 @@ import { readdir, stat } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { STORE_FILE } from "../cloud-sink/store/store-file.ts";
 import { codeOf, UsageError } from "../core/errors.ts";
-import type { Source } from "../core/source.ts";
-import { NdjsonSource } from "../device/files/ndjson-source.ts";
+import type { Entry, Source } from "../core/source.ts";
 import { DiskFolder } from "../edge/spool/folder.ts";
 import { isLocked } from "../edge/spool/lock.ts";
 import { looksLikeSpool, SpoolSource } from "../edge/spool/spool-source.ts";
 import type { Invocation } from "./command-table.ts";
+import { Progress } from "./terminal/progress.ts";
 
-/** Opens PATH for reading, and closes it after `use`. */
+/** Opens PATH for reading, shows on a terminal how far `use` has read it, and closes it afterwards. */
 export async function withSource<Result>(
-  { path }: Invocation,
+  invocation: Invocation,
   use: (source: Source) => Promise<Result>,
 ): Promise<Result> {
-  const source = await openSource(path);
-  return use(source).finally(() => source.close());
+  const { logFormat, logLevel } = invocation.settings;
+  const shows = process.stderr.isTTY && logFormat !== "json" && logLevel !== "warn" && logLevel !== "error";
+  const progress = shows ? new Progress({ columns: process.stderr.columns, write: draw }) : undefined;
+  const source = await openSource(invocation, progress);
+  return use(progress ? counted(source, progress) : source).finally(() => {
+    progress?.clear();
+    return source.close();
+  });
 }
 
-async function openSource(path: string): Promise<Source> {
+/** Output that goes to the terminal shows its own progress, and would be overwritten. */
+function draw(text: string): void {
+  if (!process.stdout.isTTY || process.stdout.bytesWritten === 0) process.stderr.write(text);
+}
+
+function counted(source: Source, progress: Progress): Source {
+  return {
+    kind: source.kind,
+    async *entries(filter): AsyncGenerator<Entry> {
+      progress.restart();
+      for await (const entry of source.entries(filter)) {
+        if (entry.kind === "frames") progress.addFrames(entry.frames.length);
+        yield entry;
+      }
+    },
+    anchors: () => source.anchors(),
+    delivery: source.delivery?.bind(source),
+    close: () => source.close(),
+  };
+}
+
+async function openSource(
+  { path, settings, log }: Invocation,
+  progress: Progress | undefined,
+): Promise<Source> {
   const found = await stat(path).catch((error: unknown) => {
     const missing = codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
     throw missing ? new UsageError(`${path}: no such file or folder.`) : error;
   });
-  if (!found.isDirectory()) return basename(path) === STORE_FILE ? openStore(path) : new NdjsonSource(path);
+  if (!found.isDirectory()) {
+    if (basename(path) === STORE_FILE) return openStore(path);
+    // Its format is told from its start, and some formats take two passes.
+    if (!found.isFile())
+      throw new UsageError(`${path} is a pipe or a device. Save the recording as a file first.`);
+    const { FileSource } = await import("../device/files/file-source.ts");
+    return new FileSource(path, settings, {
+      onWarning: (message) => log.warn(message),
+      onRead: (position) => progress?.reach(position, found.size),
+    });
+  }
   const names = await readdir(path);
   if (names.includes(STORE_FILE)) return openStore(join(path, STORE_FILE));
   const inUse = await isLocked(path);

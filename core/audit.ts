@@ -1,5 +1,6 @@
 import { rangeOf } from "./frame.ts";
 import { keyOf, type RecordingName } from "./header.ts";
+import { type Import, importOf } from "./imported.ts";
 import { explain, type Loss } from "./loss.ts";
 import { countOf, type Ranges, subtract, union } from "./ranges.ts";
 import { type Damage, type Gap, type Source, select } from "./source.ts";
@@ -10,6 +11,9 @@ export interface RecordingAudit extends RecordingName {
   frames: number;
   from?: string;
   to?: string;
+  rows?: number;
+  cols?: number;
+  imported?: Import;
   simulated?: boolean;
   timeConfirmed?: boolean;
   stored: Ranges;
@@ -63,6 +67,9 @@ export async function audit(source: Source, device?: string): Promise<Audit> {
       recording.stored = union(recording.stored, [rangeOf(entry.frames)]);
       recording.from ??= formatTime(entry.frames[0]?.timeUs ?? 0);
       recording.to = formatTime(entry.frames.at(-1)?.timeUs ?? 0);
+      recording.rows = fields.rows;
+      recording.cols = fields.cols;
+      recording.imported ??= importOf(fields);
       if (fields.simulated) recording.simulated = true;
       if (recording.timeConfirmed !== false) recording.timeConfirmed = fields.timeConfirmed;
     }

@@ -2,6 +2,7 @@ import { type Audit, audit, type RecordingAudit } from "../../core/audit.ts";
 import { UsageError } from "../../core/errors.ts";
 import { keyOf } from "../../core/header.ts";
 import { describeReason } from "../../core/loss.ts";
+import { previewText } from "../../core/preview.ts";
 import { countOf, describeRange, type Ranges } from "../../core/ranges.ts";
 import type { Invocation } from "../command-table.ts";
 import { accept } from "../config/settings.ts";
@@ -29,7 +30,8 @@ function describe({ whole, frames, recordings, damage }: Audit): string {
 }
 
 function describeRecording(recording: RecordingAudit): string[] {
-  const { from, to, simulated, timeConfirmed, stored, pending, released, lost } = recording;
+  const { from, to, rows, cols, imported, simulated, timeConfirmed, stored, pending, released, lost } =
+    recording;
   const row = (label: string, ranges: Ranges, note: string): string[] => {
     if (ranges.length === 0) return [];
     const count = countOf(ranges) === Infinity ? "?" : formatCount(countOf(ranges));
@@ -39,10 +41,17 @@ function describeRecording(recording: RecordingAudit): string[] {
     keyOf(recording),
     from && `${from} to ${to}`,
     simulated && "(simulated)",
-    timeConfirmed === false && "(clock never confirmed)",
+    timeConfirmed === false && (imported ? "(dates not known for sure)" : "(clock never confirmed)"),
+  ];
+  const origin = [
+    `read as ${previewText(imported?.format ?? "")}`,
+    `${rows}×${cols}`,
+    imported?.sensor && `sensor "${previewText(imported.sensor)}"`,
+    imported?.timeZone && `times taken to be in ${previewText(imported.timeZone)}`,
   ];
   return [
     title.filter(Boolean).join("  "),
+    ...(imported ? [`  ${origin.filter(Boolean).join(", ")}`] : []),
     ...row("stored", stored, ""),
     ...row("pending", pending, " (not at the sink yet)"),
     ...row("released", released, " (at the sink, and removed here for room)"),

@@ -1,0 +1,159 @@
+/** Dates and times as Windows programs and spreadsheets write them. With no zone, a time is local. */
+import { UsageError } from "../../core/errors.ts";
+import { previewText } from "../../core/preview.ts";
+import { parseTime } from "../../core/time.ts";
+import type { DateOrder, Reading } from "./reading.ts";
+
+const CLOCK = /(?<![\d:])(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?\s*(?:([ap])\.?\s?m\b\.?)?/i;
+const AFTER_CLOCK = /^\s*(z|utc|gmt)?\s*([-+]\d\d(?::?\d\d)?)?\s*(\d{4})?$/i;
+const HAS_ZONE = /:\d\d[^-+]*(z|utc|gmt|[-+]\d\d:?\d*)( \d{4})?$/i;
+const ALL_DIGITS_DATE = /^\D*(\d{1,2})([-/. ])\s?(\d{1,2})\2\s?(\d{4}|\d\d)\D*$/;
+
+/** Windows names the months in the user's language. Where two spell different months alike, the first wins. */
+const LANGUAGES = ["en", "de", "fr", "es", "it", "nl", "pt", "sv", "da", "nb"];
+
+const monthsByLanguage = new Map<string, Map<string, number>>();
+
+function monthOf(words: readonly string[]): number | undefined {
+  for (const language of LANGUAGES) {
+    const months = monthsByLanguage.get(language) ?? monthsIn(language);
+    monthsByLanguage.set(language, months);
+    // The last, as a weekday comes first and "mar." may be either.
+    const word = words.findLast((each) => months.has(each));
+    if (word) return months.get(word);
+  }
+  return undefined;
+}
+
+function monthsIn(language: string): Map<string, number> {
+  const months = new Map([["sept", 9]]);
+  for (const month of ["long", "short"] as const) {
+    const format = new Intl.DateTimeFormat(language, { month });
+    for (let index = 0; index < 12; index++)
+      months.set(
+        format
+          .format(new Date(2001, index, 15))
+          .toLowerCase()
+          .replace(".", ""),
+        index + 1,
+      );
+  }
+  return months;
+}
+
+/** Microseconds since midnight, of text that is a time of day with its seconds and nothing else. */
+export function clockUsOf(text: string): number | undefined {
+  const match = CLOCK.exec(text);
+  const clock = match?.[3] && match[0].trim() === text.trim() ? isoClockOf(match) : undefined;
+  return clock === undefined ? undefined : parseTime(`1970-01-01T${clock}Z`);
+}
+
+function isoClockOf([, hours, minutes, seconds = "00", fraction = "0", half]: RegExpExecArray): string {
+  const hour =
+    half && Number(hours) <= 12 ? (Number(hours) % 12) + (/p/i.test(half) ? 12 : 0) : Number(hours);
+  return `${String(hour).padStart(2, "0")}:${minutes}:${seconds}.${fraction}`;
+}
+
+const DAY_US = 24 * 3600e6;
+
+/** Times of day with no date, counted on past midnight. */
+export class DayCounter {
+  #lastUs = 0;
+  #days = 0;
+
+  read(text: string): number | undefined {
+    const clockUs = clockUsOf(text);
+    if (clockUs === undefined) return undefined;
+    if (clockUs < this.#lastUs - DAY_US / 2) this.#days++;
+    this.#lastUs = clockUs;
+    return clockUs + this.#days * DAY_US;
+  }
+}
+
+/** A spreadsheet counts days from the end of 1899, in local time. Its doubles are good to a millisecond. */
+export function spreadsheetUsOf(days: number): number | undefined {
+  const date = new Date(Math.round((days - 25_569) * 86_400_000));
+  return Number.isNaN(date.getTime()) ? undefined : parseTime(date.toISOString().slice(0, -1));
+}
+
+/** A Unix time from 2001 to 2096, whose size tells its unit, or the ticks of a .NET DateTime. */
+export function epochUsOf(value: number): number | undefined {
+  if (value > 6.3e17 && value < 6.7e17) return Math.round(value / 10 - 62_135_596_800e6);
+  const usPerUnit = [1e6, 1000, 1, 0.001].find((us) => value * us >= 1e15 && value * us < 4e15);
+  return usPerUnit && Math.round(value * usPerUnit);
+}
+
+/** Reads the dates of one file, which all have their day and month in one order. */
+export class DateReader {
+  /** Nothing told the order, so it was assumed, with a warning. */
+  guessed = false;
+  /** A time had no zone, and was taken to be in this machine's. */
+  local = false;
+  readonly #reading: Pick<Reading, "options" | "warn">;
+  #order: DateOrder | undefined;
+
+  constructor(reading: Pick<Reading, "options" | "warn">) {
+    this.#reading = reading;
+    this.#order = reading.options.dateOrder;
+  }
+
+  /** Takes the order from any of these dates that allows only one. */
+  learn(texts: readonly string[]): void {
+    for (const text of texts) {
+      const [, first, mark, second, year] = ALL_DIGITS_DATE.exec(text.replace(CLOCK, "")) ?? [];
+      // Nobody puts the month first between dots. With a short year, 22/08/16 may also start with it.
+      if (mark === "." || (Number(first) > 12 && year?.length === 4)) this.#order ??= "dmy";
+      else if (Number(second) > 12 && Number(first) <= 12) this.#order ??= "mdy";
+    }
+  }
+
+  /** Undefined if the text is no date. */
+  read(given: string): number | undefined {
+    const text = given.trim();
+    const [, dotNetMs] = /^\/Date\((-?\d+)(?:[-+]\d{4})?\)\/$/.exec(text) ?? [];
+    const plain = dotNetMs ? Number(dotNetMs) * 1000 : parseTime(text);
+    this.local ||= !dotNetMs && !HAS_ZONE.test(text);
+    if (plain !== undefined) return plain;
+    const clock = CLOCK.exec(text);
+    const after = AFTER_CLOCK.exec(clock ? text.slice(clock.index + clock[0].length) : "");
+    const [, utc, offset = utc ? "Z" : "", year = ""] = after ?? [];
+    const date =
+      after && this.#isoDateOf(`${text.slice(0, clock?.index)} ${year}`, text, Boolean(clock?.[5]));
+    return date ? parseTime(`${date}T${clock ? isoClockOf(clock) : "00:00"}${offset}`) : undefined;
+  }
+
+  #isoDateOf(date: string, whole: string, twelveHour: boolean): string | undefined {
+    const digits: string[] = date.match(/\d+/g) ?? [];
+    const [first = "", second = "", third = ""] = digits;
+    let parts: readonly (string | number | undefined)[];
+    if (digits.length === 2) {
+      const month = monthOf(date.toLowerCase().match(/\p{L}+/gu) ?? []);
+      parts = first.length === 4 || this.#order === "ymd" ? [first, month, second] : [second, month, first];
+    } else if (digits.length === 3 && first.length === 4) parts = digits;
+    else if (ALL_DIGITS_DATE.test(date)) {
+      const order = this.#orderFor(date, Number(first), Number(second), whole, twelveHour);
+      parts = { dmy: [third, second, first], mdy: [third, first, second], ymd: digits }[order];
+      if (Number(parts[1]) > 12 && Number(parts[2]) <= 12) {
+        throw new UsageError(
+          `the date "${previewText(whole)}" is not in the order ${order}. Give the right --date-order.`,
+        );
+      }
+    } else return undefined;
+    const [year = "", month, day] = parts.map((part) => String(part).padStart(2, "0"));
+    return `${year.length === 2 ? (Number(year) < 70 ? "20" : "19") : ""}${year}-${month}-${day}`;
+  }
+
+  #orderFor(date: string, first: number, second: number, whole: string, twelveHour: boolean): DateOrder {
+    this.learn([date]);
+    if (this.#order) return this.#order;
+    if (first === second) return "dmy";
+    // A twelve-hour clock is mostly American.
+    this.#order = twelveHour && first <= 12 ? "mdy" : "dmy";
+    this.guessed = true;
+    this.#reading.warn(
+      `the date "${previewText(whole)}" does not tell the day from the month, and is read with the ` +
+        `${this.#order === "mdy" ? "month" : "day"} first. Settle it with --date-order dmy, mdy or ymd.`,
+    );
+    return this.#order;
+  }
+}
