@@ -2,7 +2,8 @@ import { keyOf } from "../../core/header.ts";
 import { ThrottledWarning } from "../../core/log.ts";
 import { previewText } from "../../core/preview.ts";
 import { describeRange } from "../../core/ranges.ts";
-import { upload } from "../../edge/upload.ts";
+import type { Source } from "../../core/source.ts";
+import { type UploadResult, upload } from "../../edge/upload.ts";
 import type { Invocation } from "../command-table.ts";
 import { readBrokerAccess } from "../config/broker-access.ts";
 import { accept } from "../config/settings.ts";
@@ -17,17 +18,28 @@ export async function run(invocation: Invocation): Promise<number> {
   const { path, log } = invocation;
   const report = flawReporter(log);
   const refusals = new ThrottledWarning(log);
-  return withSource(invocation, async (source) => {
-    let damaged = false;
-    const { recordings, stored, refused, sentBytes } = await upload(source, {
+  const signal = stopSignal();
+  const forks = new Map<string, string>();
+  let damaged = false;
+  let sentBytes = 0;
+
+  const attempt = async (source: Source): Promise<UploadResult> => {
+    const known = forks.size;
+    const result = await upload(source, {
       ...settings,
       broker,
       backlogBytesPerS: settings.backlogRate,
       releaseOn: "sink",
       timeoutMs: settings.timeout,
-      signal: stopSignal(),
+      signal,
+      forks,
+      onFork: ({ from, to }) => {
+        log.info(`The sink's recording ${from} starts like this one and then differs, so this one is ${to}.`);
+        forks.set(from, to);
+      },
       onFlaw: (flaw) => {
-        damaged ||= flaw.kind === "damage";
+        // A spool knows which frames its damage cost, and the sink records them as lost. A file does not.
+        damaged ||= flaw.kind === "damage" && source.kind === "file";
         report(flaw);
       },
       onRefusal: (name, { range, reason }) =>
@@ -36,12 +48,15 @@ export async function run(invocation: Invocation): Promise<number> {
         ),
       log,
     });
-    const held = `${plural(stored, "frame")} of ${plural(recordings, "recording")}`;
-    console.log(`The sink holds ${held}. Sent ${formatBytes(sentBytes)}.`);
-    if (refused > 0) throw new Error(`The sink refused ${plural(refused, "frame")}.`);
-    // A spool knows which frames its damage cost, and the sink has recorded them as lost. A file does not.
-    if (!damaged || source.kind !== "file") return 0;
-    log.error(`Part of ${path} could not be read, and was not sent.`);
-    return 3;
-  });
+    sentBytes += result.sentBytes;
+    return forks.size > known ? attempt(source) : result;
+  };
+
+  const { recordings, stored, refused } = await withSource(invocation, attempt);
+  const held = `${plural(stored, "frame")} of ${plural(recordings, "recording")}`;
+  console.log(`The sink holds ${held}. Sent ${formatBytes(sentBytes)}.`);
+  if (refused > 0) throw new Error(`The sink refused ${plural(refused, "frame")}.`);
+  if (!damaged) return 0;
+  log.error(`Part of ${path} could not be read, and was not sent.`);
+  return 3;
 }

@@ -1,5 +1,7 @@
+import { createHash } from "node:crypto";
 import { type Frame, memoryBytesOf, rangeOf, sliceFrames } from "../../core/frame.ts";
 import { type Header, keyOf, makeHeader, type RecordingName, type Run } from "../../core/header.ts";
+import { importOf } from "../../core/imported.ts";
 import type { Loss, LossReason } from "../../core/loss.ts";
 import { countOf, covers, intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
 import type { Damage, DeviceAnchor, Entry, Gap, Source } from "../../core/source.ts";
@@ -16,6 +18,18 @@ interface Parcel {
   read: Ranges;
   settled: Ranges;
   losses: Loss[];
+  /**
+   * The id of an imported recording comes from its start, so the sink may hold another under it. Its
+   * frames therefore wait until those that the sink held have been found equal.
+   */
+  comparison?: { held?: Ranges; firstDiffering?: Frame };
+}
+
+/** An imported recording turned out not to be the one that the sink holds under its id. */
+export interface Fork {
+  readonly from: string;
+  /** Comes from the first frame that differs, so the same file takes the same turn each time. */
+  readonly to: string;
 }
 
 export interface SourceOutboxOptions {
@@ -24,6 +38,10 @@ export interface SourceOutboxOptions {
   readonly batchFrames: number;
   /** Sends even the frames that the sink says it holds. */
   readonly resend?: boolean | undefined;
+  /** New ids, by the old, from the forks of earlier attempts. */
+  readonly forks?: ReadonlyMap<string, string>;
+  /** Ends this attempt. Without it, frames that differ are refused. */
+  readonly onFork?: (fork: Fork) => void;
   readonly onFlaw: (flaw: Damage | Gap) => void;
   readonly onRefusal: (name: RecordingName, refusal: Loss) => void;
 }
@@ -39,6 +57,7 @@ export class SourceOutbox implements Outbox {
   #renamed: { from: Header; to: Header } | undefined;
   #bytes = 0;
   #exhausted = false;
+  #forked = false;
   #refusedFrames = 0;
 
   constructor(source: Source, options: SourceOutboxOptions) {
@@ -48,6 +67,7 @@ export class SourceOutbox implements Outbox {
   }
 
   get done(): boolean {
+    if (this.#forked) return true;
     return (
       this.#exhausted &&
       [...this.#parcels.values()].every(({ runs, losses }) => runs.length + losses.length === 0)
@@ -87,7 +107,8 @@ export class SourceOutbox implements Outbox {
     for (const parcel of this.#parcels.values()) {
       const { name, runs, read, settled, losses } = parcel;
       if (runs.length + losses.length === 0) continue;
-      let frames = subtract(read, settled);
+      const unsettled = subtract(read, settled);
+      let frames = intersect(unsettled, [[0, sendableEnd(parcel, unsettled)]]);
       const [start, end] = frames.at(-1) ?? [0, 0];
       // Hold back a last short batch while the source may still fill it.
       const mayFill = parcel === this.#reading && end === read.at(-1)?.[1] && this.hasRoom;
@@ -119,9 +140,11 @@ export class SourceOutbox implements Outbox {
     return frames.length > 0 ? { header, frames } : undefined;
   }
 
-  settle(device: string, { recording, stored = [], held = [], lost = [], refused = [] }: Receipt): void {
+  settle(device: string, receipt: Receipt): void {
+    const { recording, stored = [], held = [], lost = [] } = receipt;
     const parcel = this.#parcels.get(keyOf({ device, recording }));
-    if (!parcel) return;
+    if (!parcel || this.#forked) return;
+    const refused = compare(parcel, receipt);
     // A file may have been edited, so its frames go even if the sink has some by that name.
     parcel.settled = union(
       parcel.settled,
@@ -140,6 +163,17 @@ export class SourceOutbox implements Outbox {
       if (released) this.#bytes -= bytesOf(run);
       return !released;
     });
+    this.#forkIfKnown(parcel);
+  }
+
+  /** Receipts may come out of order, so a frame is the first to differ only once all before it are settled. */
+  #forkIfKnown({ name, read, settled, comparison }: Parcel): void {
+    const frame = comparison?.firstDiffering;
+    if (!frame || intersect(subtract(read, settled), [[0, frame.seq]]).length > 0) return;
+    const hash = createHash("sha256").update(`${name.recording};${frame.seq};${frame.cells.join()}`);
+    this.#forked = true;
+    void this.#entries.return?.();
+    this.#options.onFork?.({ from: name.recording, to: hash.digest("hex").slice(0, 16) });
   }
 
   #addRun({ header, frames }: Run): void {
@@ -147,6 +181,8 @@ export class SourceOutbox implements Outbox {
     const parcel = this.#parcelOf(run.header.fields);
     parcel.read = union(parcel.read, [rangeOf(frames)]);
     this.#reading = parcel;
+    if (this.#options.onFork && this.#source.kind === "file" && importOf(header.fields))
+      parcel.comparison ??= {};
     if (covers(parcel.settled, rangeOf(frames))) return;
     parcel.runs.push(run);
     this.#bytes += bytesOf(run);
@@ -167,12 +203,37 @@ export class SourceOutbox implements Outbox {
   }
 
   #rename(header: Header): Header {
-    const { device = header.fields.device } = this.#options;
-    if (device === header.fields.device) return header;
+    const { device = header.fields.device, forks } = this.#options;
+    let { recording } = header.fields;
+    while (forks?.has(recording)) recording = forks.get(recording) ?? recording;
+    if (device === header.fields.device && recording === header.fields.recording) return header;
     if (this.#renamed?.from !== header)
-      this.#renamed = { from: header, to: makeHeader({ ...header.fields, device }) };
+      this.#renamed = { from: header, to: makeHeader({ ...header.fields, device, recording }) };
     return this.#renamed.to;
   }
+}
+
+/** The first frame goes alone, since the header that goes with it makes the sink say what it holds. */
+function sendableEnd({ comparison, read }: Parcel, unsettled: Ranges): number {
+  if (!comparison) return Infinity;
+  if (!comparison.held) return (read[0]?.[0] ?? 0) + 1;
+  if (comparison.firstDiffering) return comparison.firstDiffering.seq;
+  const heldEnd = comparison.held.at(-1)?.[1] ?? 0;
+  return (unsettled[0]?.[0] ?? 0) < heldEnd ? heldEnd : Infinity;
+}
+
+/** Notes where an imported recording differs from the sink's, and gives the refusals that have other causes. */
+function compare({ comparison, runs }: Parcel, { held, stored, refused = [] }: Receipt): readonly Loss[] {
+  if (!comparison) return refused;
+  // If the answer to the header was lost, going on is better than waiting for ever.
+  comparison.held ??= held ?? (stored || refused.length > 0 ? [] : undefined);
+  return refused.filter(({ range }) => {
+    const [frame] = covers(comparison.held ?? [], range)
+      ? runs.flatMap(({ frames }) => sliceFrames(frames, range))
+      : [];
+    if (frame && frame.seq < (comparison.firstDiffering?.seq ?? Infinity)) comparison.firstDiffering = frame;
+    return !frame;
+  });
 }
 
 function bytesOf({ frames }: Run): number {
