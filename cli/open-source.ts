@@ -2,11 +2,12 @@ import { readdir, stat } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { STORE_FILE } from "../cloud-sink/store/store-file.ts";
 import { codeOf, UsageError } from "../core/errors.ts";
-import type { Entry, Source } from "../core/source.ts";
+import type { Entry, Source, SourceFilter } from "../core/source.ts";
 import { DiskFolder } from "../edge/spool/folder.ts";
 import { isLocked } from "../edge/spool/lock.ts";
 import { looksLikeSpool, SpoolSource } from "../edge/spool/spool-source.ts";
 import type { Invocation } from "./command-table.ts";
+import { keepHeapSmall } from "./small-heap.ts";
 import { Progress } from "./terminal/progress.ts";
 
 /** Opens PATH for reading, shows on a terminal how far `use` has read it, and closes it afterwards. */
@@ -29,20 +30,21 @@ function draw(text: string): void {
   if (!process.stdout.isTTY || process.stdout.bytesWritten === 0) process.stderr.write(text);
 }
 
+/** The same source, whatever else it offers, with its frames counted as they pass. */
 function counted(source: Source, progress: Progress): Source {
-  return {
-    kind: source.kind,
-    async *entries(filter): AsyncGenerator<Entry> {
-      progress.restart();
-      for await (const entry of source.entries(filter)) {
-        if (entry.kind === "frames") progress.addFrames(entry.frames.length);
-        yield entry;
-      }
+  async function* entries(filter?: SourceFilter): AsyncGenerator<Entry> {
+    progress.restart();
+    for await (const entry of source.entries(filter)) {
+      if (entry.kind === "frames") progress.addFrames(entry.frames.length);
+      yield entry;
+    }
+  }
+  return new Proxy(source, {
+    get(_, key): unknown {
+      const member: unknown = key === "entries" ? entries : Reflect.get(source, key);
+      return typeof member === "function" ? member.bind(source) : member;
     },
-    anchors: () => source.anchors(),
-    delivery: source.delivery?.bind(source),
-    close: () => source.close(),
-  };
+  });
 }
 
 async function openSource(
@@ -58,6 +60,8 @@ async function openSource(
     // Its format is told from its start, and some formats take two passes.
     if (!found.isFile())
       throw new UsageError(`${path} is a pipe or a device. Save the recording as a file first.`);
+    // Parsing makes so much garbage that V8 would otherwise keep growing the heap for it.
+    keepHeapSmall();
     const { FileSource } = await import("../device/files/file-source.ts");
     return new FileSource(path, settings, {
       onWarning: (message) => log.warn(message),

@@ -2,7 +2,7 @@ import { rangeOf } from "./frame.ts";
 import { keyOf, type RecordingName } from "./header.ts";
 import { type Import, importOf } from "./imported.ts";
 import { explain, type Loss } from "./loss.ts";
-import { countOf, type Ranges, subtract, union } from "./ranges.ts";
+import { countOf, type Range, type Ranges, subtract, union } from "./ranges.ts";
 import { type Damage, type Gap, type Source, select } from "./source.ts";
 import { formatTime } from "./time.ts";
 
@@ -16,7 +16,7 @@ export interface RecordingAudit extends RecordingName {
   imported?: Import;
   simulated?: boolean;
   timeConfirmed?: boolean;
-  stored: Ranges;
+  stored: Range[];
   /** Not at the sink yet. In a spool these are among `stored`; at a sink they are holes. */
   pending: Ranges;
   /** Removed from a spool after the sink stored them. */
@@ -64,7 +64,7 @@ export async function audit(source: Source, device?: string): Promise<Audit> {
     } else {
       const { fields } = entry.header;
       const recording = auditOf(fields);
-      recording.stored = union(recording.stored, [rangeOf(entry.frames)]);
+      addRange(recording.stored, rangeOf(entry.frames));
       recording.from ??= formatTime(entry.frames[0]?.timeUs ?? 0);
       recording.to = formatTime(entry.frames.at(-1)?.timeUs ?? 0);
       recording.rows = fields.rows;
@@ -86,6 +86,12 @@ export async function audit(source: Source, device?: string): Promise<Audit> {
     whole &&= lost.length === 0;
   }
   return { whole, frames: recordings.reduce((sum, { frames }) => sum + frames, 0), recordings, damage };
+}
+
+/** Runs come in order, so only the end is merged. Sorting it all would be slow on a file full of gaps. */
+function addRange(ranges: Range[], range: Range): void {
+  const from = ranges.findLastIndex(([, end]) => end < range[0]) + 1;
+  for (const merged of union(ranges.splice(from), [range])) ranges.push(merged);
 }
 
 function addGap(recording: RecordingAudit, gap: Gap): void {

@@ -86,6 +86,8 @@ export interface CalibrationSettings {
 }
 
 export const calibrationSchema: v.GenericSchema<unknown, CalibrationSettings> = v.pipe(
+  v.unknown(),
+  v.transform(withConversionTable),
   v.looseObject(
     {
       unit: v.optional(unitSchema),
@@ -179,7 +181,7 @@ function withConversionTable(configuration: unknown): unknown {
 
 /** A configuration that is not understood, or does not fit the mat, leaves the values as counts. */
 export function calibrationOf(configuration: unknown, { rows, cols }: Size): Calibration {
-  const parsed = v.safeParse(calibrationSchema, withConversionTable(configuration ?? {}));
+  const parsed = v.safeParse(calibrationSchema, configuration ?? {});
   const problem = parsed.success ? misfitOf(parsed.output, rows * cols) : describeIssue(parsed.issues[0]);
   const settings: CalibrationSettings = parsed.success && !problem ? parsed.output : {};
   const { unit = "counts", tare, table, cellPitchMm: pitch, absentCells = [] } = settings;

@@ -26,6 +26,16 @@ function withComma(field: string): number {
     : Number.NaN;
 }
 
+/** The value of plain digits, or -1. Most fields are such, and a pattern and Number() take several times as long. */
+function countIn(field: string): number {
+  let count = field.length > 0 && field.length < 10 ? 0 : -1;
+  for (let at = 0; at < field.length && count >= 0; at++) {
+    const digit = field.charCodeAt(at) - 0x30;
+    count = digit >= 0 && digit <= 9 ? count * 10 + digit : -1;
+  }
+  return count;
+}
+
 /** Under either decimal mark. */
 export function isNumeric(field: string): boolean {
   return WHOLE.test(field) || !Number.isNaN(withPoint(field)) || !Number.isNaN(withComma(field));
@@ -96,7 +106,9 @@ export class Dialect {
 
   /** NaN for a field that is not a finite number. */
   number(field: string, line: number): number {
-    const value = WHOLE.test(field) ? Number(field) : this.#fraction(field.replace("−", "-"), line);
+    const count = countIn(field);
+    if (count >= 0) return count;
+    const value = this.#fraction(field.replace("−", "-"), line);
     return Number.isFinite(value) ? value : Number.NaN;
   }
 

@@ -19,7 +19,7 @@ export type JsonItem = { readonly line: number } & (
 const [LF, CR, QUOTE, HASH, STAR, COMMA, SLASH, COLON] = [0x0a, 0x0d, 0x22, 0x23, 0x2a, 0x2c, 0x2f, 0x3a];
 const [OPEN_ARRAY, BACKSLASH, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5c, 0x5d, 0x7b, 0x7d];
 
-const FRAMES_KEY = /[{,]"(pressure_?data|frames)":$/i;
+const FRAMES_KEY = /[{,]"pressure_?data":$/i;
 
 /** `callback(`, `var data =` and their ends, a byte-order mark, and control bytes such as RFC 7464's. */
 const WRAPPER = /^(?:[\s);\p{Cc}]|ï»¿)*(?:[a-z_$][\w$.&=' ]*[(=]\s*)?$/iu;
@@ -135,7 +135,8 @@ export class JsonScanner {
   }
 
   #stepStray(byte: number): void {
-    const ends = byte === LF || byte === CR || byte === OPEN_OBJECT;
+    const afterNull = this.#length === 4 && this.#buffer.toString("latin1", 0, 4) === "null";
+    const ends = byte === LF || byte === CR || byte === OPEN_OBJECT || afterNull;
     if (ends || ((byte === OPEN_ARRAY || byte === SLASH) && this.#isWrapper())) {
       this.#endStray();
       this.#step(byte);

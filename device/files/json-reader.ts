@@ -96,7 +96,7 @@ class JsonReader {
       const keys = respelt(parseJson(json, item.kind === "object" ? "the object" : "the header"));
       if (item.kind === "document-start") {
         const all = { ...keys, ...respelt(parseJson(documentEnd ?? "{}", "the document's end")) };
-        const { pressureData: _frames, frames: _alias, ...header } = all;
+        const { pressureData: _frames, ...header } = all;
         // Chunks of one recording may each be wrapped, with no header of their own.
         if (Object.keys(header).length > 0) this.#readHeader(header, item.line);
       } else if ("pressureMatrix" in keys) this.#readFrame(keys, item.line);

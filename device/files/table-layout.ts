@@ -198,7 +198,7 @@ function countedCells(
       );
     }
     start += spare;
-    if (spare > 1 || heading)
+    if (spare > 1 || heading || !rises(rows, start - 1))
       warn(`the first ${start} columns are taken not to be cells. If that is wrong, give --skip-columns.`);
   } else if (spare > 0)
     warn(`the last ${spare} columns are left out, as ${size.rows}×${size.cols} cells end before them.`);

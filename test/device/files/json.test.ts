@@ -152,6 +152,15 @@ test.each(
   expect(file.damage[0]).toMatch(/^line 3: /);
 });
 
+test("a null among a document's frames is one missing frame", async () => {
+  const file = await readFile(json({ pressureData: [FRAMES[0], null, FRAMES[2], null], ...HEADER }));
+  expect(file).toMatchObject({
+    seqs: [0, 2],
+    header: HEADER,
+    damage: Array(2).fill('line 1: not a JSON object: "null"'),
+  });
+});
+
 test("a session appended to a log is a recording of its own", async () => {
   const { headers, seqs } = await readFile(NDJSON + NDJSON);
   expect(seqs).toEqual([0, 1, 2, 0, 1, 2]);

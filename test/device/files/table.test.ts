@@ -115,6 +115,12 @@ test("--decimal settles a number that may be thousands", async () => {
   expect([await read("comma"), await read("point")]).toEqual([1.25, 1250]);
 });
 
+test("a spare column that is no counter may as well follow the cells, so the choice is said", async () => {
+  const text = table("", (seq) => [`2026-01-05T10:00:0${seq}Z`]).replaceAll("\n", ",99\n");
+  expect((await readFile(text, SIZE)).warnings).toEqual([expect.stringContaining("--skip-columns")]);
+  expect((await readFile(text, { ...SIZE, skipColumns: 1 })).cells).toEqual(CELLS);
+});
+
 test("a time with no unit says how it was read", async () => {
   const file = await readFile(table(`time,${NAMES}`, (seq) => [seq * 20]));
   expect(file).toMatchObject({ timesUs: EVERY_20_MS, warnings: [expect.stringContaining("--time-unit")] });
