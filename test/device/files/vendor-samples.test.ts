@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { beforeEach, expect, test } from "vitest";
 import { exportJson } from "../../../cloud-sink/export/json.ts";
-import { summarise } from "../../../core/summary.ts";
+import { summarise } from "../../../core/summary/summariser.ts";
 import { collect } from "../../support/frames.ts";
 import { needsTestData } from "../../support/needs.ts";
 import { loadRecording, testDataPath } from "../../support/recordings.ts";
