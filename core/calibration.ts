@@ -156,6 +156,13 @@ export function cellAreaCm2Of(pitchMm: NonNullable<CalibrationSettings["cellPitc
   return (typeof pitchMm === "number" ? pitchMm ** 2 : pitchMm[0] * pitchMm[1]) / 100;
 }
 
+/** Some serialisers quote their numbers. */
+function numberIn(value: unknown): number {
+  return typeof value === "number" || (typeof value === "string" && value.trim())
+    ? Number(value)
+    : Number.NaN;
+}
+
 /** .NET writes its keys in camelCase or PascalCase. */
 function memberOf(value: unknown, key: string): unknown {
   return Object.entries(value ?? {}).find(([name]) => name.toLowerCase() === key.toLowerCase())?.[1];
@@ -171,7 +178,7 @@ function withConversionTable(configuration: unknown): unknown {
     .find((list) => Array.isArray(list) && list.length > 0);
   if (!Array.isArray(points) || memberOf(configuration, "unit") !== undefined) return configuration;
   const pairs = points.map((point) =>
-    ["digitalValue", "mmHgValue"].map((key) => Number(String(memberOf(point, key)) || Number.NaN)),
+    ["digitalValue", "mmHgValue"].map((key) => numberIn(memberOf(point, key))),
   );
   const table = pairs
     .sort(([a = 0], [b = 0]) => a - b)

@@ -119,7 +119,7 @@ class JsonReader {
 
   #readHeader({ recordedDataHeader, ...outer }: Keys, line: number, json?: string): void {
     const keys = { ...outer, ...respelt(recordedDataHeader) };
-    if (!/^\s*matlink\//i.test(String(keys.format))) {
+    if (typeof keys.format !== "string" || !/^\s*matlink\//i.test(keys.format)) {
       this.#own = undefined;
       this.#keys = keys;
       this.#begun = "no";
@@ -165,9 +165,10 @@ class JsonReader {
   }
 
   #timeOf(stamp: unknown, key: string | undefined): { us: number; dated: boolean } | undefined {
-    if (stamp === undefined || stamp === null || UNSET_TIME.test(String(stamp))) return undefined;
+    const text = typeof stamp === "string" ? stamp : "";
+    if (stamp === undefined || stamp === null || UNSET_TIME.test(text)) return undefined;
     const { timeUnit, hz } = this.#reading.options;
-    const us = typeof stamp === "number" ? epochUsOf(stamp) : this.#dates.read(String(stamp));
+    const us = typeof stamp === "number" ? epochUsOf(stamp) : this.#dates.read(text);
     if (typeof stamp !== "number" || this.#own) {
       if (us === undefined) throw new FormatError(`${key}: ${TIME_HINT}`);
     } else if (timeUnit) return { us: stamp * US_PER_TIME_UNIT[timeUnit], dated: us !== undefined };
@@ -204,7 +205,7 @@ class JsonReader {
 
   #flatSize(count: number): Size {
     const stated = this.#own?.fields ?? this.#keys;
-    const { rows = Number(stated.rows), cols = Number(stated.cols ?? stated.columns) } =
+    const { rows = sideIn(stated.rows), cols = sideIn(stated.cols ?? stated.columns) } =
       this.#reading.options;
     if (rows * cols === count && Number.isInteger(rows) && Number.isInteger(cols) && rows > 0)
       return { rows, cols };
@@ -212,6 +213,10 @@ class JsonReader {
     if (this.#begun !== "no") throw new FormatError("pressureMatrix: must be rows of numbers");
     throw new UsageError(`pressureMatrix is one list of ${count} numbers. Give the mat's --rows and --cols.`);
   }
+}
+
+function sideIn(value: unknown): number {
+  return typeof value === "number" ? value : Number.NaN;
 }
 
 function quotedNumber(text: string): number {

@@ -24,7 +24,7 @@ function saved(lines) {
 test("a file is stored once however often it is uploaded, as it grows, and beside one that starts like it", async () => {
   const broker = await startEmbeddedBroker(0);
   const store = new SqliteStore(":memory:", "write");
-  const sink = new Sink({ store, broker: broker.url, prefix: "matlink", log: recordingLog() });
+  const sink = new Sink({ store, broker: { url: broker.url }, prefix: "matlink", log: recordingLog() });
   onTestFinished(() => sink.stop().then(broker.close));
   await sink.ready;
   const upload = async (lines) => {

@@ -161,6 +161,20 @@ test("a null among a document's frames is one missing frame", async () => {
   });
 });
 
+test("an object where text or a number belongs is not turned into one", async () => {
+  const odd = { toString: 1, valueOf: 1 };
+  const header = {
+    format: odd,
+    calibrationConfiguration: { calibrationTable: { conversionTable: [{ digitalValue: odd }] } },
+  };
+  const file = await readFile(lines([header, FRAMES[0], { ...FRAMES[1], dateTime: odd }]));
+  expect(file).toMatchObject({
+    seqs: [0],
+    calibration: { unit: "counts" },
+    damage: [expect.stringContaining("dateTime")],
+  });
+});
+
 test("a session appended to a log is a recording of its own", async () => {
   const { headers, seqs } = await readFile(NDJSON + NDJSON);
   expect(seqs).toEqual([0, 1, 2, 0, 1, 2]);
