@@ -4,6 +4,7 @@ import { BROKER_OPTIONS } from "./config/options/broker.ts";
 import { EMBEDDED_BROKER_OPTIONS } from "./config/options/embedded-broker.ts";
 import { EXPORT_OPTIONS } from "./config/options/export.ts";
 import { HTTP_OPTIONS } from "./config/options/http.ts";
+import { FILE_HELP, FILE_OPTIONS } from "./config/options/reading.ts";
 import { SINK_OPTIONS } from "./config/options/sink.ts";
 import { SPOOL_OPTIONS } from "./config/options/spool.ts";
 import { SUMMARY_OPTIONS } from "./config/options/summary.ts";
@@ -31,7 +32,7 @@ export interface CommandSpec {
   load(): Promise<{ run(invocation: Invocation): Promise<number> }>;
 }
 
-const ONE_DEVICE = { device: "only this device's recordings" };
+const ONE_DEVICE = { ...FILE_HELP, device: "only this device's recordings" };
 
 const MAT_OPTIONS = ["source", "profile", "rows", "cols", "baud", "device", "mats"] as const;
 const LISTEN_FOR_PROFILE = { profile: "a built-in profile or a YAML file (default: found by listening)" };
@@ -81,11 +82,14 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
       help: "a spool folder, a sink's data folder or a recording file (default: the simulated mat)",
     },
     options: [
-      ...(["profile", "rows", "cols", "baud", "link", "port", "output"] as const),
+      ...(["profile", "baud", "link", "port", "output"] as const),
       ...(["speed", "rate", "scale", "loop", "duration", "device", "from", "to"] as const),
+      ...FILE_OPTIONS,
     ],
     help: {
       ...ONE_DEVICE,
+      rows: "rows of the mat, if not the profile's or the recording's",
+      cols: "columns of the mat, if not the profile's or the recording's",
       profile: "the dialect to speak: a built-in profile or a YAML file (default: text)",
       duration: "stop after this much of the recording, such as 20s",
     },
@@ -142,16 +146,30 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     options: [
       ...keysOf(BROKER_OPTIONS),
       ...(["device", "batchFrames", "codec", "backlogRate", "timeout", "resend"] as const),
+      ...FILE_OPTIONS,
     ],
     required: ["broker"],
-    help: { device: "store it under this id instead of its own", backlogRate: "cap on the bytes a second" },
+    help: {
+      ...FILE_HELP,
+      device: "store it under this id instead of its own",
+      backlogRate: "cap on the bytes a second",
+    },
     example: "matlink upload /media/card/spool --broker mqtt://127.0.0.1",
     load: () => import("./commands/upload.ts"),
   },
   export: {
     summary: "Write the frames of PATH, in order",
     takesPath: true,
-    options: ["device", "from", "to", ...keysOf(EXPORT_OPTIONS), "threshold", "occupiedShare", "output"],
+    options: [
+      "device",
+      "from",
+      "to",
+      ...keysOf(EXPORT_OPTIONS),
+      "threshold",
+      "occupiedShare",
+      "output",
+      ...FILE_OPTIONS,
+    ],
     help: ONE_DEVICE,
     example: "matlink export data --device bed1 --from 2026-01-05T22:00:00Z --output night.ndjson",
     load: () => import("./commands/export.ts"),
@@ -159,7 +177,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   summary: {
     summary: "Summarise the frames of PATH",
     takesPath: true,
-    options: ["device", "from", "to", "threshold", "occupiedShare", "json", "maps"],
+    options: ["device", "from", "to", "threshold", "occupiedShare", "json", "maps", ...FILE_OPTIONS],
     help: ONE_DEVICE,
     example: "matlink summary data --device bed1 --json",
     load: () => import("./commands/summary.ts"),
@@ -167,7 +185,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   verify: {
     summary: "Check every frame of PATH; exit 0 if it is whole, 3 with gaps or damage",
     takesPath: true,
-    options: ["device", "json"],
+    options: ["device", "json", ...FILE_OPTIONS],
     help: ONE_DEVICE,
     example: "matlink verify spool",
     load: () => import("./commands/verify.ts"),

@@ -8,6 +8,7 @@ import { LOG_OPTIONS } from "./options/log.ts";
 import { MAT_OPTIONS } from "./options/mat.ts";
 import { MAT_TOOL_OPTIONS } from "./options/mat-tool.ts";
 import { OUTPUT_OPTIONS } from "./options/output.ts";
+import { READING_OPTIONS } from "./options/reading.ts";
 import { SINK_OPTIONS } from "./options/sink.ts";
 import { SPOOL_OPTIONS } from "./options/spool.ts";
 import { SUBSCRIBER_OPTIONS } from "./options/subscriber.ts";
@@ -25,6 +26,7 @@ export const OPTIONS = {
   ...SINK_OPTIONS,
   ...EMBEDDED_BROKER_OPTIONS,
   ...WINDOW_OPTIONS,
+  ...READING_OPTIONS,
   ...OUTPUT_OPTIONS,
   ...EXPORT_OPTIONS,
   ...SUMMARY_OPTIONS,

@@ -40,6 +40,18 @@ const FORMATS = {
     holds: "recordings",
     load: async () => (await import("./ndjson.ts")).exportNdjson,
   },
+  json: {
+    extensions: ["json"],
+    mediaType: "application/json",
+    holds: "recordings",
+    load: async () => (await import("./json.ts")).exportJson,
+  },
+  cbor: {
+    extensions: ["cbor"],
+    mediaType: "application/cbor-seq",
+    holds: "recordings",
+    load: async () => (await import("./cbor.ts")).exportCbor,
+  },
   csv: {
     extensions: ["csv"],
     mediaType: "text/csv",

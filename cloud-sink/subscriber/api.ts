@@ -34,7 +34,7 @@ export interface MatFrame {
   readonly cells: Uint16Array | Int32Array | Float64Array;
   /** `cells` after tare and calibration, in `unit`. */
   readonly pressures: Float64Array;
-  readonly unit: "counts" | "kPa" | "mmHg";
+  readonly unit: "counts" | "kPa" | "mmHg" | (string & {});
   /** The recording's header. Undefined until it has come, and until then `pressures` equals `cells`. */
   readonly header: Readonly<Record<string, unknown>> | undefined;
 }

@@ -10,6 +10,7 @@ const SECTIONS = {
   summaries: async () => (await import("./summaries.ts")).benchSummaries(),
   sizing: async () => (await import("./sizing.ts")).benchSizing(),
   export: async () => (await import("./export.ts")).benchExport(),
+  reading: async () => (await import("./reading.ts")).benchReading(),
 };
 
 const asked = process.argv.slice(2);

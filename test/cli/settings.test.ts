@@ -34,13 +34,13 @@ test("a flag wins, then the variable, then the file, then the default", async ()
 
 test("every problem is reported at once, each with its key and where it came from", async () => {
   const config = fileOf(
-    "spoolMax: lots\nbrokr: x\nbroker: http://me:secret@host\ncalibrationConfiguration:\n  unit: bar\n  cellPitchMm: -1\n",
+    "spoolMax: lots\nbrokr: x\nbroker: http://me:secret@host\ncalibrationConfiguration:\n  unit: kg\n  cellPitchMm: -1\n",
   );
   const { problems } = await check({ config, rows: "1.5" }, { MATLINK_CODEC: "zip" });
   expect(problems.map((problem) => problem.replace(config, "FILE"))).toEqual([
     "FILE, line 2: brokr: is not a known key",
     '--rows: must be a whole number from 1 to 65536, not "1.5"',
-    "FILE, line 4: calibrationConfiguration: unit: must be counts, kPa or mmHg",
+    "FILE, line 4: calibrationConfiguration: unit: must be counts, kPa or mmHg, or another unit of pressure such as psi or N/cm2",
     "FILE, line 4: calibrationConfiguration: cellPitchMm: must be more than 0",
     'FILE, line 1: spoolMax: must be a size such as 20GB, at least 100kB, not "lots"',
     "FILE, line 3: broker: must be a URL such as mqtt://broker.local:1883",

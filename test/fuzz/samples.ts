@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { encodeFrameLines } from "../../core/frame-line.ts";
+import { encodeHeaderItem } from "../../core/wire/archive.ts";
 import { goldenNames, goldenUrl } from "../golden/files.ts";
 import { RECORDING, SIZE, START_US, testFrames, testHeader } from "../support/frames.ts";
 import { batchPayload } from "../support/sinks.ts";
@@ -35,6 +36,11 @@ const NDJSON = `${HEADER.text}\n${Buffer.from(encodeFrameLines(testFrames(0, 6),
 export const FILES = [
   ["export.ndjson", NDJSON],
   ["notepad.ndjson", Buffer.from(`\uFEFF${NDJSON.replaceAll("\n", "\r\n")}`, "utf16le")],
+  [
+    "archive.cbor",
+    Buffer.concat([encodeHeaderItem(HEADER), batchPayload(0, 4, HEADER), batchPayload(6, 8, HEADER)]),
+  ],
+  ["table.csv", "frame,time,R0C0,R0C1\n1,13/01/2026 10:00:00,1,2.5\n2,13/01/2026 10:00:01,3,4\n"],
   ...vendorFiles(),
 ].map(([name, contents]) => ({ name, bytes: Buffer.from(contents).subarray(0, MAX_SAMPLE_BYTES) }));
 

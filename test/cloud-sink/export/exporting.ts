@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { exportSource } from "../../../cloud-sink/export/formats.ts";
 import { toCells } from "../../../core/frame.ts";
-import { NdjsonSource } from "../../../device/files/ndjson-source.ts";
+import { FileSource } from "../../../device/files/file-source.ts";
 import { collect, START_US, testFrames, testHeader } from "../../support/frames.ts";
 import { scratchFolder } from "../../support/scratch.ts";
 
@@ -59,4 +59,4 @@ export async function exportFile(entries, format, options) {
   return file;
 }
 
-export const readBack = (file) => new NdjsonSource(file);
+export const readBack = (file) => new FileSource(file);
