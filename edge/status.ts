@@ -2,6 +2,7 @@ import { countOf } from "../core/ranges.ts";
 import type { ActivityState } from "../core/summary/activity.ts";
 import type { CacheCounts } from "../core/summary/cache.ts";
 import type { MatHealth } from "../device/mat.ts";
+import type { Health } from "./health/health-watch.ts";
 import type { Spool } from "./spool/spool.ts";
 
 export interface SpoolStatus {
@@ -32,6 +33,8 @@ export interface Status {
     | { readonly state: "offline" | "sending" | "probing"; readonly sentBytes: number }
     | undefined;
   readonly summaryCache: CacheCounts;
+  /** Only in a status that leaves the process, as it takes some reading. */
+  readonly health?: Health;
 }
 
 export function spoolStatusOf(spool: Spool): SpoolStatus {

@@ -3,7 +3,8 @@ import { FormatError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import { parseTime } from "../../core/time.ts";
 import type { ReportedStatus } from "../../core/wire/status.ts";
-import { formatBytes, formatCount, formatDuration, plural } from "./wording.ts";
+import { HOT_C, LEAST_ROOM_HOURS } from "../../edge/health/thresholds.ts";
+import { formatBytes, formatCount, formatDuration, formatHours, plural } from "./wording.ts";
 
 export interface MatReport {
   readonly device: string;
@@ -23,6 +24,9 @@ type Remark = (status: ReportedStatus, moment: Moment) => string | false | undef
 
 const MAX_LINE_CHARS = 300;
 
+/** A small spool is no problem while the sink keeps up. */
+const BEHIND_AFTER_S = 600;
+
 /** Of a gateway that is online. Whatever one of them says makes the mat unhealthy. */
 const CHECKS: readonly Remark[] = [
   (status, moment) => {
@@ -39,6 +43,15 @@ const CHECKS: readonly Remark[] = [
   ({ uplink }) =>
     uplink?.state === "probing" &&
     "No sink answers, so the gateway sends no frames. Start one, or give the gateway --release-on broker.",
+  ({ health: { roomHours = Infinity, backlogAgeS = 0 } = {} }) =>
+    roomHours < LEAST_ROOM_HOURS &&
+    backlogAgeS > BEHIND_AFTER_S &&
+    `The spool has a backlog, and room for only ${formatHours(roomHours)} more. Check the link, --backlog-rate and --spool-max.`,
+  ({ health }) =>
+    health?.underVoltage &&
+    "The supply's voltage has dipped, which can corrupt the card. Use a stronger supply.",
+  ({ health: { temperatureC = 0 } = {} }) =>
+    temperatureC >= HOT_C && `The processor is at ${temperatureC} °C, and slows itself down. Give it air.`,
 ];
 
 const ROWS: Readonly<Record<string, Remark>> = {
@@ -49,12 +62,13 @@ const ROWS: Readonly<Record<string, Remark>> = {
     const note = ageS === undefined ? "by an unconfirmed clock" : `${formatDuration(Math.round(ageS))} ago`;
     return status.time && listed(status.time, note);
   },
-  Mat: ({ mat, simulated }) =>
+  Mat: ({ mat, simulated, health }) =>
     mat &&
     listed(
       mat.state,
       `${mat.rows}×${mat.cols}`,
       simulated && "simulated",
+      health?.frameRateHz !== undefined && `${health.frameRateHz} Hz`,
       plural(mat.frames, "frame"),
       `${formatCount(mat.badFrames)} bad`,
     ),
@@ -65,6 +79,20 @@ const ROWS: Readonly<Record<string, Remark>> = {
       formatBytes(spool.bytes),
       `${plural(spool.pendingFrames, "frame")} to send`,
       `${formatCount(spool.lostFrames)} lost`,
+    ),
+  Backlog: ({ health: { backlogBytes, backlogAgeS, roomHours } = {} }) =>
+    listed(
+      backlogBytes !== undefined && formatBytes(backlogBytes),
+      backlogAgeS !== undefined && `${formatDuration(backlogAgeS)} old`,
+      roomHours !== undefined && `room for ${formatHours(roomHours)}`,
+    ),
+  Sync: ({ health: { syncMs, syncMaxMs } = {} }) =>
+    listed(syncMs !== undefined && `${syncMs} ms`, syncMaxMs !== undefined && `at most ${syncMaxMs} ms`),
+  Board: ({ health: { memoryBytes, temperatureC, underVoltage } = {} }) =>
+    listed(
+      memoryBytes !== undefined && `${formatBytes(memoryBytes)} of memory in use`,
+      temperatureC !== undefined && `${temperatureC} °C`,
+      underVoltage !== undefined && (underVoltage ? "under-voltage" : "supply good"),
     ),
   Uplink: ({ uplink }) => uplink && listed(uplink.state, `${formatBytes(uplink.sentBytes)} sent`),
 };

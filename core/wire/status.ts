@@ -6,11 +6,13 @@ import { parseJson, validate } from "../validate.ts";
 import { decodeText } from "./messages.ts";
 
 const count = v.pipe(v.number(), v.minValue(0));
+const figure = v.optional(count);
 const problem = v.optional(v.string());
 
 /** The will is only `state` and `device`, so all else is optional. */
 const statusSchema = v.looseObject({
   state: v.string(),
+  device: v.optional(v.string()),
   recording: v.optional(idSchema),
   softwareVersion: v.optional(v.string()),
   simulated: v.optional(v.boolean()),
@@ -32,8 +34,29 @@ const statusSchema = v.looseObject({
       silent: v.boolean(),
     }),
   ),
-  spool: v.optional(v.looseObject({ bytes: count, pendingFrames: count, lostFrames: count, problem })),
+  spool: v.optional(
+    v.looseObject({
+      bytes: count,
+      pendingFrames: count,
+      acknowledgedFrames: figure,
+      lostFrames: count,
+      problem,
+    }),
+  ),
   uplink: v.optional(v.looseObject({ state: v.string(), sentBytes: count })),
+  health: v.optional(
+    v.looseObject({
+      frameRateHz: figure,
+      backlogBytes: figure,
+      backlogAgeS: figure,
+      roomHours: figure,
+      syncMs: figure,
+      syncMaxMs: figure,
+      memoryBytes: figure,
+      temperatureC: v.optional(v.number()),
+      underVoltage: v.optional(v.boolean()),
+    }),
+  ),
 });
 
 export type ReportedStatus = v.InferOutput<typeof statusSchema>;
