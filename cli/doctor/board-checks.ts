@@ -1,0 +1,67 @@
+/** The machine itself: its clock, its supply and its temperature. */
+import type { BoardReading } from "../../edge/health/board.ts";
+import { HOT_C } from "../../edge/health/thresholds.ts";
+import { formatDuration } from "../terminal/wording.ts";
+import type { Machine } from "./machine.ts";
+import { fail, pass, skip, type Verdict } from "./verdict.ts";
+
+/** As for a gateway, which takes a sink's clock this close as confirming its own. */
+const SINK_AGREES_MS = 2000;
+
+/** systemd-timesyncd syncs at least every 2,048 s while it has a server. */
+const NTP_FRESH_MS = 2_100_000;
+
+const NTP_FIX =
+  "Run `sudo timedatectl set-ntp true`, and let this machine reach an NTP server on UDP port 123.";
+
+export interface ClockEvidence {
+  readonly sinkLeadMs?: number | undefined;
+  readonly confirmedByGateway?: boolean | undefined;
+}
+
+export async function checkClock(
+  { sinkLeadMs, confirmedByGateway }: ClockEvidence,
+  machine: Machine,
+): Promise<Verdict> {
+  const syncedAtMs = machine.changedAtMs("run/systemd/timesync/synchronized") ?? -Infinity;
+  const synced = Math.abs(Date.now() - syncedAtMs) < NTP_FRESH_MS || (await machine.isNtpSynchronised());
+  if (sinkLeadMs !== undefined && Math.abs(sinkLeadMs) > SINK_AGREES_MS) {
+    return fail(
+      `It is ${formatDuration(Math.abs(sinkLeadMs) / 1000)} ${sinkLeadMs > 0 ? "behind" : "ahead of"} the sink's.`,
+      synced ? "NTP has set this one, so set the sink's." : NTP_FIX,
+    );
+  }
+  if (synced) return pass("NTP has set it.");
+  if (sinkLeadMs !== undefined) return pass("It agrees with the sink's.");
+  if (confirmedByGateway) return pass("The gateway has had it confirmed.");
+  const isKnownUnset =
+    synced === false ||
+    confirmedByGateway === false ||
+    machine.changedAtMs("run/systemd/timesync") !== undefined;
+  return isKnownUnset
+    ? fail(
+        `It says ${new Date().toISOString().slice(0, 19)}Z, and neither NTP nor a sink confirms that.`,
+        NTP_FIX,
+      )
+    : skip("There is neither systemd nor a sink to ask.");
+}
+
+export function checkBoard({ temperatureC, underVoltage }: BoardReading): Verdict {
+  if (underVoltage)
+    return fail(
+      "The supply's voltage is too low, which can corrupt the card.",
+      "Use the official supply and a short cable, and give the mat a powered hub.",
+    );
+  if (temperatureC !== undefined && temperatureC >= HOT_C)
+    return fail(
+      `The processor is at ${temperatureC} °C, and slows itself down.`,
+      "Give it air or a heat sink, away from the bedding.",
+    );
+  const found = [
+    temperatureC !== undefined && `The processor is at ${temperatureC} °C.`,
+    underVoltage === false && "The supply holds.",
+  ];
+  return found.some(Boolean)
+    ? pass(found.filter(Boolean).join(" "))
+    : skip("It has no Raspberry Pi's sensors.");
+}

@@ -1,0 +1,69 @@
+/** What the checks ask of the system. On one with no /proc or /sys, each answer is empty. */
+import { execFile } from "node:child_process";
+import { readdirSync, readFileSync, readlinkSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { promisify } from "node:util";
+
+export interface Program {
+  readonly pid: number;
+  readonly name: string;
+  readonly args: readonly string[];
+  /** The paths that it has open. Only root sees those of other users. */
+  readonly files: readonly string[];
+}
+
+export class Machine {
+  readonly root: string;
+  /** As they were at the start, before root's privileges were given up. */
+  readonly programs: readonly Program[];
+
+  constructor(root = "/") {
+    this.root = root;
+    const pids = this.namesIn("proc").filter((name) => /^\d+$/.test(name) && Number(name) !== process.pid);
+    this.programs = pids.map((pid) => ({
+      pid: Number(pid),
+      name: this.textOf(`proc/${pid}/comm`).trim(),
+      args: this.textOf(`proc/${pid}/cmdline`).split("\0"),
+      files: this.namesIn(`proc/${pid}/fd`).flatMap(
+        (fd) => orNothing(() => readlinkSync(join(root, "proc", pid, "fd", fd))) ?? [],
+      ),
+    }));
+  }
+
+  textOf(path: string): string {
+    return orNothing(() => readFileSync(join(this.root, path), "utf8")) ?? "";
+  }
+
+  /** The lines of a table such as /etc/passwd, split into their fields. */
+  rowsOf(path: string, separator: string | RegExp): string[][] {
+    const lines = this.textOf(path).split("\n");
+    return lines.filter(Boolean).map((line) => line.split(separator));
+  }
+
+  namesIn(folder: string): string[] {
+    return orNothing(() => readdirSync(join(this.root, folder)).sort()) ?? [];
+  }
+
+  changedAtMs(path: string): number | undefined {
+    return orNothing(() => statSync(join(this.root, path)).mtimeMs);
+  }
+
+  /** The kernel's word, whichever NTP client runs. Undefined without systemd. */
+  async isNtpSynchronised(): Promise<boolean | undefined> {
+    if (this.changedAtMs("run/systemd/system") === undefined) return undefined;
+    const args = ["show", "--property=NTPSynchronized", "--value"];
+    return promisify(execFile)("timedatectl", args, { timeout: 5000 }).then(
+      ({ stdout }) => stdout.trim() === "yes",
+      () => undefined,
+    );
+  }
+}
+
+/** Any of these files may go at any moment, or be closed to this user. */
+export function orNothing<Value>(read: () => Value): Value | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,183 @@
+/** Every check of one mat. Where its gateway runs, the gateway is asked, and its port and broker are left alone. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { messageOf } from "../../core/errors.ts";
+import type { Log } from "../../core/log.ts";
+import type { BrokerAccess } from "../../core/wire/broker-access.ts";
+import { parseStatus, type ReportedStatus } from "../../core/wire/status.ts";
+import { askHolder, isLocked } from "../../edge/spool/lock.ts";
+import { type MatSettings, SIMULATED_SOURCE } from "../config/mat-settings.ts";
+import type { Settings } from "../config/options.ts";
+import { type Contact, checkTls, contactBroker, contactByGateway } from "./broker-checks.ts";
+import { framesByGateway, type Hearing, listenForFrames } from "./frames-check.ts";
+import { type Machine, orNothing } from "./machine.ts";
+import {
+  checkBrltty,
+  checkConsole,
+  checkModemManager,
+  checkPort,
+  isGateway,
+  lookAtPort,
+} from "./port-checks.ts";
+import type { Service } from "./service.ts";
+import { checkRoom, checkSpool, roomByGateway } from "./spool-checks.ts";
+import { fail, pass, skip, type Verdict } from "./verdict.ts";
+
+/** Whatever of a mat's configuration is right. */
+export interface Patient {
+  readonly settings: Partial<Settings> & { readonly access: BrokerAccess | undefined };
+  readonly mat: MatSettings | undefined;
+}
+
+export interface Surroundings {
+  readonly machine: Machine;
+  readonly service: Service | undefined;
+  /** For frames, and for a sink. */
+  readonly waitMs: number;
+  readonly log: Log;
+}
+
+export interface MatFindings {
+  readonly verdicts: Readonly<Record<string, Verdict>>;
+  readonly status: ReportedStatus | undefined;
+  readonly sinkLeadMs: number | undefined;
+}
+
+interface Running {
+  readonly runs: boolean;
+  readonly status?: ReportedStatus | undefined;
+}
+
+const MISCONFIGURED = skip("It needs the configuration put right.");
+const LEFT_ALONE = skip("A gateway runs, and this could disturb it.");
+
+export async function checkMat(patient: Patient, around: Surroundings): Promise<MatFindings> {
+  const { settings, mat } = patient;
+  const { source, spool, access } = settings;
+  const { machine, service } = around;
+  const { runs, status } = await askGateway(patient, around.waitMs);
+  const port =
+    source === undefined || source.toLowerCase() === SIMULATED_SOURCE
+      ? undefined
+      : lookAtPort(source, machine);
+  const portVerdicts = port && {
+    port: checkPort(port, runs, machine),
+    ModemManager: checkModemManager(port, machine),
+    brltty: checkBrltty(port, machine),
+    console: checkConsole(port, machine),
+  };
+  const isPortUnfit = [portVerdicts?.port, portVerdicts?.console].some((each) => each?.outcome === "fail");
+  const hear = async (): Promise<Hearing> => {
+    if (runs) return { verdict: status ? framesByGateway(status) : LEFT_ALONE };
+    if (isPortUnfit) return { verdict: skip("It needs the port.") };
+    return mat ? listenUntilGatewayStarts(mat, spool, around) : { verdict: MISCONFIGURED };
+  };
+  const isUnheardGateway = !status && (runs || Boolean(port?.holders.some(isGateway)));
+  const [hearing, contact] = await Promise.all([
+    hear(),
+    isUnheardGateway ? { broker: LEFT_ALONE, sink: LEFT_ALONE } : contactFor(patient, status, around),
+  ] as [Promise<Hearing>, Contact | Promise<Contact>]);
+  const verdicts = {
+    gateway: spool === undefined ? MISCONFIGURED : checkGateway({ runs, status }, settings.device, service),
+    ...portVerdicts,
+    frames: hearing.verdict,
+    spool:
+      spool === undefined
+        ? MISCONFIGURED
+        : await guarded(async () => checkSpool(spool, machine, service, status)),
+    room: (status && roomByGateway(status)) ?? (await guarded(() => roomFor(patient, hearing))),
+    broker: contact.broker,
+    ...(access && { TLS: checkTls(access, contact.broker.outcome === "pass", Date.now()) }),
+    sink: contact.sink,
+  };
+  return { verdicts, status, sinkLeadMs: contact.sinkLeadMs };
+}
+
+/** One that has only just started is given time to read a frame and to hear from its sink. */
+async function askGateway({ settings }: Patient, waitMs: number): Promise<Running> {
+  if (settings.spool === undefined) return { runs: false };
+  for (const endMs = performance.now() + waitMs; ; await sleep(200)) {
+    const answer = await askHolder(settings.spool, waitMs);
+    if (answer === undefined) return { runs: false };
+    const status = orNothing(() => parseStatus(answer));
+    const awaitsSink = status?.uplink?.state === "sending" && !status.spool?.acknowledgedFrames;
+    const isSettled = status?.mat?.frames && status.health?.frameRateHz !== undefined && !awaitsSink;
+    if (isSettled || performance.now() > endMs) return { runs: true, status };
+  }
+}
+
+function checkGateway(
+  { runs, status }: Running,
+  device: string | undefined,
+  service: Service | undefined,
+): Verdict {
+  const restart = service
+    ? "Run `sudo systemctl restart matlink`. `journalctl -u matlink` has its log."
+    : "Restart it.";
+  if (!runs)
+    return service
+      ? fail("The service is not recording this mat.", `Mend any other failure first. ${restart}`)
+      : skip("None is running on this spool.");
+  if (!status) return fail("One has the spool, and does not answer.", restart);
+  if (device !== undefined && status.device !== device)
+    return fail(
+      `The one that has the spool records ${status.device}, not ${device}.`,
+      `If the configuration has changed, it has not read it. ${restart}`,
+    );
+  return pass("It is running, so its own status is used.");
+}
+
+async function listenUntilGatewayStarts(
+  mat: MatSettings,
+  spool: string | undefined,
+  { waitMs, log }: Surroundings,
+): Promise<Hearing> {
+  const started = new AbortController();
+  const watch = setInterval(async () => {
+    if (spool !== undefined && (await isLocked(spool))) started.abort();
+  }, 100);
+  return listenForFrames(mat, { waitMs, signal: started.signal, log }).finally(() => clearInterval(watch));
+}
+
+async function contactFor(
+  { settings }: Patient,
+  status: ReportedStatus | undefined,
+  { waitMs, log }: Surroundings,
+): Promise<Contact> {
+  const { access, prefix, device, releaseOn } = settings;
+  if (!access || prefix === undefined || device === undefined) {
+    const verdict = settings.broker === undefined ? skip("There is no --broker to try.") : MISCONFIGURED;
+    return { broker: verdict, sink: verdict };
+  }
+  const destination = { access, prefix, device, wantsSink: releaseOn !== "broker" };
+  if (status?.uplink && status.uplink.state !== "offline") return contactByGateway(status, destination);
+  const contact = await contactBroker(destination, waitMs, log);
+  if (!status || contact.broker.outcome === "fail") return contact;
+  const fix =
+    "It tries again within 15 s. If it stays away, restart it: it reads its configuration only as it starts.";
+  return {
+    ...contact,
+    broker: fail(`${contact.broker.found} But the running gateway is not connected.`, fix),
+  };
+}
+
+async function roomFor({ settings }: Patient, { sample }: Hearing): Promise<Verdict> {
+  const {
+    spool,
+    spoolMax: maxBytes,
+    spoolMinFree: minFreeBytes,
+    spoolFull = "drop-oldest",
+    spoolCompression,
+  } = settings;
+  if (spool === undefined || maxBytes === undefined || spoolCompression === undefined) return MISCONFIGURED;
+  return checkRoom(spool, { maxBytes, minFreeBytes, whenFull: spoolFull }, spoolCompression, sample);
+}
+
+/** A disk that fails must not take the other checks' results with it. */
+function guarded(check: () => Promise<Verdict>): Promise<Verdict> {
+  return check().catch((error: unknown) =>
+    fail(
+      `The spool cannot be read: ${messageOf(error)}.`,
+      "Check --spool and its permissions, and look for I/O errors in `sudo dmesg`.",
+    ),
+  );
+}
