@@ -5,7 +5,9 @@ import type { Frame, Size } from "../../core/frame.ts";
 import type { Log } from "../../core/log.ts";
 import type { ReportedStatus } from "../../core/wire/status.ts";
 import { ListeningPort } from "../../device/detect/listening-port.ts";
+import { recognise, SAMPLE_BYTES } from "../../device/detect/recognise.ts";
 import { searchPort, USUAL_BAUDS } from "../../device/detect/search.ts";
+import { looksLikeText } from "../../device/detect/text-dialect.ts";
 import type { Mat } from "../../device/mat.ts";
 import type { Profile } from "../../device/profile.ts";
 import { type OpenPort, openPort } from "../../device/serial/port.ts";
@@ -81,6 +83,7 @@ async function hear(settings: MatSettings, listening: Listening): Promise<Hearin
 
 async function hearProfile(path: string, profile: Profile, listening: Listening): Promise<Hearing> {
   const { waitMs, signal, log } = listening;
+  const kept: Uint8Array[] = [];
   let byteCount = 0;
   let refusal: string | undefined;
   const refused = new AbortController();
@@ -88,6 +91,7 @@ async function hearProfile(path: string, profile: Profile, listening: Listening)
     openPort(node, portSettings, {
       lost,
       data(chunk) {
+        if (byteCount < SAMPLE_BYTES) kept.push(new Uint8Array(chunk));
         byteCount += chunk.length;
         data(chunk);
       },
@@ -103,7 +107,7 @@ async function hearProfile(path: string, profile: Profile, listening: Listening)
   if (refusal) return { verdict: failWith(refusal, "`matlink probe` lists the ports.") };
   if (byteCount === 0 || signal.aborted)
     return { verdict: fail(`${path} opens, but not one byte came in ${limitMs / 1000} s.`, SILENCE_FIX) };
-  return { verdict: await explainBytes(path, profile, byteCount, signal) };
+  return { verdict: await explainBytes(path, profile, { byteCount, bytes: Buffer.concat(kept) }, signal) };
 }
 
 /** Undefined if no frame came. */
@@ -137,12 +141,16 @@ async function read(mat: Mat, limitMs: number, signal: AbortSignal): Promise<Hea
 async function explainBytes(
   path: string,
   profile: Profile,
-  byteCount: number,
+  { byteCount, bytes }: { byteCount: number; bytes: Uint8Array },
   signal: AbortSignal,
 ): Promise<Verdict> {
   const found = `${plural(byteCount, "byte")} came at ${profile.baud} baud, and made no frame.`;
-  const port = await ListeningPort.open(path, profile, openPort, monotonicUs).catch(() => undefined);
-  const bauds = [...new Set([profile.baud, ...USUAL_BAUDS])];
+  // The first rate gets the longest stay, which would be wasted on one that has brought only noise.
+  const others = USUAL_BAUDS.filter((baud) => baud !== profile.baud);
+  const bauds =
+    looksLikeText(bytes) || recognise(bytes, {}) ? [profile.baud, ...others] : [...others, profile.baud];
+  const settings = { ...profile, baud: bauds[0] ?? profile.baud };
+  const port = await ListeningPort.open(path, settings, openPort, monotonicUs).catch(() => undefined);
   const result =
     port &&
     (await withinSearchTime(signal, (limited) =>

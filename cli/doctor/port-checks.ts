@@ -118,7 +118,7 @@ export function checkConsole({ node }: SeenPort, machine: Machine): Verdict {
         `A login prompt is on ${name}, and takes the mat's bytes.`,
         `sudo systemctl mask --now serial-getty@${name}`,
       )
-    : pass(`There is none on ${name}.`);
+    : pass(`There is none on ${node}.`);
 }
 
 /** A gateway locks its port, and any user may read who holds a lock. */
