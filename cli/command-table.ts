@@ -15,6 +15,8 @@ import { keepHeapSmall } from "./small-heap.ts";
 export interface Invocation extends CheckedSettings {
   /** Empty for a command that takes none. */
   readonly path: string;
+  /** As they were typed. */
+  readonly flags: Readonly<Record<string, unknown>>;
   readonly log: Log;
 }
 
@@ -36,6 +38,17 @@ const ONE_DEVICE = { ...FILE_HELP, device: "only this device's recordings" };
 
 const MAT_OPTIONS = ["source", "profile", "rows", "cols", "baud", "device", "mats"] as const;
 const LISTEN_FOR_PROFILE = { profile: "a built-in profile or a YAML file (default: found by listening)" };
+
+export const GATEWAY_OPTIONS: readonly OptionKey[] = [
+  ...MAT_OPTIONS,
+  ...(["calibrationConfiguration", "representationConfiguration"] as const),
+  ...keysOf(SPOOL_OPTIONS),
+  ...keysOf(BROKER_OPTIONS),
+  ...(["batchFrames", "batchLatency", "codec", "backlogRate", "releaseOn"] as const),
+  ...keysOf(SUMMARY_OPTIONS),
+  ...(["homeAssistant", "homeAssistantPrefix"] as const),
+  ...keysOf(HTTP_OPTIONS),
+];
 
 export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   demo: {
@@ -98,16 +111,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   },
   gateway: {
     summary: "Record a mat into a spool and, with --broker, send it to a sink",
-    options: [
-      ...MAT_OPTIONS,
-      ...(["calibrationConfiguration", "representationConfiguration"] as const),
-      ...keysOf(SPOOL_OPTIONS),
-      ...keysOf(BROKER_OPTIONS),
-      ...(["batchFrames", "batchLatency", "codec", "backlogRate", "releaseOn"] as const),
-      ...keysOf(SUMMARY_OPTIONS),
-      ...(["homeAssistant", "homeAssistantPrefix"] as const),
-      ...keysOf(HTTP_OPTIONS),
-    ],
+    options: GATEWAY_OPTIONS,
     required: ["source", "device", "spool"],
     help: LISTEN_FOR_PROFILE,
     example:
@@ -116,6 +120,14 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
       keepHeapSmall();
       return import("./commands/gateway.ts");
     },
+  },
+  doctor: {
+    summary:
+      "Check all that a gateway needs, and say how to fix what fails; exit 0 if nothing does, 3 otherwise",
+    options: [...GATEWAY_OPTIONS, "duration", "json"],
+    help: { ...LISTEN_FOR_PROFILE, duration: "how long to wait for frames, and for a sink (default: 10s)" },
+    example: "matlink doctor --config matlink.yaml",
+    load: () => import("./commands/doctor.ts"),
   },
   sink: {
     summary: "Store what gateways send, and acknowledge it",

@@ -73,7 +73,7 @@ async function invoke(name: string, spec: CommandSpec, command: Command): Promis
   const log = createLog(logLevel, logFormat);
   try {
     const { run } = await spec.load();
-    return await run({ ...checked, path: command.args[0] ?? "", log });
+    return await run({ ...checked, path: command.args[0] ?? "", flags: command.opts(), log });
   } catch (error) {
     console.error(`matlink ${name}: ${hideSecrets(messageOf(error))}`);
     if (error instanceof Error) log.debug(hideSecrets(String(error.stack)));

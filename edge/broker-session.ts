@@ -31,6 +31,7 @@ export interface BrokerSessionOptions extends BrokerSettings, Pick<ResponderOpti
   readonly clientId: string;
   readonly outbox: Outbox;
   readonly status: () => Status;
+  readonly statusWithHealth: () => Promise<Status>;
   readonly summary: () => Summary | undefined;
   readonly homeAssistant?: HomeAssistant | undefined;
   readonly onSinkTime: (timeUs: number) => void;
@@ -45,6 +46,7 @@ export class BrokerSession {
   readonly #link: BrokerLink;
   readonly #responder: Responder;
   #published = { states: "", atMs: -Infinity };
+  #stopped = false;
 
   constructor(options: BrokerSessionOptions) {
     const { prefix, device } = options;
@@ -85,6 +87,7 @@ export class BrokerSession {
   }
 
   publishStatusIfDue(): void {
+    if (!this.#link.isUp) return;
     const status = this.#options.status();
     const nowMs = this.#options.nowMs();
     const states = JSON.stringify([
@@ -99,7 +102,9 @@ export class BrokerSession {
     const intervalMs = Math.max(STATUS_INTERVAL_MS, this.#options.batchLatencyMs);
     if (states === this.#published.states && nowMs - this.#published.atMs < intervalMs) return;
     this.#published = { states, atMs: nowMs };
-    this.#retain("status", status);
+    void this.#options.statusWithHealth().then((full) => {
+      if (!this.#stopped) this.#retain("status", full);
+    });
   }
 
   publishSummary(): void {
@@ -122,6 +127,7 @@ export class BrokerSession {
       await sleep(10);
     }
     this.uplink.down();
+    this.#stopped = true;
     // A clean disconnect cancels the will, so its job is done here.
     const last: Status = { ...status(), state: "offline" };
     this.#retain("status", last);

@@ -7,6 +7,7 @@ import { formatTime } from "../core/time.ts";
 import type { Mat } from "../device/mat.ts";
 import type { BrokerSession, BrokerSettings } from "./broker-session.ts";
 import { ClockWatch, type SystemClock } from "./clock-watch.ts";
+import { HealthWatch } from "./health/health-watch.ts";
 import type { Compression } from "./spool/file-names.ts";
 import type { Folder } from "./spool/folder.ts";
 import { lockSpool, type SpoolLock } from "./spool/lock.ts";
@@ -48,6 +49,7 @@ export class Gateway {
   readonly #options: GatewayOptions;
   readonly #lock: SpoolLock;
   readonly #clockWatch: ClockWatch;
+  readonly #healthWatch: HealthWatch;
   readonly #liveWatch: LiveWatch;
   readonly #keeper: PartialKeeper;
   readonly #stopping = new AbortController();
@@ -97,6 +99,9 @@ export class Gateway {
       event: (event) => this.#session?.publishEvent(event),
       block: (partial) => this.#keeper.add(partial),
     });
+    this.#healthWatch = new HealthWatch(spool, options.spool, options.clock);
+    // For `matlink doctor`. Any user of the machine may ask, so it does not say who is on the mat.
+    lock.answerWith(async () => JSON.stringify({ ...(await this.statusWithHealth()), activity: undefined }));
     options.mat.start((cells, monotonicUs) => this.#liveWatch.add(spool.append(cells, monotonicUs)));
     this.#timer = setInterval(() => this.#tick(), TICK_MS);
   }
@@ -118,6 +123,11 @@ export class Gateway {
       uplink: uplink && { state: uplink.state, sentBytes: uplink.sentBytes },
       summaryCache: { ...this.summaries.counts },
     };
+  }
+
+  async statusWithHealth(): Promise<Status> {
+    const health = await this.#healthWatch.measure();
+    return { ...this.status(), health };
   }
 
   /** Commits what has been read. Rejects if some of it reached neither the disk nor the sink. */
@@ -153,6 +163,7 @@ export class Gateway {
       clientId: `matlink-${device}-${randomBytes(6).toString("hex")}`,
       outbox: new SpoolOutbox(this.spool, nowMs, log),
       status: () => this.status(),
+      statusWithHealth: () => this.statusWithHealth(),
       summary: () => this.#liveWatch.latest,
       summarise: (question) => this.summaries.summary(device, question),
       wallUs: () => clock.wallUs(),
@@ -172,6 +183,7 @@ export class Gateway {
     this.#liveWatch.waitUntil(this.#options.clock.monotonicUs());
     if (this.#ticks % STATUS_TICKS === 0) {
       this.#checkClock();
+      this.#healthWatch.tick();
       this.#session?.publishStatusIfDue();
     }
     const summaryTicks = Math.ceil(Math.max(SUMMARY_MS, this.#options.broker?.batchLatencyMs ?? 0) / TICK_MS);

@@ -7,8 +7,9 @@ import type { Log } from "../core/log.ts";
 import { TooBusyError } from "../core/summary/cache.ts";
 import { parseQuestion } from "../core/summary/question.ts";
 import type { Gateway } from "./gateway.ts";
+import { respondWithHealth, respondWithMetrics } from "./health/routes.ts";
 
-type Served = Pick<Gateway, "status" | "summaries">;
+type Served = Pick<Gateway, "status" | "statusWithHealth" | "spool" | "summaries">;
 
 class NoSuchDeviceError extends Error {}
 
@@ -42,6 +43,8 @@ export async function listenHttp(
     return found;
   };
   const app = new Hono()
+    .get("/healthz", () => respondWithHealth(served))
+    .get("/metrics", () => respondWithMetrics(served))
     .get("/api/status", (context) => {
       const device = context.req.query("device");
       if (device || served.size <= 1) return context.json(gateway(device).status());

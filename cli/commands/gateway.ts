@@ -20,7 +20,7 @@ import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
 import { summarySettingsIn } from "../config/options/summary.ts";
 import type { Settings } from "../config/options.ts";
 import type { Address } from "../config/quantities.ts";
-import { accept } from "../config/settings.ts";
+import { accept, type CheckedSettings } from "../config/settings.ts";
 import { prefixed } from "../log.ts";
 import { openMat } from "../open-mat.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
@@ -42,14 +42,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const signal = AbortSignal.any([stopSignal(), failing.signal]);
   // Each mat waits on it, and Node warns of a leak past ten.
   setMaxListeners(0, signal);
-  const plans = await checkEachMat(invocation, async (checked) => {
-    const mat = await resolveMat(checked);
-    checked.problems.push(...otherProblems(checked.settings));
-    if (checked.settings.homeAssistant && !checked.settings.broker && !checked.faulty.has("broker"))
-      checked.problems.push("--home-assistant: needs a --broker");
-    const access = await checkBrokerAccess(checked, checked.settings.device);
-    return { settings: { ...checked.settings, access }, mat } as Plan;
-  });
+  const plans = await planMats(invocation);
   const { http: address, spool } = accept(invocation);
   if (invocation.mats && spool !== undefined) await warnOfEarlierSpool(spool, log);
 
@@ -76,6 +69,18 @@ export async function run(invocation: Invocation): Promise<number> {
   const failure = outcomes.find((outcome) => outcome.status === "rejected");
   if (failure) throw failure.reason;
   return 0;
+}
+
+/** Adds what is wrong to the problems. Until those are accepted, any part of a plan may be missing. */
+export function planMats(invocation: CheckedSettings): Promise<Plan[]> {
+  return checkEachMat(invocation, async (checked) => {
+    const mat = await resolveMat(checked);
+    checked.problems.push(...otherProblems(checked.settings));
+    if (checked.settings.homeAssistant && !checked.settings.broker && !checked.faulty.has("broker"))
+      checked.problems.push("--home-assistant: needs a --broker");
+    const access = await checkBrokerAccess(checked, checked.settings.device);
+    return { settings: { ...checked.settings, access }, mat } as Plan;
+  });
 }
 
 /** One mat whose profile cannot be heard must not stop the others from being recorded. */

@@ -37,3 +37,9 @@ export function formatDuration(seconds: number): string {
     ? pair(Math.round(seconds), "min", "s")
     : pair(Math.round(seconds / 60), "h", "min");
 }
+
+/** For an estimate, so in one unit. */
+export function formatHours(hours: number): string {
+  if (hours < 2) return `${Math.floor(hours * 60)} min`;
+  return hours < 100 ? `${Math.floor(hours)} h` : plural(Math.floor(hours / 24), "day");
+}

@@ -10,7 +10,11 @@ import { tmpdir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import { codeOf } from "../../core/errors.ts";
 
+const MAX_ANSWER_BYTES = 65_536;
+
 export interface SpoolLock {
+  /** From now on, whoever connects is told this. Any user of the machine may. */
+  answerWith(answer: () => Promise<string>): void;
   release(): Promise<void>;
 }
 
@@ -42,11 +46,35 @@ export function isLocked(folder: string): Promise<boolean> {
   });
 }
 
+/** What the gateway that has the spool answers: empty if it says nothing in time, undefined if there is none. */
+export function askHolder(folder: string, limitMs: number): Promise<string | undefined> {
+  return new Promise((answer) => {
+    let text: string | undefined = "";
+    const socket = connect(addressOf(folder)).setEncoding("utf8");
+    const timer = setTimeout(() => socket.destroy(), limitMs);
+    socket.on("data", (chunk: string) => {
+      text += chunk;
+      if (socket.bytesRead > MAX_ANSWER_BYTES) socket.destroy();
+    });
+    socket.on("error", (error) => {
+      if (codeOf(error) === "ECONNREFUSED" || codeOf(error) === "ENOENT") text = undefined;
+    });
+    socket.on("close", () => {
+      clearTimeout(timer);
+      answer(text);
+    });
+  });
+}
+
 export async function lockSpool(folder: string): Promise<SpoolLock> {
   const address = addressOf(folder);
   // On macOS the socket is a file, which outlives a crash.
   if (address.startsWith("/") && !(await isLocked(folder))) rmSync(address, { force: true });
-  const server = createServer((socket) => socket.destroy()).unref();
+  let answer = async (): Promise<string> => "";
+  const server = createServer({ pauseOnConnect: true }, (socket) => {
+    socket.on("error", () => undefined);
+    void answer().then((text) => socket.write(text, () => socket.destroy()));
+  }).unref();
   await new Promise<void>((listening, failed) => {
     server.on("error", (error) => {
       const taken = `${folder} is in use by another gateway. Stop that one, or choose another folder with --spool.`;
@@ -54,5 +82,8 @@ export async function lockSpool(folder: string): Promise<SpoolLock> {
     });
     server.listen(address, listening);
   });
-  return { release: () => new Promise((released) => server.close(() => released())) };
+  return {
+    answerWith: (given) => (answer = given),
+    release: () => new Promise((released) => server.close(() => released())),
+  };
 }

@@ -23,6 +23,10 @@ const MAX_SEGMENT_BYTES = 16 * 1024 * 1024;
 /** Leaves a Pi enough for its logs and a system upgrade. */
 const DEFAULT_MIN_FREE_BYTES = 500e6;
 
+export function floorBytesOf({ minFreeBytes }: RoomLimits, diskBytes: number): number {
+  return minFreeBytes ?? Math.min(DEFAULT_MIN_FREE_BYTES, diskBytes / 20);
+}
+
 /** Keeps a spool within its cap and above the free-space floor. */
 export class Room {
   readonly #catalogue: Catalogue;
@@ -46,12 +50,12 @@ export class Room {
   /** Removes history, damaged bytes, partial summaries, then what the policy allows, until `bytes` more will fit. */
   async makeFor(bytes: number): Promise<void> {
     const { folder, usedBytes } = this.#catalogue;
-    const { maxBytes, minFreeBytes, whenFull } = this.#limits;
+    const { maxBytes, whenFull } = this.#limits;
     // Some network and FUSE filesystems do not know their size.
     const space = await folder.space().catch(() => undefined);
     const known = space && space.totalBytes > 0 ? space : { freeBytes: Infinity, totalBytes: Infinity };
     this.#diskBytes = known.totalBytes;
-    const floorBytes = minFreeBytes ?? Math.min(DEFAULT_MIN_FREE_BYTES, known.totalBytes / 20);
+    const floorBytes = floorBytesOf(this.#limits, known.totalBytes);
     const overCap = usedBytes + bytes - maxBytes;
     const underFloor = floorBytes + bytes - known.freeBytes;
     const targetBytes = usedBytes - Math.max(overCap, underFloor);

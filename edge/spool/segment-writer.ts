@@ -1,5 +1,6 @@
 import { rangeOf } from "../../core/frame.ts";
 import type { Header, Run } from "../../core/header.ts";
+import type { SyncMeter } from "../health/sync-meter.ts";
 import { type Compression, segmentFileName } from "./file-names.ts";
 import type { Folder, WritableFile } from "./folder.ts";
 import { SEGMENT_FORMATS } from "./segment-reader.ts";
@@ -18,6 +19,7 @@ export interface SegmentWriterOptions {
   readonly recording: SpooledRecording;
   readonly compression: Compression;
   readonly maxAgeMs: number;
+  readonly syncMeter: SyncMeter;
   readonly nowMs: () => number;
 }
 
@@ -66,7 +68,7 @@ export class SegmentWriter {
   async #append({ file, segment }: OpenSegment, encoded: Uint8Array): Promise<void> {
     try {
       await file.append(encoded);
-      await file.sync();
+      await this.#options.syncMeter.sync(file);
       segment.bytes += encoded.length;
     } catch (error) {
       // After a failed fsync, Linux marks the pages clean and a second one reports success for
@@ -86,7 +88,7 @@ export class SegmentWriter {
     const file = await folder.create(name);
     try {
       await file.append(bytes);
-      await file.sync();
+      await this.#options.syncMeter.sync(file);
       await folder.sync();
     } catch (error) {
       await file.close().catch(() => undefined);

@@ -17,6 +17,7 @@ import type { LossReason } from "../../core/loss.ts";
 import { countOf, intersect, type Range, type Ranges } from "../../core/ranges.ts";
 import { checkStorableFrame } from "../../core/storable.ts";
 import { type ClockAnchor, offsetUsOf, steadyTimeOf } from "../../core/timeline.ts";
+import { SyncMeter } from "../health/sync-meter.ts";
 import { Catalogue } from "./catalogue.ts";
 import type { Compression } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
@@ -75,6 +76,7 @@ export class Spool {
   /** The recording under way. Frames from its `end` on are in the buffer, not yet committed. */
   readonly recording: SpooledRecording;
   readonly buffer = new FrameBuffer();
+  readonly syncMeter: SyncMeter;
   readonly #options: SpoolOptions;
   readonly #follows: string | undefined;
   readonly #writer: SegmentWriter;
@@ -108,11 +110,13 @@ export class Spool {
     this.#follows = previous?.recording;
     this.catalogue = catalogue;
     this.recording = catalogue.add({ ...description, ordinal: (previous?.ordinal ?? 0) + 1 });
+    this.syncMeter = new SyncMeter(nowMs);
     this.#writer = new SegmentWriter({
       folder,
       recording: this.recording,
       compression,
       maxAgeMs: segmentAgeMs,
+      syncMeter: this.syncMeter,
       nowMs,
     });
     this.#room = new Room(catalogue, this.#writer, options, log);
