@@ -10,6 +10,7 @@ import { packPartial } from "../../../core/summary/fill.ts";
 import { Gauge } from "../../../core/summary/gauge.ts";
 import { PartialSummary } from "../../../core/summary/partial.ts";
 import { batchOf, encodeBatch } from "../../../core/wire/batch.ts";
+import { SyncMeter } from "../../../edge/health/sync-meter.ts";
 import { Catalogue } from "../../../edge/spool/catalogue.ts";
 import { DiskFolder } from "../../../edge/spool/folder.ts";
 import { SegmentWriter } from "../../../edge/spool/segment-writer.ts";
@@ -47,6 +48,7 @@ export async function writeTwoDays(folder, frames) {
     compression: "gzip",
     maxAgeMs: Infinity,
     nowMs: () => 0,
+    syncMeter: new SyncMeter(() => 0),
   };
   const writer = new SegmentWriter(options);
   for (let seq = 0; seq < frames; seq += COMMIT_FRAMES) {
