@@ -4,6 +4,7 @@ import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from "nod
 import { join } from "node:path";
 import { build } from "esbuild";
 import { writeDeclarations } from "./declarations.js";
+import { leanMqtt } from "./lean-mqtt.js";
 
 rmSync("dist", { recursive: true, force: true });
 const { metafile } = await build({
@@ -12,6 +13,7 @@ const { metafile } = await build({
   chunkNames: "chunks/[name]-[hash]",
   bundle: true,
   splitting: true,
+  plugins: [leanMqtt],
   // The first two find native code by their own path. Only a sink loads the broker.
   external: ["@serialport/bindings-cpp", "libsql", "aedes"],
   // CommonJS libraries load Node's own modules with require.
