@@ -19,7 +19,7 @@ try {
   mkdirSync(values.output, { recursive: true });
   const lines = chosen.map(async (architecture) => {
     const contents = await describePackage(architecture);
-    const deb = await packDeb(contents, values.fast ? 1 : 9);
+    const deb = await packDeb(contents, values.fast ? 0 : 9);
     const path = join(values.output, `matlink_${contents.fields.Version}_${architecture.name}.deb`);
     writeFileSync(`${path}.tmp`, deb);
     renameSync(`${path}.tmp`, path);
