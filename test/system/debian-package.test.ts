@@ -103,7 +103,20 @@ test("a provisioned card boots with no network into a gateway, whose data outliv
   const boot = flashCard(root.path("/boot/firmware"), { "kernel8.img": undefined });
   const cwd = scratchFolder();
   writeFileSync(join(cwd, "mat.yaml"), "framing: text\nrows: 2\ncols: 3\n");
-  const call = ["provision", boot, "--package", debOf("amd64"), "--profile", "mat.yaml", "--broker", BROKER];
+  writeFileSync(join(cwd, "secret.txt"), asNotepadSaves("hunter2\n"));
+  const selfSigned = "req -x509 -newkey ed25519 -nodes -subj /CN=bed1 -keyout bed1.key -out bed1.crt";
+  expect((await run("openssl", selfSigned.split(" "), { cwd })).code).toBe(0);
+  const access =
+    "--broker mqtts://127.0.0.1 --password-file secret.txt --ca bed1.crt --cert bed1.crt --key bed1.key";
+  const call = [
+    "provision",
+    boot,
+    "--package",
+    debOf("amd64"),
+    "--profile",
+    "mat.yaml",
+    ...access.split(" "),
+  ];
   expect(await matlink(call, { cwd })).toMatchObject({ code: 0 });
   const [command] = parse(readFileSync(join(boot, "user-data"), "utf8")).bootcmd;
   const bootUp = () => root.run(command.slice(command.indexOf("/bin/sh")).join(" "));
@@ -123,9 +136,13 @@ test("a provisioned card boots with no network into a gateway, whose data outliv
   expect(await bootUp()).toMatchObject({ code: 0, stderr: "" });
   expect(await asked()).toBe("restart matlink.service");
   expect(await onCard()).toBe("install-log.txt install.sh");
-  expect((await root.run("grep -r hunter2 /boot/firmware")).code).toBe(1);
-  expect(await root.must("cd /etc/matlink; stat -c '%a %U:%G %n' . *")).toBe(
-    "750 root:matlink .\n640 root:matlink matlink.yaml\n640 root:matlink profile.yaml",
+  expect((await root.run("grep -rE 'hunter2|PRIVATE KEY' /boot/firmware")).code).toBe(1);
+  const installed = parse(await root.must("cat /etc/matlink/matlink.yaml"));
+  const sources = { "password-file": "secret.txt", ca: "bed1.crt", cert: "bed1.crt", key: "bed1.key" };
+  for (const [key, name] of Object.entries(sources))
+    expect(readFileSync(root.path(installed[key]))).toEqual(readFileSync(join(cwd, name)));
+  expect(await root.must("cd /etc/matlink; stat -c '%a %U:%G' . * | uniq")).toBe(
+    "750 root:matlink\n640 root:matlink",
   );
   expect(await root.must("ls /etc/systemd/system/multi-user.target.wants | grep matlink | xargs")).toBe(
     "matlink-card.service matlink.service",
