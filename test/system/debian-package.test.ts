@@ -166,6 +166,10 @@ test("a provisioned card boots with no network into a gateway, whose data outliv
   const recorded = await exported();
   expect(recorded[0].device).toBe(SERIAL);
   expect(recorded.at(-1).pressureMatrix.flat()).toEqual([...cellsFor(7)]);
+  expect(await root.run("matlink export /var/lib/matlink/spool --output /night.parquet")).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("npm package"),
+  });
 
   const kept = () => root.must("find /etc/matlink /var/lib/matlink -type f | sort | xargs md5sum");
   const before = await kept();
