@@ -162,6 +162,9 @@ test("a provisioned card boots with no network into a gateway, whose data outliv
   mat.stream(() => `${cellsFor(7).join(",")}\n`);
   const exported = async () => parseNdjson((await root.run("matlink export /var/lib/matlink/spool")).stdout);
   await until(async () => (await exported()).length > 5);
+  const { checks } = JSON.parse((await root.run("matlink doctor --json --duration 1s")).stdout);
+  const outcomeOf = (name) => checks.find(({ check }) => check === name)?.outcome;
+  expect(["service", "configuration"].map(outcomeOf), JSON.stringify(checks)).toEqual(["pass", "pass"]);
   expect(await gateway.stop()).toBe(0);
   const recorded = await exported();
   expect(recorded[0].device).toBe(SERIAL);
@@ -224,7 +227,8 @@ test("the pi-gen stage installs a package whose units verify, and which sets its
   const answers = await Promise.all(
     names.map((name) => root.run(`matlink ${name} ${COMMANDS[name].takesPath ? "." : ""} --log-level loud`)),
   );
-  const saying = (pattern) => names.filter((_, index) => pattern.test(answers[index].stderr));
+  const saying = (pattern) =>
+    names.filter((_, index) => pattern.test(answers[index].stdout + answers[index].stderr));
   const leftOut = saying(/package leaves out.*npm package/);
   expect(leftOut).toEqual(expect.arrayContaining(["demo", "sink"]));
   expect([...leftOut, ...saying(/--log-level: must be/)].sort()).toEqual(names.toSorted());
