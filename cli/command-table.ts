@@ -49,6 +49,10 @@ export const GATEWAY_OPTIONS: readonly OptionKey[] = [
   ...(["homeAssistant", "homeAssistantPrefix"] as const),
   ...keysOf(HTTP_OPTIONS),
 ];
+const GATEWAY_HELP = {
+  ...LISTEN_FOR_PROFILE,
+  device: "the mat's name in topics and at the sink (default: the board's serial number)",
+};
 
 export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   demo: {
@@ -111,9 +115,9 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   },
   gateway: {
     summary: "Record a mat into a spool and, with --broker, send it to a sink",
-    options: GATEWAY_OPTIONS,
-    required: ["source", "device", "spool"],
-    help: LISTEN_FOR_PROFILE,
+    options: [...GATEWAY_OPTIONS, "check"],
+    required: ["source", "spool"],
+    help: GATEWAY_HELP,
     example:
       "matlink gateway --source /dev/ttyUSB0 --profile m1616 --device bed1 --spool spool --broker mqtt://127.0.0.1",
     load: () => {
@@ -128,6 +132,18 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     help: { ...LISTEN_FOR_PROFILE, duration: "how long to wait for frames, and for a sink (default: 10s)" },
     example: "matlink doctor --config matlink.yaml",
     load: () => import("./commands/doctor.ts"),
+  },
+  provision: {
+    summary: "Prepare a freshly flashed Raspberry Pi OS card, so that it boots as a gateway",
+    optionalArgument: { name: "BOOT_DIR", help: "where the card's boot partition is mounted" },
+    options: [...GATEWAY_OPTIONS, "package", "here"],
+    help: {
+      ...GATEWAY_HELP,
+      source: "the mat's serial port on the Pi (default: /dev/matlink, its one USB serial adapter)",
+      spool: "folder for the segments on the Pi (default: /var/lib/matlink/spool)",
+    },
+    example: "matlink provision /media/bootfs --device bed1 --broker mqtt://broker.local --profile m1616",
+    load: () => import("./commands/provision.ts"),
   },
   sink: {
     summary: "Store what gateways send, and acknowledge it",

@@ -33,6 +33,8 @@ const { metafile } = await build({
 });
 chmodSync("dist/matlink.js", 0o755);
 writeDeclarations("dist/types");
+// `npm run package` chooses a gateway's chunks by it.
+writeFileSync("dist/metafile.json", JSON.stringify(metafile));
 writeFileSync("dist/THIRD-PARTY-LICENCES.txt", licencesOf(Object.keys(metafile.inputs)));
 
 /** @type {(inputs: string[]) => string} */

@@ -13,7 +13,9 @@ import type { HttpApi } from "../../edge/http-api.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { looksLikeSpool } from "../../edge/spool/spool-source.ts";
 import { createSystemClock } from "../../edge/system-clock.ts";
+import type { Watchdog } from "../../edge/systemd-watchdog.ts";
 import type { Invocation } from "../command-table.ts";
+import { withBoardDevice } from "../config/board-device.ts";
 import { checkBrokerAccess } from "../config/broker-access.ts";
 import { checkEachMat } from "../config/mat-list.ts";
 import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
@@ -43,7 +45,8 @@ export async function run(invocation: Invocation): Promise<number> {
   // Each mat waits on it, and Node warns of a leak past ten.
   setMaxListeners(0, signal);
   const plans = await planMats(invocation);
-  const { http: address, spool } = accept(invocation);
+  const { http: address, spool, check } = accept(invocation);
+  if (check) return 0;
   if (invocation.mats && spool !== undefined) await warnOfEarlierSpool(spool, log);
 
   const http =
@@ -53,12 +56,13 @@ export async function run(invocation: Invocation): Promise<number> {
       plans.map(({ settings }) => settings.device),
       log,
     ));
+  const watchdog = await startWatchdog(log);
   const outcomes = await Promise.allSettled(
     plans.map(async (plan) => {
       const matLog = plans.length > 1 ? prefixed(log, plan.settings.device) : log;
       try {
         const mat = await (plans.length > 1 ? openPatiently : openMat)(plan.mat, signal, matLog);
-        if (mat) await record(mat, plan.settings, http, signal, matLog);
+        if (mat) await record(mat, plan.settings, http, watchdog, signal, matLog);
       } catch (error) {
         failing.abort();
         throw error;
@@ -73,7 +77,7 @@ export async function run(invocation: Invocation): Promise<number> {
 
 /** Adds what is wrong to the problems. Until those are accepted, any part of a plan may be missing. */
 export function planMats(invocation: CheckedSettings): Promise<Plan[]> {
-  return checkEachMat(invocation, async (checked) => {
+  return checkEachMat(withBoardDevice(invocation), async (checked) => {
     const mat = await resolveMat(checked);
     checked.problems.push(...otherProblems(checked.settings));
     if (checked.settings.homeAssistant && !checked.settings.broker && !checked.faulty.has("broker"))
@@ -81,6 +85,12 @@ export function planMats(invocation: CheckedSettings): Promise<Plan[]> {
     const access = await checkBrokerAccess(checked, checked.settings.device);
     return { settings: { ...checked.settings, access }, mat } as Plan;
   });
+}
+
+/** Only under systemd. */
+async function startWatchdog(log: Log): Promise<Watchdog | undefined> {
+  if (!process.env.NOTIFY_SOCKET) return undefined;
+  return (await import("../../edge/systemd-watchdog.ts")).startSystemdWatchdog(log);
 }
 
 /** One mat whose profile cannot be heard must not stop the others from being recorded. */
@@ -101,6 +111,7 @@ async function record(
   mat: Mat,
   settings: GatewaySettings,
   http: HttpApi | undefined,
+  watchdog: Watchdog | undefined,
   signal: AbortSignal,
   log: Log,
 ): Promise<void> {
@@ -109,6 +120,7 @@ async function record(
     throw error;
   });
   http?.serve(gateway);
+  watchdog?.watch(gateway.spool, signal);
   const what = mat.simulated ? `a simulated mat as ${settings.device}` : settings.device;
   log.info(`Recording ${what} into ${settings.spool} (recording ${gateway.status().recording})`);
   await stopped(signal);

@@ -1,6 +1,7 @@
 /** Every option, once. The flags, the variables, the file's keys and `--help` all come from this table. */
 import type * as v from "valibot";
 import { BROKER_OPTIONS } from "./options/broker.ts";
+import { DEPLOY_OPTIONS } from "./options/deploy.ts";
 import { EMBEDDED_BROKER_OPTIONS } from "./options/embedded-broker.ts";
 import { EXPORT_OPTIONS } from "./options/export.ts";
 import { HTTP_OPTIONS } from "./options/http.ts";
@@ -31,6 +32,7 @@ export const OPTIONS = {
   ...EXPORT_OPTIONS,
   ...SUMMARY_OPTIONS,
   ...SUBSCRIBER_OPTIONS,
+  ...DEPLOY_OPTIONS,
   ...LOG_OPTIONS,
 };
 
