@@ -1,0 +1,49 @@
+/** Where the HTTP server listens, and who may use it. */
+import { messageOf } from "../../core/errors.ts";
+import type { Address } from "./quantities.ts";
+import { readPasswordFile } from "./secret-file.ts";
+import type { CheckedSettings } from "./settings.ts";
+
+const MIN_PASSWORD_CHARS = 8;
+
+/** Fits a sign-in's body and an Authorization header, in any script. */
+const MAX_PASSWORD_CHARS = 512;
+
+export interface HttpAccess extends Address {
+  readonly password?: string | undefined;
+  readonly publicUrl?: URL | undefined;
+}
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|(::ffff:)?127(\.\d{1,3}){3}|::1)$/i.test(host);
+}
+
+/** Undefined with no `--http`. What is wrong joins `problems`, so call it before `accept`. */
+export async function readHttpAccess(
+  { settings, faulty, problems }: CheckedSettings,
+  fallback?: Address,
+): Promise<HttpAccess | undefined> {
+  const { http = fallback, httpPasswordFile, httpUrl } = settings;
+  if (!http) {
+    if ((httpPasswordFile ?? httpUrl) !== undefined && !faulty.has("http"))
+      problems.push(`${httpUrl ? "--http-url" : "--http-password-file"}: has no use without --http`);
+    return undefined;
+  }
+  const publicUrl = httpUrl === undefined ? undefined : new URL(httpUrl);
+  if (httpPasswordFile === undefined) {
+    const opening = publicUrl ? "--http-url: opens" : !isLoopback(http.host) && `--http: ${http.host} opens`;
+    if (opening && !faulty.has("httpPasswordFile"))
+      problems.push(
+        `${opening} the mats' data to other machines. Add --http-password-file, or keep to 127.0.0.1`,
+      );
+    return http;
+  }
+  const password = await readPasswordFile("--http-password-file", httpPasswordFile).catch(
+    (error: unknown) => void problems.push(messageOf(error)),
+  );
+  if (password && (password.length < MIN_PASSWORD_CHARS || password.length > MAX_PASSWORD_CHARS))
+    problems.push(
+      `--http-password-file: the password must have ${MIN_PASSWORD_CHARS} to ${MAX_PASSWORD_CHARS} characters`,
+    );
+  return { ...http, password, publicUrl };
+}

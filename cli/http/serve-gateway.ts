@@ -1,0 +1,20 @@
+import type { Log } from "../../core/log.ts";
+import type { Gateway } from "../../edge/gateway.ts";
+import { GatewayMats } from "../../edge/http/gateway-mats.ts";
+import type { HttpAccess } from "../config/http-access.ts";
+import { type HttpServer, serveHttp } from "./server.ts";
+
+export interface GatewayServer extends HttpServer {
+  /** Call it for each mat once it has started. */
+  serve(gateway: Gateway): void;
+}
+
+/** Call it first, so that a wrong address stops a gateway before it has opened a recording. */
+export async function serveGateway(
+  access: HttpAccess,
+  devices: readonly string[],
+  log: Log,
+): Promise<GatewayServer> {
+  const mats = new GatewayMats(devices);
+  return { ...(await serveHttp(access, { mats }, log)), serve: (gateway) => mats.serve(gateway) };
+}

@@ -1,0 +1,107 @@
+import * as v from "valibot";
+import { idSchema, type RecordingName, type Run } from "../../core/header.ts";
+import type { FrameName, MatReport, Mats, ServedMat } from "../../core/http/mats.ts";
+import { readUnseen, unseenRange } from "../../core/http/newest.ts";
+import { Summaries } from "../../core/summary/summaries.ts";
+import { parseStatus } from "../../core/wire/status.ts";
+import { recordingsInOrder } from "../recording-order.ts";
+import type { Store, StoredStatus } from "../store/store.ts";
+import { StoreArchive } from "../summary/store-archive.ts";
+
+/** However many pages are open, the statuses of a fleet are read at most this often. */
+const FLEET_MS = 1000;
+
+const CACHE_LIMITS = { maxBytes: 32 * 2 ** 20, maxComputations: 16 };
+
+/** Each device, with its latest status if it has given any. */
+type Fleet = ReadonlyMap<string, StoredStatus | undefined>;
+
+/** A sink's mats. All of it comes from the store, since a sink of a group sees only some of the messages. */
+export class StoreMats implements Mats {
+  readonly kind = "sink";
+  readonly summaries: Summaries;
+  readonly #store: Store;
+  readonly #archive: StoreArchive;
+  readonly #nowMs: () => number;
+  #latest: { readonly fleet: Promise<Fleet>; expiresMs: number } | undefined;
+
+  constructor(store: Store, nowMs: () => number = () => performance.now()) {
+    this.#store = store;
+    this.#archive = new StoreArchive(store);
+    this.#nowMs = nowMs;
+    this.summaries = new Summaries(this.#archive, CACHE_LIMITS);
+  }
+
+  async devices(): Promise<string[]> {
+    return [...(await this.#fleet()).keys()];
+  }
+
+  async reports(): Promise<MatReport[]> {
+    return [...(await this.#fleet())].map(([device, stored]) => reportOf(device, stored));
+  }
+
+  async find(device: string): Promise<ServedMat | undefined> {
+    if (!v.is(idSchema, device)) return undefined;
+    const fleet = await this.#fleet();
+    if (!fleet.has(device) && (await this.#store.recordings(device)).length === 0) return undefined;
+    const stored = fleet.get(device);
+    return {
+      device,
+      archive: this.#archive,
+      summaries: this.summaries,
+      report: async () => reportOf(device, stored),
+      newest: (after) => this.#newest(device, stored, after),
+    };
+  }
+
+  async #newest(
+    device: string,
+    status: StoredStatus | undefined,
+    after?: FrameName,
+  ): Promise<Run | undefined> {
+    for await (const name of this.#newestFirst(device, status)) {
+      const { size, stored = [] } = (await this.#store.recording(name)) ?? {};
+      const end = stored.at(-1)?.[1];
+      if (size && end)
+        return readUnseen(
+          this.#archive,
+          name,
+          unseenRange(name.recording, end, size.rows * size.cols, after),
+        );
+    }
+    return undefined;
+  }
+
+  /** A gateway that is online names its recording, which spares putting them all in order. */
+  async *#newestFirst(device: string, status: StoredStatus | undefined): AsyncGenerator<RecordingName> {
+    if (status?.online) yield { device, recording: status.recording };
+    yield* (await recordingsInOrder(this.#store, device)).toReversed();
+  }
+
+  #fleet(): Promise<Fleet> {
+    if (!this.#latest || this.#nowMs() >= this.#latest.expiresMs) {
+      const latest = { fleet: this.#readFleet(), expiresMs: Infinity };
+      latest.fleet.then(
+        (fleet) => (latest.expiresMs = fleet.size > 0 ? this.#nowMs() + FLEET_MS : -Infinity),
+        () => (latest.expiresMs = -Infinity),
+      );
+      this.#latest = latest;
+    }
+    return this.#latest.fleet;
+  }
+
+  async #readFleet(): Promise<Fleet> {
+    const statuses = new Map((await this.#store.latestStatuses()).map((status) => [status.device, status]));
+    return new Map((await this.#store.devices()).map((device) => [device, statuses.get(device)]));
+  }
+}
+
+function reportOf(device: string, stored: StoredStatus | undefined): MatReport {
+  if (!stored) return { status: { state: "unknown", device } };
+  const status = parseStatus(stored.text);
+  // The topic names the device, whatever the text says.
+  return {
+    status: { ...status, device, state: stored.online ? status.state : "offline" },
+    seenUs: stored.seenUs,
+  };
+}

@@ -1,0 +1,29 @@
+/** One request and its answer, as the routes see them. */
+import type { Context, Handler } from "hono";
+import type { ClientErrorStatusCode } from "hono/utils/http-status";
+
+export interface Exchange {
+  Bindings: {
+    /** The client's address, which the limits count by. */
+    readonly client: string;
+    /** Aborts once the answer has left this process, or the client has gone. */
+    readonly done: AbortSignal;
+  };
+}
+
+export type RouteContext = Context<Exchange>;
+
+/** GET handlers by path. */
+export type Routes = Readonly<Record<string, Handler<Exchange>>>;
+
+/** A request that will not be served. The message says why, and what to do. */
+export class Refusal extends Error {
+  readonly status: ClientErrorStatusCode;
+  readonly headers: Record<string, string>;
+
+  constructor(status: ClientErrorStatusCode, message: string, headers: Record<string, string> = {}) {
+    super(message);
+    this.status = status;
+    this.headers = headers;
+  }
+}

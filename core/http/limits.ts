@@ -1,0 +1,23 @@
+/** Bounds on what a client may ask. Past one comes a refusal, never a queue. docs/http-api.md lists them. */
+export const HTTP_LIMITS = {
+  /** For each client. An open page makes up to 15 requests a second. */
+  requests: { burst: 500, perS: 100 },
+  /** Wrong passwords from one client, and from all that have never given the right one. */
+  guesses: { burst: 10, perS: 0.1 },
+  guessesOfAll: { burst: 100, perS: 1 },
+  windowDays: 31,
+  /** Two of the largest frames. */
+  cellsPerAnswer: 131_072,
+  framesPerAnswer: 1000,
+  matsPerAnswer: 10_000,
+  computeMs: 30_000,
+  /** A connection that neither sends nor reads for this long is closed. */
+  idleMs: 60_000,
+  bodyBytes: 4096,
+} as const;
+
+/** How many at once. An answer counts until the client has taken it, so these bound what slow clients hold. */
+export const AT_ONCE = {
+  gateway: { connections: 64, answers: 16, seeks: 2, downloads: 0 },
+  sink: { connections: 1024, answers: 128, seeks: 16, downloads: 4 },
+} as const;
