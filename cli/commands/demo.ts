@@ -16,14 +16,18 @@ import { Gateway } from "../../edge/gateway.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { createSystemClock, monotonicUs } from "../../edge/system-clock.ts";
 import type { Invocation } from "../command-table.ts";
+import { readHttpAccess } from "../config/http-access.ts";
 import { accept } from "../config/settings.ts";
 import { CuttableLink } from "../demo/cuttable-link.ts";
+import { DEMO_HEADER, DEMO_SIZE } from "../demo/demo-mat.ts";
+import { DEMO_ADDRESS, serveDemoPages } from "../demo/demo-pages.ts";
 import { DemoScreen } from "../demo/demo-screen.ts";
+import type { HttpServer } from "../http/server.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { formatCount } from "../terminal/wording.ts";
 import { VERSION } from "../version.ts";
 
-const SIZE = { rows: 32, cols: 32 };
+const DEVICE = "demo";
 const REDRAW_MS = 100;
 
 /** The link is cut for the second fifth of each cycle. A short demo is one cycle. */
@@ -33,7 +37,8 @@ const CYCLE_MS = 25_000;
 const DRAIN_MS = 30_000;
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { duration = Infinity, logLevel } = accept(invocation);
+  const httpAccess = (await readHttpAccess(invocation, DEMO_ADDRESS)) ?? DEMO_ADDRESS;
+  const { duration = Infinity, logLevel, http: chosen } = accept(invocation);
   // The screen shows the link's state, and log lines would tear the picture.
   const ignore = (): void => undefined;
   const log: Log =
@@ -44,11 +49,14 @@ export async function run(invocation: Invocation): Promise<number> {
   const broker = await startEmbeddedBroker(0);
   const sink = new Sink({ store, broker: broker.sinkAccess, prefix: DEFAULT_PREFIX, log });
   const link = new CuttableLink(broker.port);
+  let http: HttpServer | undefined;
   try {
+    http = await serveDemoPages(httpAccess, chosen === undefined, store, log);
     await sink.ready;
-    const mat = new SimulatedMat(SIZE, monotonicUs);
+    const mat = new SimulatedMat(DEMO_SIZE, monotonicUs);
     const gateway = await startGateway(mat, join(folder, "spool"), await link.listen(), log);
-    await show({ gateway, mat, sink, link }, duration, signal).finally(() => gateway.stop());
+    const screen = new DemoScreen(process.stdout, `${http.url}?device=${DEVICE}`);
+    await show({ gateway, mat, sink, link, screen }, duration, signal).finally(() => gateway.stop());
 
     const read = gateway.status().mat.frames;
     const { frames: stored, whole } = await audit(new StoreSource(store));
@@ -59,6 +67,7 @@ export async function run(invocation: Invocation): Promise<number> {
     );
     return ok ? 0 : 1;
   } finally {
+    await http?.close();
     link.close();
     await sink.stop();
     await broker.close();
@@ -69,7 +78,8 @@ export async function run(invocation: Invocation): Promise<number> {
 
 function startGateway(mat: SimulatedMat, spool: string, port: number, log: Log): Promise<Gateway> {
   return Gateway.start({
-    device: "demo",
+    device: DEVICE,
+    ...DEMO_HEADER,
     softwareVersion: VERSION,
     mat,
     spool: {
@@ -95,12 +105,19 @@ function startGateway(mat: SimulatedMat, spool: string, port: number, log: Log):
   });
 }
 
+interface Parts {
+  readonly gateway: Gateway;
+  readonly mat: SimulatedMat;
+  readonly sink: Sink;
+  readonly link: CuttableLink;
+  readonly screen: DemoScreen;
+}
+
 async function show(
-  { gateway, mat, sink, link }: { gateway: Gateway; mat: SimulatedMat; sink: Sink; link: CuttableLink },
+  { gateway, mat, sink, link, screen }: Parts,
   durationMs: number,
   signal: AbortSignal,
 ): Promise<void> {
-  const screen = new DemoScreen(process.stdout);
   const cycleMs = Math.min(CYCLE_MS, durationMs);
   const startMs = performance.now();
   let endedMs: number | undefined;
@@ -112,12 +129,14 @@ async function show(
     }
     link.setCut(endedMs === undefined && Math.floor((5 * (elapsedMs % cycleMs)) / cycleMs) === 1);
     const { buffer } = gateway.spool;
-    const cells = buffer.run([buffer.end - 1, buffer.end])?.frames[0]?.cells ?? new Uint16Array(0);
+    const cells =
+      buffer.run([buffer.end - 1, buffer.end])?.frames[0]?.cells ??
+      new Uint16Array(DEMO_SIZE.rows * DEMO_SIZE.cols);
     const status = gateway.status();
     screen.show({
       elapsedMs,
       cells,
-      size: SIZE,
+      size: DEMO_SIZE,
       status,
       storedFrames: sink.counts.frames,
       linkCut: link.isCut,

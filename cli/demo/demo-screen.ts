@@ -1,8 +1,10 @@
 import { createLogUpdate } from "log-update";
+import { calibrationOf } from "../../core/calibration.ts";
 import type { Cells, Size } from "../../core/frame.ts";
 import type { Status } from "../../edge/status.ts";
 import { drawHeatMap, drawLegend } from "../terminal/heat-map.ts";
 import { formatBytes, formatCount } from "../terminal/wording.ts";
+import { DEMO_HEADER, DEMO_SIZE } from "./demo-mat.ts";
 
 export interface DemoView {
   readonly elapsedMs: number;
@@ -14,6 +16,7 @@ export interface DemoView {
 }
 
 const TITLE = "matlink demo: simulated mat → gateway → MQTT broker → sink";
+const CALIBRATION = calibrationOf(DEMO_HEADER.calibrationConfiguration, DEMO_SIZE);
 const BAR_CHARS = 24;
 const FRAMES_PER_BAR_CHAR = 30;
 
@@ -21,18 +24,21 @@ const FRAMES_PER_BAR_CHAR = 30;
 export class DemoScreen {
   readonly #out: NodeJS.WriteStream;
   readonly #redraw: ReturnType<typeof createLogUpdate> | undefined;
+  readonly #pageLine: string;
   #printedS = 0;
 
-  constructor(out: NodeJS.WriteStream) {
+  constructor(out: NodeJS.WriteStream, pageUrl: string) {
+    this.#pageLine = `Watch it in a browser: ${pageUrl}`;
     this.#out = out;
     this.#redraw = out.isTTY ? createLogUpdate(out) : undefined;
-    if (!out.isTTY) out.write(`${TITLE}\n`);
+    if (!out.isTTY) out.write(`${TITLE}\n${this.#pageLine}\n`);
   }
 
   show(view: DemoView): void {
     const { elapsedMs, status, storedFrames } = view;
     const elapsedS = Math.floor(elapsedMs / 1000);
-    if (this.#redraw) this.#redraw(picture(view, this.#out.hasColors(256)));
+    if (this.#redraw)
+      this.#redraw(`${picture(view, this.#out.hasColors(256))}\n\n${this.#pageLine}  (Ctrl-C to stop)`);
     else if (elapsedS > this.#printedS) {
       const counts = `read ${status.mat.frames}, stored ${storedFrames}, waiting ${status.spool.pendingFrames}`;
       this.#out.write(`${String(elapsedS).padStart(3)} s  ${counts}, link ${linkState(view)}\n`);
@@ -53,7 +59,7 @@ function linkState({ linkCut, status }: DemoView): string {
 function picture(view: DemoView, colour: boolean): string {
   const { elapsedMs, cells, size, status, storedFrames } = view;
   const { pendingFrames, lostFrames, bytes } = status.spool;
-  const style = { fullScale: 1000, colour };
+  const style = { fullScale: DEMO_HEADER.representationConfiguration.fullScale, colour };
   const row = (label: string, value: string): string => label.padEnd(15) + value;
   const bar = "█".repeat(Math.min(BAR_CHARS, Math.round(pendingFrames / FRAMES_PER_BAR_CHAR)));
   const panel = [
@@ -70,6 +76,8 @@ function picture(view: DemoView, colour: boolean): string {
     row("Spool", formatBytes(bytes)),
     row("Sent", formatBytes(status.uplink?.sentBytes ?? 0)),
   ];
-  const map = drawHeatMap(cells, size, style).map((line, index) => `${line}   ${panel[index] ?? ""}`);
-  return [TITLE, "", ...map, drawLegend(style, "counts"), "", "Ctrl-C to stop"].join("\n");
+  const map = drawHeatMap(CALIBRATION.apply(cells), size, style).map(
+    (line, index) => `${line}   ${panel[index] ?? ""}`,
+  );
+  return [TITLE, "", ...map, drawLegend(style, CALIBRATION.unit)].join("\n");
 }

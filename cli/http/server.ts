@@ -48,7 +48,11 @@ export async function serveHttp(access: HttpAccess, service: Service, log: Log):
   const answer = getRequestListener((request, { incoming, outgoing }) => {
     const done = new AbortController();
     outgoing.once("close", () => done.abort());
-    return app.fetch(request, { client: clientOf(incoming as IncomingMessage, access), done: done.signal });
+    return app.fetch(request, {
+      client: clientOf(incoming as IncomingMessage, access),
+      done: done.signal,
+      cut: () => outgoing.destroy(),
+    });
   });
   const timeouts = {
     headersTimeout: REQUEST_MS,

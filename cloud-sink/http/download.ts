@@ -48,9 +48,12 @@ export function downloadRoute(mats: Mats, log: Log): (context: RouteContext) => 
 
     const { mediaType, extensions } = EXPORT_FORMATS[format];
     const name = `${device}-${formatTime(fromUs).replace(/[-:]|\.\d+/g, "")}.${extensions[0]}`;
-    const onFailure = (error: unknown): void =>
-      log.warn(`The download of ${name} broke off: ${messageOf(error)}`);
-    return context.body(streamOf(first, pieces, done, onFailure), 200, {
+    const onFailure = (error: unknown): void => {
+      if (!done.aborted) log.warn(`The download of ${name} broke off: ${messageOf(error)}`);
+      // So that the client cannot take half a file for the whole.
+      context.env.cut();
+    };
+    return context.body(streamOf(first, pieces, onFailure), 200, {
       "Content-Type": mediaType,
       "Content-Disposition": `attachment; filename="${name}"`,
       // Or the server would read ahead to see whether it can state a length.
@@ -59,11 +62,10 @@ export function downloadRoute(mats: Mats, log: Log): (context: RouteContext) => 
   };
 }
 
-/** A failure cuts the connection, so that the client cannot take half a file for the whole. */
 function streamOf(
   first: IteratorResult<Uint8Array>,
   rest: AsyncIterator<Uint8Array>,
-  done: AbortSignal,
+
   onFailure: (error: unknown) => void,
 ): ReadableStream<Uint8Array> {
   let waiting: IteratorResult<Uint8Array> | undefined = first;
@@ -76,9 +78,7 @@ function streamOf(
           if (piece.done) stream.close();
           else stream.enqueue(piece.value);
         } catch (error) {
-          if (done.aborted) return;
           onFailure(error);
-          stream.error(error);
         }
       },
     },

@@ -8,6 +8,8 @@ export interface Exchange {
     readonly client: string;
     /** Aborts once the answer has left this process, or the client has gone. */
     readonly done: AbortSignal;
+    /** Drops the connection. */
+    cut(): void;
   };
 }
 

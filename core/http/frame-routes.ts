@@ -3,19 +3,23 @@
  * bounded. So the server keeps nothing for a viewer, however slow, and any sink of a group can give the next answer.
  */
 import * as v from "valibot";
+import { UsageError } from "../errors.ts";
 import type { Frame } from "../frame.ts";
 import type { Header, Run } from "../header.ts";
+import { traceLoad } from "../summary/load-curve.ts";
 import { Seeker } from "../summary/seek.ts";
 import { formatTime, parseTime, TIME_HINT } from "../time.ts";
 import type { ExtentAnswer, FramesAnswer } from "./answers.ts";
 import type { RouteContext, Routes } from "./exchange.ts";
 import { AT_ONCE, HTTP_LIMITS } from "./limits.ts";
 import type { Mats } from "./mats.ts";
-import { matOf, queryOf, questionOf, signalOf, wholeNumber } from "./query.ts";
+import { boundedQuestionOf, matOf, queryOf, questionOf, signalOf, wholeNumber } from "./query.ts";
 import { Slots } from "./slots.ts";
 
 /** A replay takes what has been found by then, and asks again. */
 const SAMPLE_MS = 250;
+
+const DEFAULT_STEPS = 600;
 
 const STEP_HINT = "must be milliseconds, from 0.001 up to a day";
 
@@ -78,6 +82,15 @@ export function frameRoutes(mats: Mats): Routes {
       return context.json(
         answerOf(await seeker.sample({ fromUs, toUs, stepUs: Math.round(stepMs * 1000), isEnough })),
       );
+    },
+
+    "/api/load": async (context) => {
+      const { fromUs, toUs, steps = DEFAULT_STEPS } = boundedQuestionOf(context);
+      if (toUs - fromUs > HTTP_LIMITS.loadWindowS * 1e6)
+        throw new UsageError(
+          `from, to: are more than ${HTTP_LIMITS.loadWindowS} s apart. Ask /api/timeline.`,
+        );
+      return context.json(await traceLoad(await seekerOf(context), { fromUs, toUs, steps }));
     },
 
     "/api/extent": async (context) => {

@@ -6,6 +6,8 @@ export const HTTP_LIMITS = {
   guesses: { burst: 10, perS: 0.1 },
   guessesOfAll: { burst: 100, perS: 1 },
   windowDays: 31,
+  /** Of `/api/load`, which reads every frame. */
+  loadWindowS: 30,
   /** Two of the largest frames. */
   cellsPerAnswer: 131_072,
   framesPerAnswer: 1000,

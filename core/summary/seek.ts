@@ -60,16 +60,18 @@ export class Seeker {
     }
   }
 
+  async *runs(overlaps: Overlaps): AsyncGenerator<Run> {
+    for await (const entry of this.entries(overlaps))
+      if (entry.kind === "frames") yield inTrueTime(entry, this.#times);
+  }
+
   /** Frames of one recording, in order, with gaps in seq wherever the step passes over some. */
   async sample({ fromUs, toUs, stepUs, isEnough }: Sampling): Promise<Run | undefined> {
     let run: { header: Header; frames: Frame[] } | undefined;
     let dueUs = fromUs;
-    for await (const entry of this.entries(
-      (earliestUs, latestUs) => latestUs >= dueUs && earliestUs < toUs,
-    )) {
-      if (entry.kind !== "frames") continue;
+    for await (const entry of this.runs((earliestUs, latestUs) => latestUs >= dueUs && earliestUs < toUs)) {
       if (run && keyOf(run.header.fields) !== keyOf(entry.header.fields)) break;
-      for (const frame of inTrueTime(entry, this.#times).frames) {
+      for (const frame of entry.frames) {
         if (frame.timeUs < dueUs || frame.timeUs >= toUs) continue;
         run ??= { header: entry.header, frames: [] };
         // A copy, or each frame would keep its whole batch in memory.

@@ -1,0 +1,49 @@
+import type { JSX } from "preact";
+import type { FleetEntry } from "../../../core/http/answers.ts";
+import { Badges } from "../parts/badges.tsx";
+import { Link } from "../parts/link.tsx";
+import { formatAgo, formatFrames, NO_FIGURE, timeUsOf } from "../wording.ts";
+import { Thumbnail } from "./thumbnail.tsx";
+
+export function MatCard({ mat, nowUs }: { mat: FleetEntry; nowUs: number }): JSX.Element {
+  return (
+    <Link to={{ device: mat.device }} class="card mat-card">
+      <Thumbnail device={mat.device} isLive={mat.state === "live"} />
+      <div>
+        <h2 title={mat.device}>{mat.device}</h2>
+        <Badges mat={mat} />
+        {mat.problem && (
+          <p class="problem" title={mat.problem}>
+            {mat.problem}
+          </p>
+        )}
+        {mat.state === "uploaded" ? (
+          <span class="health quiet">No gateway has reported for this mat.</span>
+        ) : (
+          <Health mat={mat} nowUs={nowUs} />
+        )}
+      </div>
+    </Link>
+  );
+}
+
+export function Health({ mat, nowUs }: { mat: FleetEntry; nowUs: number }): JSX.Element {
+  return (
+    <dl class="health">
+      <div>
+        <dt>Last seen</dt>
+        <dd>{mat.lastSeen ? formatAgo(timeUsOf(mat.lastSeen), nowUs) : NO_FIGURE}</dd>
+      </div>
+      <div>
+        <dt>Backlog</dt>
+        <dd>{mat.pendingFrames === 0 ? "none" : formatFrames(mat.pendingFrames)}</dd>
+      </div>
+      <div>
+        <dt>Lost</dt>
+        <dd class={mat.lostFrames ? "problem" : undefined}>
+          {mat.lostFrames === 0 ? "none" : formatFrames(mat.lostFrames)}
+        </dd>
+      </div>
+    </dl>
+  );
+}

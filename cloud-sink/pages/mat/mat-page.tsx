@@ -1,0 +1,97 @@
+import type { JSX } from "preact";
+import type { ExtentAnswer, FleetAnswer, FleetEntry, ServerAnswer } from "../../../core/http/answers.ts";
+import { usePolled } from "../data/polled.ts";
+import type { View } from "../data/view.ts";
+import { Health } from "../fleet/mat-card.tsx";
+import { Badges } from "../parts/badges.tsx";
+import { Link } from "../parts/link.tsx";
+import { Loading, Placeholder } from "../parts/placeholder.tsx";
+import { timeUsOf } from "../wording.ts";
+import { EventsCard } from "./events-card.tsx";
+import { FrameCard, FrameFigures } from "./frame-card.tsx";
+import { usePlayback } from "./playback.ts";
+import { RangeCard } from "./range-card.tsx";
+import { type ShownWindow, shownWindowOf } from "./shown-window.ts";
+import { TimelineCard } from "./timeline-card.tsx";
+
+interface MatPageProps {
+  readonly device: string;
+  readonly view: View;
+  readonly server: ServerAnswer;
+}
+
+export function MatPage({ device, view, server }: MatPageProps): JSX.Element {
+  const { answer, problem } = usePolled<FleetAnswer>("mats", { device }, 1500);
+  const mat = answer?.mats[0];
+  if (problem?.status === 404) {
+    return (
+      <Placeholder title={`There is no mat called ${device}`}>
+        It will appear here if its gateway reports. <Link to={{}}>Show all mats</Link>
+      </Placeholder>
+    );
+  }
+  if (!answer || !mat) return <Loading problem={problem} />;
+  const nowUs = timeUsOf(answer.time);
+  return (
+    <>
+      <div class="title">
+        <Link to={{}} class="crumb">
+          Mats
+        </Link>
+        <h1>{device}</h1>
+        <Badges mat={mat} />
+        {mat.lastSeen && <Health mat={mat} nowUs={nowUs} />}
+      </div>
+      {mat.problem && <p class="notice">{mat.problem}</p>}
+      {mat.timeConfirmed === false && (
+        <p class="notice">The gateway’s clock has not been confirmed, so its times may be wrong.</p>
+      )}
+      <Recorded mat={mat} nowUs={nowUs} view={view} server={server} />
+    </>
+  );
+}
+
+interface RecordedProps extends Omit<MatPageProps, "device"> {
+  readonly mat: FleetEntry;
+}
+
+function Recorded({ nowUs, ...props }: RecordedProps & { nowUs: number }): JSX.Element {
+  const { device, state } = props.mat;
+  const { answer: extent, problem } = usePolled<ExtentAnswer>("extent", { device }, (last) =>
+    last.to ? 30_000 : 1000,
+  );
+  if (!extent) return <Loading problem={problem} />;
+  // A gateway has live frames before it has any on its card, and even when the card has failed.
+  if (!extent.to && !(state === "live" && props.server.kind === "gateway"))
+    return <Placeholder title="No frames yet">The picture appears as soon as the mat sends one.</Placeholder>;
+  return <Cards {...props} shown={shownWindowOf(props.view, extent, nowUs, state === "uploaded")} />;
+}
+
+function Cards({ mat, view, server, shown }: RecordedProps & { shown: ShownWindow }): JSX.Element {
+  const playback = usePlayback(mat, view, shown);
+  const { from, to } = view;
+  const selection =
+    from !== undefined && to !== undefined && from < to ? { fromUs: from, toUs: to } : undefined;
+  const { device } = mat;
+  return (
+    <div class="mat">
+      <FrameCard player={playback.player} mat={mat} view={view} />
+      <FrameFigures player={playback.player} mat={mat} />
+      <TimelineCard
+        mat={mat}
+        playback={playback}
+        shown={shown}
+        selection={selection}
+        isFollowing={view.end === undefined}
+      />
+      <RangeCard
+        device={device}
+        view={view}
+        formats={server.formats}
+        range={selection ?? shown}
+        isSelected={!!selection}
+      />
+      <EventsCard device={device} range={selection ?? shown} onSeek={playback.seek} />
+    </div>
+  );
+}

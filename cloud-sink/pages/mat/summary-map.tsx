@@ -1,0 +1,85 @@
+import type { JSX } from "preact";
+import { useMemo } from "preact/hooks";
+import { FORMAT } from "../../../core/header.ts";
+import type { FramesAnswer } from "../../../core/http/answers.ts";
+import { representationOf } from "../../../core/representation.ts";
+import type { Summary } from "../../../core/summary/figures.ts";
+import { Gauge } from "../../../core/summary/gauge.ts";
+import { type Look, picturesOf } from "../data/pictures.ts";
+import { usePolled } from "../data/polled.ts";
+import { changeView, MAP_KINDS, type View } from "../data/view.ts";
+import { HeatMap } from "../map/heat-map.tsx";
+import { Legend } from "../map/legend.tsx";
+import { scaleFor } from "../map/paint.ts";
+import { Choice } from "../parts/choice.tsx";
+import { Loading, Placeholder } from "../parts/placeholder.tsx";
+
+const MAP_NAMES = {
+  peak: "Peak",
+  mean: "Mean",
+  pressureTimeIntegral: "Integral",
+  aboveThresholdS: "Time above",
+};
+
+export function SummaryMap({
+  device,
+  summary,
+  view,
+}: {
+  device: string;
+  summary: Summary;
+  view: View;
+}): JSX.Element {
+  // The range's own last frame says which way round to draw it, whatever the mat's header has said since.
+  const { answer, problem } = usePolled<FramesAnswer>(
+    "frame",
+    { device, at: summary.to ?? undefined },
+    Infinity,
+  );
+  const { maps } = summary;
+  const kind = view.map && maps?.[view.map] ? view.map : "peak";
+  const rows = maps?.[kind];
+  const values = useMemo(() => rows?.flat() ?? [], [rows]);
+  const look = useMemo(() => answer && rows && lookOf(answer, rows), [answer, rows]);
+  if (!maps) return <Placeholder title="No map">The mat changed its size within this range.</Placeholder>;
+  if (!look) return <Loading problem={problem} />;
+
+  const isPressure = kind === "peak" || kind === "mean";
+  const unit = isPressure ? summary.unit : kind === "aboveThresholdS" ? "s" : `${summary.unit}·s`;
+  const chosen = isPressure ? (view.scale ?? look.representation.fullScale) : undefined;
+  const fullScale = chosen ?? scaleFor(values, 0);
+  return (
+    <div class="summary-map">
+      <Choice
+        label="Map"
+        options={MAP_KINDS.filter((each) => maps[each]).map((each) => [each, MAP_NAMES[each]])}
+        chosen={kind}
+        onChoose={(map) => changeView({ map: map === "peak" ? undefined : map })}
+      />
+      <div class="stage">
+        <HeatMap
+          look={look}
+          values={values}
+          fullScale={fullScale}
+          smooth={view.draw !== "cells"}
+          unit={unit}
+          centre={summary.centreOfPressure}
+          path={maps.path}
+          label={`${MAP_NAMES[kind]} map, with the path of the centre of pressure`}
+        />
+      </div>
+      <Legend fullScale={fullScale} unit={unit} />
+    </div>
+  );
+}
+
+/** A sink keeps summaries for longer than frames, and those are drawn in the default way. */
+function lookOf(answer: FramesAnswer, map: readonly number[][]): Look {
+  const size = { rows: map.length, cols: map[0]?.length ?? 1 };
+  const [picture] = picturesOf(answer);
+  if (picture?.gauge.rows === size.rows && picture.gauge.cols === size.cols) return picture;
+  return {
+    gauge: new Gauge({ format: FORMAT, device: "", recording: "", ...size }),
+    representation: representationOf({}),
+  };
+}

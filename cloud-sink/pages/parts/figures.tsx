@@ -1,0 +1,29 @@
+import type { JSX } from "preact";
+import { formatFigure, NO_FIGURE } from "../wording.ts";
+
+/** An undefined value is one that this mat cannot give, and is left out. Null is one that it lacks just now. */
+export type Figure = readonly [label: string, value: string | number | null | undefined, unit?: string];
+
+export function Figures({
+  figures,
+  class: kind,
+}: {
+  figures: readonly Figure[];
+  class: string;
+}): JSX.Element {
+  return (
+    <dl class={kind}>
+      {figures
+        .filter(([, value]) => value !== undefined)
+        .map(([label, value, unit]) => (
+          <div key={label} class="figure">
+            <dt>{label}</dt>
+            <dd>
+              {typeof value === "number" ? formatFigure(value) : (value ?? NO_FIGURE)}
+              {unit && value !== null && <small> {unit}</small>}
+            </dd>
+          </div>
+        ))}
+    </dl>
+  );
+}

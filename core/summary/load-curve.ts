@@ -1,0 +1,48 @@
+/** Load from the frames themselves. A timeline has two samples a second, which would miss the shape of a footstep. */
+import type { Unit } from "../calibration.ts";
+import { formatTime } from "../time.ts";
+import { Gauge } from "./gauge.ts";
+import type { Seeker } from "./seek.ts";
+import type { TimelineWindow } from "./timeline.ts";
+
+export interface LoadCurve {
+  readonly from: string;
+  /** Of the latest frames. Those in another unit are left out. */
+  readonly unit: Unit;
+  readonly newtonsPerUnit?: number | undefined;
+  /** The first frame of each step, in seconds since `from`. A null load marks missing frames. */
+  readonly points: [atS: number, load: number | null][];
+}
+
+export async function traceLoad(seeker: Seeker, { fromUs, toUs, steps }: TimelineWindow): Promise<LoadCurve> {
+  let points: LoadCurve["points"] = [];
+  let gauge: Gauge | undefined;
+  let next: { recording: string; seq: number } | undefined;
+  let isBroken = false;
+  let lastStep = -1;
+  for await (const { header, frames } of seeker.runs(
+    (earliestUs, latestUs) => latestUs >= fromUs && earliestUs < toUs,
+  )) {
+    const { recording } = header.fields;
+    const unit = gauge?.calibration.unit;
+    if (gauge?.fields.recording !== recording) gauge = new Gauge(header.fields);
+    if (gauge.calibration.unit !== unit) points = [];
+    for (const { seq, timeUs, cells } of frames) {
+      isBroken ||= next?.recording !== recording || next.seq !== seq;
+      next = { recording, seq: seq + 1 };
+      const step = Math.floor((steps * (timeUs - fromUs)) / (toUs - fromUs));
+      if (step <= lastStep || step >= steps) continue;
+      const atS = (timeUs - fromUs) / 1e6;
+      if (isBroken && points.length > 0) points.push([atS, null]);
+      points.push([atS, gauge.sumsOf(gauge.valuesOf(cells)).load]);
+      isBroken = false;
+      lastStep = step;
+    }
+  }
+  return {
+    from: formatTime(fromUs),
+    unit: gauge?.calibration.unit ?? "counts",
+    newtonsPerUnit: gauge?.newtonsPerUnit,
+    points,
+  };
+}
