@@ -22,13 +22,15 @@ export class StoreMats implements Mats {
   readonly summaries: Summaries;
   readonly #store: Store;
   readonly #archive: StoreArchive;
-  readonly #nowMs: () => number;
+
+  /** So that each status is parsed once, and not for every viewer. */
+  readonly #reports = new WeakMap<StoredStatus, MatReport>();
   #latest: { readonly fleet: Promise<Fleet>; expiresMs: number } | undefined;
 
-  constructor(store: Store, nowMs: () => number = () => performance.now()) {
+  constructor(store: Store) {
     this.#store = store;
     this.#archive = new StoreArchive(store);
-    this.#nowMs = nowMs;
+
     this.summaries = new Summaries(this.#archive, CACHE_LIMITS);
   }
 
@@ -37,7 +39,7 @@ export class StoreMats implements Mats {
   }
 
   async reports(): Promise<MatReport[]> {
-    return [...(await this.#fleet())].map(([device, stored]) => reportOf(device, stored));
+    return [...(await this.#fleet())].map(([device, stored]) => this.#reportOf(device, stored));
   }
 
   async find(device: string): Promise<ServedMat | undefined> {
@@ -49,7 +51,7 @@ export class StoreMats implements Mats {
       device,
       archive: this.#archive,
       summaries: this.summaries,
-      report: async () => reportOf(device, stored),
+      report: async () => this.#reportOf(device, stored),
       newest: (after) => this.#newest(device, stored, after),
     };
   }
@@ -78,11 +80,18 @@ export class StoreMats implements Mats {
     yield* (await recordingsInOrder(this.#store, device)).toReversed();
   }
 
+  #reportOf(device: string, stored: StoredStatus | undefined): MatReport {
+    if (!stored) return { status: { state: "unknown", device } };
+    const report = this.#reports.get(stored) ?? reportOf(stored);
+    this.#reports.set(stored, report);
+    return report;
+  }
+
   #fleet(): Promise<Fleet> {
-    if (!this.#latest || this.#nowMs() >= this.#latest.expiresMs) {
+    if (!this.#latest || performance.now() >= this.#latest.expiresMs) {
       const latest = { fleet: this.#readFleet(), expiresMs: Infinity };
       latest.fleet.then(
-        (fleet) => (latest.expiresMs = fleet.size > 0 ? this.#nowMs() + FLEET_MS : -Infinity),
+        (fleet) => (latest.expiresMs = fleet.size > 0 ? performance.now() + FLEET_MS : -Infinity),
         () => (latest.expiresMs = -Infinity),
       );
       this.#latest = latest;
@@ -96,12 +105,8 @@ export class StoreMats implements Mats {
   }
 }
 
-function reportOf(device: string, stored: StoredStatus | undefined): MatReport {
-  if (!stored) return { status: { state: "unknown", device } };
-  const status = parseStatus(stored.text);
+function reportOf({ device, text, online, seenUs }: StoredStatus): MatReport {
+  const status = parseStatus(text);
   // The topic names the device, whatever the text says.
-  return {
-    status: { ...status, device, state: stored.online ? status.state : "offline" },
-    seenUs: stored.seenUs,
-  };
+  return { status: { ...status, device, state: online ? status.state : "offline" }, seenUs };
 }

@@ -43,9 +43,7 @@ export function MatPage({ device, view, server }: MatPageProps): JSX.Element {
         {mat.lastSeen && <Health mat={mat} nowUs={nowUs} />}
       </div>
       {mat.problem && <p class="notice">{mat.problem}</p>}
-      {mat.timeConfirmed === false && (
-        <p class="notice">The gateway’s clock has not been confirmed, so its times may be wrong.</p>
-      )}
+
       <Recorded mat={mat} nowUs={nowUs} view={view} server={server} />
     </>
   );
@@ -64,7 +62,11 @@ function Recorded({ nowUs, ...props }: RecordedProps & { nowUs: number }): JSX.E
   // A gateway has live frames before it has any on its card, and even when the card has failed.
   if (!extent.to && !(state === "live" && props.server.kind === "gateway"))
     return <Placeholder title="No frames yet">The picture appears as soon as the mat sends one.</Placeholder>;
-  return <Cards {...props} shown={shownWindowOf(props.view, extent, nowUs, state === "uploaded")} />;
+  const shown = shownWindowOf(props.view, extent, nowUs, {
+    isUploaded: state === "uploaded",
+    kind: props.server.kind,
+  });
+  return <Cards {...props} shown={shown} />;
 }
 
 function Cards({ mat, view, server, shown }: RecordedProps & { shown: ShownWindow }): JSX.Element {

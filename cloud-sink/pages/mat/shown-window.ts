@@ -1,14 +1,17 @@
 /** Which stretch of time the page shows. Its ends are round, so that viewers share the server's cached answers. */
-import type { ExtentAnswer } from "../../../core/http/answers.ts";
+import type { ExtentAnswer, ServerAnswer } from "../../../core/http/answers.ts";
 import type { TimeWindow } from "../data/api.ts";
 import type { View } from "../data/view.ts";
 import { timeUsOf } from "../wording.ts";
 
 export const PRESET_SPANS_S = [60, 600, 3600, 12 * 3600, 48 * 3600];
-const LONGEST_DEFAULT_S = 48 * 3600;
+
+/** A gateway has a mat to read, so it goes through two days only when asked. */
+const LONGEST_DEFAULT_S = { sink: 48 * 3600, gateway: 600 };
 
 /** A window that follows a mat moves on by this share of its length at a time. */
 const MOVES = 20;
+const SHORTEST_MOVE_US = 10e6;
 
 /** The extent is asked for only now and then. A mat whose last frame is older than this has stopped. */
 const FRESH_US = 120e6;
@@ -23,7 +26,7 @@ export function shownWindowOf(
   view: View,
   extent: ExtentAnswer,
   nowUs: number,
-  isUploaded: boolean,
+  { isUploaded, kind }: { isUploaded: boolean; kind: ServerAnswer["kind"] },
 ): ShownWindow {
   const firstUs = extent.from ? timeUsOf(extent.from) : nowUs;
   const lastUs = extent.to ? timeUsOf(extent.to) : nowUs;
@@ -31,9 +34,9 @@ export function shownWindowOf(
   const newestUs = isFresh ? Math.max(nowUs, lastUs) : lastUs;
   const heldS = Math.ceil((newestUs - firstUs + 1) / 1e4) / 100;
   const fitting = isFresh ? PRESET_SPANS_S.find((spanS) => spanS >= heldS) : heldS;
-  const spanS = view.span ?? Math.min(LONGEST_DEFAULT_S, fitting ?? Infinity);
+  const spanS = view.span ?? Math.min(LONGEST_DEFAULT_S[kind], fitting ?? Infinity);
   const spanUs = Math.round(spanS * 1e6);
-  const moveUs = isFresh ? spanUs / MOVES : 1;
+  const moveUs = isFresh ? Math.max(spanUs / MOVES, Math.min(spanUs / 4, SHORTEST_MOVE_US)) : 1;
   const ending = (timeUs: number): number => Math.round(Math.ceil((timeUs + 1) / moveUs) * moveUs);
   // A recording that fills the window starts at its edge.
   const followingUs = !isFresh && heldS === spanS ? firstUs + spanUs : ending(newestUs);

@@ -20,6 +20,14 @@ export function Badges({ mat }: { mat: FleetEntry }): JSX.Element {
         <span class={mat.occupied ? "badge occupied" : "badge"}>{mat.occupied ? "Occupied" : "Vacant"}</span>
       )}
       {mat.pressureHeld && <span class="badge bad">Pressure held</span>}
+      {mat.timeConfirmed === false && (
+        <span
+          class="badge warning"
+          title="Neither NTP nor a sink has confirmed the gateway’s clock, so its times may be wrong"
+        >
+          Clock unconfirmed
+        </span>
+      )}
       {mat.simulated && <span class="badge">Simulated</span>}
     </span>
   );

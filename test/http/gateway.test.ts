@@ -1,0 +1,28 @@
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { startMatlink, until } from "../support/processes.ts";
+import { scratchFolder } from "../support/scratch.ts";
+
+async function startGateway(...more) {
+  const call = "gateway --source simulated --device sim --spool spool".split(" ");
+  const gateway = startMatlink([...call, ...more], { cwd: scratchFolder(), env: { NODE_DEBUG: "esm" } });
+  await gateway.says(/Recording a simulated mat/);
+  const chunks = new Set(gateway.stderr.match(/file:\/\/\S+?\/dist\/chunks\/[\w-]+\.js/g));
+  const loaded = [...chunks].map((chunk) => readFileSync(new URL(chunk), "utf8")).join();
+  return { gateway, hasServer: /Content-Security-Policy|"node:http"/.test(loaded) };
+}
+
+test("a gateway with no --http loads none of the server", async () => {
+  expect((await startGateway()).hasServer).toBe(false);
+});
+
+test("a gateway's live frames are the ones that its spool then holds", async () => {
+  const { gateway, hasServer } = await startGateway("--http", "0");
+  expect(hasServer).toBe(true);
+  const [, url] = /pages at (\S+)/.exec(gateway.stderr);
+  const firstOf = async (path) => (await (await fetch(`${url}api/${path}`)).json()).frames[0];
+  const live = await until(() => firstOf("live"));
+  await until(async () => (await firstOf(`frame?at=${live.time}`))?.seq === live.seq);
+  expect(await firstOf(`frames?from=${live.time}&limit=1`)).toEqual(live);
+  expect((await fetch(`${url}api/export?lastS=5`)).status).toBe(404);
+});
