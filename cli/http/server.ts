@@ -48,6 +48,8 @@ export async function serveHttp(access: HttpAccess, service: Service, log: Log):
   const answer = getRequestListener((request, { incoming, outgoing }) => {
     const done = new AbortController();
     outgoing.once("close", () => done.abort());
+    // With a listener Node leaves the socket open. A client is not idle while an export has yet to give it bytes.
+    outgoing.on("timeout", () => outgoing.writableLength > 0 && outgoing.destroy());
     return app.fetch(request, {
       client: clientOf(incoming as IncomingMessage, access),
       done: done.signal,

@@ -39,7 +39,7 @@ export function downloadRoute(mats: Mats, log: Log): (context: RouteContext) => 
     const onFlaw = (flaw: Damage | Gap): void => {
       if (flaw.kind === "damage") log.warn(`Left out of a download: ${flaw.where}: ${flaw.problem}`);
     };
-    const pieces = exportSource(source, { format, device, fromUs, toUs, onFlaw });
+    const pieces = exportSource(source, { format, device, fromUs, toUs, onFlaw, signal: done });
     // Before the headers go, while a format that cannot hold the window can still be refused.
     const first = await pieces.next();
     const stop = (): void => void pieces.return(undefined).catch(() => undefined);

@@ -17,7 +17,7 @@ export function timeUsOf(text: string): number {
 
 export function formatFigure(value: number | null | undefined): string {
   if (value === null || value === undefined) return NO_FIGURE;
-  return (Math.abs(value) >= 100 ? WHOLE : THREE_DIGITS).format(Math.round(value * 1000) / 1000);
+  return (Math.abs(value) >= 100 ? WHOLE : THREE_DIGITS).format(Math.round(value * 1e6) / 1e6);
 }
 
 export function formatFrames(count: number | null): string {

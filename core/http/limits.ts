@@ -13,7 +13,7 @@ export const HTTP_LIMITS = {
   framesPerAnswer: 1000,
   matsPerAnswer: 10_000,
   computeMs: 30_000,
-  /** A connection that neither sends nor reads for this long is closed. */
+  /** A client that takes none of its answer for this long is dropped. */
   idleMs: 60_000,
   bodyBytes: 4096,
 } as const;

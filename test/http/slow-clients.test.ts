@@ -3,7 +3,8 @@ import { get } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
-import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
+import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from "vitest";
+import { HTTP_LIMITS } from "../../core/http/limits.ts";
 import { formatTime } from "../../core/time.ts";
 import { cellsFor, START_US, seqs } from "../support/frames.ts";
 import { openServedSink } from "../support/served-sink.ts";
@@ -25,8 +26,8 @@ afterAll(() => sink.close());
 afterEach(() => vi.restoreAllMocks());
 
 /** Takes the headers, and then reads nothing. */
-async function stall(path) {
-  const [response] = await once(get({ host: "127.0.0.1", port: sink.port, path, agent: false }), "response");
+async function stall(path, port = sink.port) {
+  const [response] = await once(get({ host: "127.0.0.1", port, path, agent: false }), "response");
   return response.on("error", () => {});
 }
 
@@ -84,6 +85,19 @@ test("a store that fails midway cuts the download, so that half a file is not ta
   vi.spyOn(sink.store, "payload").mockRejectedValue(new Error("disk gone"));
   await expect(response.forEach(() => {})).rejects.toThrow("aborted");
   expect(sink.log.lines.at(-1)).toContain("broke off: disk gone");
+});
+
+test("a client that stops reading is dropped, and one that waits for a slow store is not", async () => {
+  const { idleMs } = HTTP_LIMITS;
+  HTTP_LIMITS.idleMs = 400;
+  const strict = await openServedSink({}, sink.store).finally(() => Object.assign(HTTP_LIMITS, { idleMs }));
+  onTestFinished(strict.close);
+  const stalled = await Promise.all(seqs(0, 4).map(() => stall(EXPORT, strict.port)));
+  await expect.poll(async () => (await strict.ask(EXPORT, { method: "HEAD" })).status).toBe(200);
+  for (const response of stalled) response.destroy();
+
+  vi.spyOn(sink.store, "losses").mockImplementation(() => sleep(600, []));
+  expect((await strict.ask("/api/extent")).status).toBe(200);
 });
 
 test("answers under way are bounded, and clients that leave free theirs", async () => {

@@ -267,7 +267,7 @@ test("a night shows pending and lost apart, and a dragged range has its summary 
     activity: { sinceRepositioningS: 2630 },
     spool: { pendingFrames: 150, lostFrames: 60 },
   });
-  const page = await visit(`${sink.url}?device=bed1`);
+  const page = await visit(`${sink.url}?device=bed1&end=${formatTime(endUs + 600e6)}`);
   const gaps = [/^Lost: 60 frames \(spool-full/, /^Pending: 150 frames/].map((name) =>
     page.getByRole("img", { name }),
   );
