@@ -1,5 +1,6 @@
 import type { Log } from "../../core/log.ts";
 import type { Gateway } from "../../edge/gateway.ts";
+import { respondWithHealth, respondWithMetrics } from "../../edge/health/routes.ts";
 import { GatewayMats } from "../../edge/http/gateway-mats.ts";
 import type { HttpAccess } from "../config/http-access.ts";
 import { type HttpServer, serveHttp } from "./server.ts";
@@ -16,5 +17,10 @@ export async function serveGateway(
   log: Log,
 ): Promise<GatewayServer> {
   const mats = new GatewayMats(devices);
-  return { ...(await serveHttp(access, { mats }, log)), serve: (gateway) => mats.serve(gateway) };
+  const service = {
+    mats,
+    routes: { "/metrics": () => respondWithMetrics(mats.gateways) },
+    openRoutes: { "/healthz": () => respondWithHealth(mats.gateways) },
+  };
+  return { ...(await serveHttp(access, service, log)), serve: (gateway) => mats.serve(gateway) };
 }

@@ -59,8 +59,12 @@ export function createApp(options: AppOptions): Hono<Exchange> {
     for (const [path, handler] of Object.entries(routes)) app.get(path, handler);
   };
 
+  app.use(async (context, next) => {
+    await next();
+    const { headers } = context.res;
+    for (const [name, value] of Object.entries(HEADERS)) if (!headers.has(name)) headers.set(name, value);
+  });
   app.use((context, next) => {
-    for (const [name, value] of Object.entries(HEADERS)) context.header(name, value);
     const { client } = context.env;
     if (requests.waitS(client) > 0)
       throw new Refusal(429, `Over ${HTTP_LIMITS.requests.perS} requests a second. Slow down.`, {

@@ -14,6 +14,11 @@ export class GatewayMats implements Mats {
     this.#gateways = new Map(devices.map((device) => [device, undefined]));
   }
 
+  /** By device. Undefined for one that has not started yet. */
+  get gateways(): ReadonlyMap<string, Gateway | undefined> {
+    return this.#gateways;
+  }
+
   /** Until then, requests about that mat get a 503. */
   serve(gateway: Gateway): void {
     this.#gateways.set(gateway.spool.recording.device, gateway);

@@ -1,4 +1,5 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { startMatlink, until } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
@@ -16,13 +17,24 @@ test("a gateway with no --http loads none of the server", async () => {
   expect((await startGateway()).hasServer).toBe(false);
 });
 
-test("a gateway's live frames are the ones that its spool then holds", async () => {
-  const { gateway, hasServer } = await startGateway("--http", "0");
+test("a gateway's live frames are the ones that its spool then holds, and only its health is open", async () => {
+  const passwordFile = join(scratchFolder(), "password");
+  writeFileSync(passwordFile, "correct horse");
+  const headers = { Authorization: "Bearer correct horse" };
+  const { gateway, hasServer } = await startGateway("--http", "0", "--http-password-file", passwordFile);
   expect(hasServer).toBe(true);
   const [, url] = /pages at (\S+)/.exec(gateway.stderr);
-  const firstOf = async (path) => (await (await fetch(`${url}api/${path}`)).json()).frames[0];
+  const firstOf = async (path) => (await (await fetch(`${url}api/${path}`, { headers })).json()).frames[0];
   const live = await until(() => firstOf("live"));
   await until(async () => (await firstOf(`frame?at=${live.time}`))?.seq === live.seq);
   expect(await firstOf(`frames?from=${live.time}&limit=1`)).toEqual(live);
-  expect((await fetch(`${url}api/export?lastS=5`)).status).toBe(404);
+  expect((await fetch(`${url}api/export?lastS=5`, { headers })).status).toBe(404);
+
+  const answers = await Promise.all([
+    fetch(`${url}healthz`),
+    fetch(`${url}metrics`),
+    fetch(`${url}metrics`, { headers }),
+  ]);
+  expect(answers.map(({ status }) => status)).toEqual([200, 401, 200]);
+  expect(answers[2].headers.get("X-Content-Type-Options")).toBe("nosniff");
 });

@@ -276,8 +276,7 @@ test("a night shows pending and lost apart, and a dragged range has its summary 
   if (process.env.MATLINK_TEST_SCREENSHOT) {
     for (const part of [".summary-map", ".events-card ol", ".frame-card canvas"])
       await page.locator(part).waitFor();
-    await page.setViewportSize({ width: 1440, height: 970 });
-    await page.screenshot({ path: "docs/images/mat-page.png" });
+    await page.screenshot({ path: "docs/images/mat-page.png", fullPage: true });
   }
 
   const plot = await page.locator(".plot").boundingBox();
