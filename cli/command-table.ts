@@ -57,7 +57,8 @@ const GATEWAY_HELP = {
 export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   demo: {
     summary: "Run a gateway, a broker and a sink on a simulated mat, and cut the link for a moment",
-    options: ["duration"],
+    options: ["duration", ...keysOf(HTTP_OPTIONS)],
+    help: { http: "serve the pages here (default: 127.0.0.1:8080, or a free port)" },
     example: "matlink demo --duration 20s",
     load: () => import("./commands/demo.ts"),
   },
@@ -147,7 +148,12 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   },
   sink: {
     summary: "Store what gateways send, and acknowledge it",
-    options: [...keysOf(SINK_OPTIONS), ...keysOf(EMBEDDED_BROKER_OPTIONS), ...keysOf(BROKER_OPTIONS)],
+    options: [
+      ...keysOf(SINK_OPTIONS),
+      ...keysOf(EMBEDDED_BROKER_OPTIONS),
+      ...keysOf(BROKER_OPTIONS),
+      ...keysOf(HTTP_OPTIONS),
+    ],
     required: ["data"],
     example: "matlink sink --data data --broker mqtt://127.0.0.1",
     load: () => import("./commands/sink.ts"),

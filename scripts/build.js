@@ -3,6 +3,7 @@
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
+import { buildPages } from "./build-pages.js";
 import { writeDeclarations } from "./declarations.js";
 import { leanMqtt } from "./lean-mqtt.js";
 
@@ -35,7 +36,8 @@ chmodSync("dist/matlink.js", 0o755);
 writeDeclarations("dist/types");
 // `npm run package` chooses a gateway's chunks by it.
 writeFileSync("dist/metafile.json", JSON.stringify(metafile));
-writeFileSync("dist/THIRD-PARTY-LICENCES.txt", licencesOf(Object.keys(metafile.inputs)));
+const inputs = [...Object.keys(metafile.inputs), ...(await buildPages())];
+writeFileSync("dist/THIRD-PARTY-LICENCES.txt", licencesOf(inputs));
 
 /** @type {(inputs: string[]) => string} */
 function licencesOf(inputs) {

@@ -3,6 +3,7 @@ import { codeOf, messageOf } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import { Board } from "../../edge/health/board.ts";
 import { COMMANDS, type Invocation } from "../command-table.ts";
+import { readHttpAccess } from "../config/http-access.ts";
 import { keysOf } from "../config/option-spec.ts";
 import { LOG_OPTIONS } from "../config/options/log.ts";
 import { checkSettings } from "../config/settings.ts";
@@ -37,6 +38,7 @@ async function examine(invocation: Invocation, machine: Machine): Promise<Check[
     environment: { ...service?.environment, ...process.env },
   });
   const patients = await planMats(checked);
+  await readHttpAccess(checked);
   const { problems, configPath, settings } = checked;
   const fix = `Correct it in ${configPath ?? "the options, or give the gateway's --config"}. \`matlink gateway --help\` lists the options.`;
   const configuration = problems.map((problem) => fail(hideSecrets(problem), fix));

@@ -9,7 +9,6 @@ import { checkStorableHeader } from "../../core/storable.ts";
 import type { BrokerAccess } from "../../core/wire/broker-access.ts";
 import type { Mat } from "../../device/mat.ts";
 import { Gateway, type GatewayOptions } from "../../edge/gateway.ts";
-import type { HttpApi } from "../../edge/http-api.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { looksLikeSpool } from "../../edge/spool/spool-source.ts";
 import { createSystemClock } from "../../edge/system-clock.ts";
@@ -17,12 +16,13 @@ import type { Watchdog } from "../../edge/systemd-watchdog.ts";
 import type { Invocation } from "../command-table.ts";
 import { withBoardDevice } from "../config/board-device.ts";
 import { checkBrokerAccess } from "../config/broker-access.ts";
+import { readHttpAccess } from "../config/http-access.ts";
 import { checkEachMat } from "../config/mat-list.ts";
 import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
 import { summarySettingsIn } from "../config/options/summary.ts";
 import type { Settings } from "../config/options.ts";
-import type { Address } from "../config/quantities.ts";
 import { accept, type CheckedSettings } from "../config/settings.ts";
+import type { GatewayServer } from "../http/serve-gateway.ts";
 import { prefixed } from "../log.ts";
 import { openMat } from "../open-mat.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
@@ -45,17 +45,14 @@ export async function run(invocation: Invocation): Promise<number> {
   // Each mat waits on it, and Node warns of a leak past ten.
   setMaxListeners(0, signal);
   const plans = await planMats(invocation);
-  const { http: address, spool, check } = accept(invocation);
+  const httpAccess = await readHttpAccess(invocation);
+  const { spool, check } = accept(invocation);
   if (check) return 0;
   if (invocation.mats && spool !== undefined) await warnOfEarlierSpool(spool, log);
 
+  const devices = plans.map(({ settings }) => settings.device);
   const http =
-    address &&
-    (await listen(
-      address,
-      plans.map(({ settings }) => settings.device),
-      log,
-    ));
+    httpAccess && (await (await import("../http/serve-gateway.ts")).serveGateway(httpAccess, devices, log));
   const watchdog = await startWatchdog(log);
   const outcomes = await Promise.allSettled(
     plans.map(async (plan) => {
@@ -110,7 +107,7 @@ async function openPatiently(settings: MatSettings, signal: AbortSignal, log: Lo
 async function record(
   mat: Mat,
   settings: GatewaySettings,
-  http: HttpApi | undefined,
+  http: GatewayServer | undefined,
   watchdog: Watchdog | undefined,
   signal: AbortSignal,
   log: Log,
@@ -171,17 +168,6 @@ function isBlockedByFile(path: string): boolean {
   } catch (error) {
     return codeOf(error) === "ENOTDIR";
   }
-}
-
-async function listen({ host, port }: Address, devices: readonly string[], log: Log): Promise<HttpApi> {
-  const { listenHttp } = await import("../../edge/http-api.ts");
-  const http = await listenHttp(host, port, log, devices).catch((error: unknown) => {
-    throw new Error(
-      `--http: ${codeOf(error) === "EADDRINUSE" ? `port ${port} is in use.` : messageOf(error)}`,
-    );
-  });
-  log.info(`Serving http://${host.includes(":") ? `[${host}]` : host}:${http.port}/api/summary`);
-  return http;
 }
 
 function gatewayOptions(settings: GatewaySettings, mat: Mat, log: Log): GatewayOptions {

@@ -4,19 +4,24 @@ import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
 import type { Invocation } from "../command-table.ts";
 import { readBrokerAccess, unusedBrokerProblems } from "../config/broker-access.ts";
+import { readHttpAccess } from "../config/http-access.ts";
 import { accept } from "../config/settings.ts";
+import type { HttpServer } from "../http/server.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { plural } from "../terminal/wording.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
   invocation.problems.push(...unusedBrokerProblems(invocation.settings));
+  const httpAccess = await readHttpAccess(invocation);
   const settings = accept<"data">(invocation);
   const { data, broker, prefix } = settings;
   const access = broker === undefined ? undefined : await readBrokerAccess({ ...settings, broker });
   const { log } = invocation;
   const signal = stopSignal();
   const store = new SqliteStore(join(data, STORE_FILE), "write");
+  let http: HttpServer | undefined;
   try {
+    http = httpAccess && (await (await import("../http/serve-sink.ts")).serveSink(httpAccess, store, log));
     if (access) await serve({ store, broker: access, prefix, log }, data, signal);
     else {
       const { openEmbeddedBroker } = await import("../open-embedded-broker.ts");
@@ -27,6 +32,7 @@ export async function run(invocation: Invocation): Promise<number> {
     }
     return 0;
   } finally {
+    await http?.close();
     await store.close();
   }
 }

@@ -44,7 +44,14 @@ interface Given {
 type Layer = ReadonlyMap<OptionKey, Given>;
 
 /** There is one of each of these in a process, however many mats it reads. */
-const PROCESS_KEYS: readonly OptionKey[] = ["mats", "http", "logLevel", "logFormat"];
+const PROCESS_KEYS: readonly OptionKey[] = [
+  "mats",
+  "http",
+  "httpPasswordFile",
+  "httpUrl",
+  "logLevel",
+  "logFormat",
+];
 
 export async function checkSettings(call: Call): Promise<CheckedSettings> {
   const { keys, required, flags, environment } = call;
