@@ -89,7 +89,7 @@ export class SummaryCache {
       return kept.value as Value;
     }
     try {
-      const flight = this.#join(lookup);
+      const flight = this.#join(lookup, kept !== undefined && lookup.allowStale === true);
       if (!kept || !lookup.allowStale) return (await waitFor(flight, lookup.signal)) as Value;
     } catch (error) {
       // A window that is wrong is no failure to make up for.
@@ -99,10 +99,10 @@ export class SummaryCache {
     return { ...(kept.value as Value), stale: true };
   }
 
-  #join(lookup: Lookup<object>): Flight {
+  #join(lookup: Lookup<object>, takesStale: boolean): Flight {
     // A caller that takes a stale answer needs no refresh of its own while any is under way.
     const id = `${lookup.key}\n${lookup.version}`;
-    const under = lookup.allowStale && this.#kept.has(lookup.key) ? `${lookup.key}\n` : undefined;
+    const under = takesStale ? `${lookup.key}\n` : undefined;
     let flight =
       this.#flights.get(id) ?? [...this.#flights].find(([other]) => under && other.startsWith(under))?.[1];
     if (flight && !flight.abandon.signal.aborted) this.counts.joins++;

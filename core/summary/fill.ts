@@ -1,6 +1,6 @@
 /** Makes and keeps the partial summaries that a recording lacks. */
 import type { RecordingName } from "../header.ts";
-import { covers, intersect, type Range, union } from "../ranges.ts";
+import { countOf, covers, intersect, type Range, union } from "../ranges.ts";
 import type { Outline, PartialIndex, WritableArchive } from "./archive.ts";
 import { blockAt, blocksOver, type Level } from "./blocks.ts";
 import type { PartialSummary } from "./partial.ts";
@@ -18,6 +18,8 @@ export interface FillOptions {
   readonly range?: Range | undefined;
   /** Also blocks that more frames may still come for, as at the end of a recording. */
   readonly unfinished?: boolean;
+  /** Remembers the blocks that lack frames or mix gauges, so that the next call does not read them again. */
+  readonly inVain?: Set<string>;
   readonly signal?: AbortSignal;
 }
 
@@ -26,7 +28,7 @@ export async function fillPartials(
   outline: Outline,
   options: FillOptions = {},
 ): Promise<void> {
-  const { range = [0, Infinity], unfinished = false, signal } = options;
+  const { range = [0, Infinity], unfinished = false, inVain, signal } = options;
   if (!outline.header) return;
   const walk = new Walk({}, [], { signal });
   const gauge = walk.gaugeFor(outline.header);
@@ -44,10 +46,14 @@ export async function fillPartials(
       if (current.has(block[0])) continue;
       if (level === 1) await fill(0, block);
       if (!unfinished && !covers(settled, block)) continue;
+      const frames = countOf(intersect(outline.held, [block]));
+      const attempt = `${outline.recording} ${level} ${block[0]} ${frames}`;
+      if (inVain?.has(attempt)) continue;
       const whole = await merged(
         walk.ofRange(archive, outline, block, level === 1 ? 0 : undefined),
         gauge.id,
       );
+      if (!whole || whole.frames < frames) inVain?.add(attempt);
       const packed = whole && packPartial(level, whole);
       if (packed) await archive.savePartial(outline, packed.index, packed.bytes);
     }

@@ -5,7 +5,10 @@ import { stampOf } from "./partial.ts";
 /** From a steady time to the corrected one. */
 export type TrueTime = (steadyUs: number) => number;
 
-/** Corrections for the frames of a source, each worked out once. */
+/** A boot has an anchor for each hour, and a correction a knot for each anchor, so all of them would take the square. */
+const MAX_CORRECTIONS = 8;
+
+/** Corrections for the frames of a source. Frames come in order, so only the latest few are kept. */
 export class TrueTimes {
   readonly #anchors: readonly DeviceAnchor[];
   readonly #byClock = new Map<string, TrueTime>();
@@ -23,6 +26,7 @@ export class TrueTimes {
       const known = this.#anchors.filter((each) => each.device === device).map(({ anchor }) => anchor);
       const { apply } = correctionFor(clock, known);
       trueTime = (timeUs) => apply(stampOf({ timeUs, clock }));
+      if (this.#byClock.size >= MAX_CORRECTIONS) this.#byClock.clear();
       this.#byClock.set(key, trueTime);
     }
     return trueTime;

@@ -19,7 +19,7 @@ const ANCHOR_SLACK_US = 10_000;
 /** Work gives way this often to the mat, or to a sink's ingest. */
 const SLICE_MS = 5;
 
-/** Leaves one of Node's four pool threads to the spool's commits. */
+/** Partials that are loaded ahead of the one in use. */
 const READ_AHEAD = 2;
 
 export interface WalkOptions {
@@ -95,6 +95,8 @@ export class Walk {
   }
 
   readonly #wanted = ({ earliestUs, latestUs }: FrameIndex, { fields }: Header): boolean => {
+    // Frames that are passed over give no entry, and there may be gigabytes of them.
+    this.#options.signal?.throwIfAborted();
     const trueTime = this.times.under(fields.device, fields.clock);
     return (
       trueTime(steadyTimeOf(latestUs, fields.clock)) >= this.#fromUs &&

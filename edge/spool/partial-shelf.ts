@@ -4,15 +4,20 @@
  */
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { gunzip, gzipSync } from "node:zlib";
+import { gunzip, gzip } from "node:zlib";
 import { LIMITS } from "../../core/limits.ts";
+import { intersect, type Ranges, union } from "../../core/ranges.ts";
 import type { PartialIndex } from "../../core/summary/archive.ts";
+import { blockAt } from "../../core/summary/blocks.ts";
 import { DiskFolder, type Folder, writeFile } from "./folder.ts";
 
 export interface Shelved extends PartialIndex {
   readonly recording: string;
   readonly bytes: number;
 }
+
+/** Loading and packing, for all windows together. It leaves one of Node's four pool threads to the commits. */
+const MAX_JOBS = 3;
 
 const FILE_NAME = /^([0-9a-f]{16})_([01])_(\d+)_(\d+)_(\d+)_(-?\d+)_(-?\d+)_(\d+)\.gz$/;
 
@@ -43,6 +48,11 @@ export class PartialShelf {
   /** Of all its files. 0 until it has been listed. */
   bytes = 0;
   readonly #folder: Folder;
+  /** Listed, and still being written. The promises never reject. */
+  readonly #writes = new Map<Shelved, Promise<unknown>>();
+  readonly #forgotten = new Map<string, Ranges>();
+  readonly #waiting: (() => void)[] = [];
+  #jobs = 0;
   #listing: Promise<Set<Shelved>> | undefined;
 
   constructor(spoolPath: string) {
@@ -56,18 +66,8 @@ export class PartialShelf {
 
   /** Undefined if the file has gone or is damaged. */
   async load(shelved: Shelved): Promise<Uint8Array | undefined> {
-    try {
-      const file = await this.#folder.open(fileNameOf(shelved));
-      const packed = await file.read(0, file.bytes).finally(() => file.close());
-      // The gzip trailer gives the size, and one output chunk saves a trip to the thread pool for each 16 kB.
-      const chunkSize = Math.max(
-        64,
-        Math.min(LIMITS.payloadBytes, packed.readUInt32LE(packed.length - 4) + 1),
-      );
-      return await promisify(gunzip)(packed, { chunkSize, maxOutputLength: 4 * LIMITS.payloadBytes });
-    } catch {
-      return undefined;
-    }
+    await this.#writes.get(shelved);
+    return this.#inTurn(() => this.#unpack(shelved)).catch(() => undefined);
   }
 
   /** False if it would take more than `spareBytes`. */
@@ -77,7 +77,9 @@ export class PartialShelf {
     bytes: Uint8Array,
     spareBytes: () => number,
   ): Promise<boolean> {
-    const packed = gzipSync(bytes, { level: 1 });
+    // Not on the thread that reads the mat: a slow or a large mat's partial takes megabytes.
+    const options = { level: 1, chunkSize: Math.max(64, bytes.length) };
+    const packed = await this.#inTurn(() => promisify(gzip)(bytes, options));
     const all = await this.#list();
     for (const other of all) {
       if (other.firstSeq === index.firstSeq && other.level === index.level && other.recording === recording)
@@ -88,14 +90,35 @@ export class PartialShelf {
     // Listed first, so that a file left by a failed write is counted, and removed in its turn.
     all.add(shelved);
     this.bytes += shelved.bytes;
-    await writeFile(this.#folder, fileNameOf(shelved), (file) => file.append(packed));
+    const writing = writeFile(this.#folder, fileNameOf(shelved), (file) => file.append(packed));
+    this.#writes.set(
+      shelved,
+      writing.catch(() => undefined),
+    );
+    await writing.finally(() => this.#writes.delete(shelved));
     return true;
   }
 
   async remove(shelved: Shelved): Promise<void> {
     if (!(await this.#list()).delete(shelved)) return;
     this.bytes -= shelved.bytes;
+    await this.#writes.get(shelved);
     await this.#folder.remove(fileNameOf(shelved)).catch(() => undefined);
+  }
+
+  /** Removes every partial that counts any of these frames, which have left the spool. */
+  async forget(recording: string, frames: Ranges): Promise<void> {
+    this.#forgotten.set(recording, union(this.forgottenOf(recording), frames));
+    for (const shelved of await this.#list()) {
+      if (shelved.recording !== recording) continue;
+      if (intersect(frames, [blockAt(shelved.level, shelved.firstSeq)]).length > 0)
+        await this.remove(shelved);
+    }
+  }
+
+  /** What has left since this process began. A listing does not show history gone from between two segments. */
+  forgottenOf(recording: string): Ranges {
+    return this.#forgotten.get(recording) ?? [];
   }
 
   /** Removes a small block's partial before any large one's. False if there is none. */
@@ -104,6 +127,26 @@ export class PartialShelf {
     const chosen = all.find(({ level }) => level === 0) ?? all[0];
     if (chosen) await this.remove(chosen);
     return chosen !== undefined;
+  }
+
+  async #unpack(shelved: Shelved): Promise<Uint8Array> {
+    const file = await this.#folder.open(fileNameOf(shelved));
+    const packed = await file.read(0, file.bytes).finally(() => file.close());
+    // The gzip trailer gives the size, and one output chunk saves a trip to the thread pool for each 16 kB.
+    const chunkSize = Math.max(64, Math.min(LIMITS.payloadBytes, packed.readUInt32LE(packed.length - 4) + 1));
+    return promisify(gunzip)(packed, { chunkSize, maxOutputLength: 4 * LIMITS.payloadBytes });
+  }
+
+  async #inTurn<Result>(job: () => Promise<Result>): Promise<Result> {
+    if (this.#jobs < MAX_JOBS) this.#jobs++;
+    else await new Promise<void>((start) => this.#waiting.push(start));
+    try {
+      return await job();
+    } finally {
+      const next = this.#waiting.shift();
+      if (next) next();
+      else this.#jobs--;
+    }
   }
 
   #list(): Promise<Set<Shelved>> {

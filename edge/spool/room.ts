@@ -112,6 +112,7 @@ export class Room {
 
   async #remove(recording: SpooledRecording, segment: Segment): Promise<void> {
     if (segment === this.#writer.openSegment) await this.#writer.close();
+    const extent = this.#extentOf(recording, segment);
     segment.busy = true;
     try {
       // A disk too full for even an empty file gets the declaration after the removal instead.
@@ -123,6 +124,7 @@ export class Room {
     } finally {
       segment.busy = false;
     }
+    await this.#catalogue.shelf.forget(recording.recording, extent);
     await this.#catalogue.saveLosses();
   }
 

@@ -1,7 +1,8 @@
+import { setImmediate } from "node:timers/promises";
 import { rangeOf, sliceFrames } from "../../core/frame.ts";
 import type { RecordingName } from "../../core/header.ts";
 import type { LossReason } from "../../core/loss.ts";
-import { countOf, intersect, type Range, type Ranges, subtract } from "../../core/ranges.ts";
+import { countOf, intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
 import { type DeviceAnchor, type Entry, gapsFor, type SourceFilter } from "../../core/source.ts";
 import type { Archive, Outline, PartialIndex } from "../../core/summary/archive.ts";
 import { blockAt, type Level } from "../../core/summary/blocks.ts";
@@ -14,6 +15,7 @@ import type { SpooledRecording } from "./spooled-recording.ts";
 /** A spool as the summaries see it. It never writes. */
 export class SpoolArchive implements Archive {
   protected readonly catalogue: Catalogue;
+  #looking: Promise<unknown> = Promise.resolve();
 
   constructor(catalogue: Catalogue) {
     this.catalogue = catalogue;
@@ -23,15 +25,17 @@ export class SpoolArchive implements Archive {
     return [...new Set(this.catalogue.recordings.map(({ device }) => device))];
   }
 
-  async outlines(device: string): Promise<Outline[]> {
-    const outlines: Outline[] = [];
-    for (const recording of [...this.catalogue.recordings])
-      if (recording.device === device) outlines.push(await this.outlineOf(recording));
-    return outlines;
+  outlines(device: string): Promise<Outline[]> {
+    return this.#inTurn(async () => {
+      const outlines: Outline[] = [];
+      for (const recording of [...this.catalogue.recordings])
+        if (recording.device === device) outlines.push(await this.outlineOf(recording));
+      return outlines;
+    });
   }
 
   anchors(): Promise<DeviceAnchor[]> {
-    return anchorsOf(this.catalogue);
+    return this.#inTurn(() => anchorsOf(this.catalogue));
   }
 
   async *read(name: RecordingName, range: Range, wanted: SourceFilter["wanted"]): AsyncGenerator<Entry> {
@@ -41,10 +45,10 @@ export class SpoolArchive implements Archive {
       index.range[1] > range[0] && index.range[0] < range[1] && (wanted?.(index, header) ?? true);
     const from = recording.segmentAt(range[0])?.firstSeq ?? 0;
     let next = range[0];
+    let damage: Entry | undefined;
     for (const segment of recording.segments.filter(
       ({ firstSeq }) => firstSeq >= from && firstSeq < range[1],
     )) {
-      let damage: Entry | undefined;
       for await (const piece of scanSegmentIfThere(this.catalogue.folder, recording, segment, inRange)) {
         // At the very end it may be a commit under way, so it counts only once more frames follow.
         if (piece.kind === "damage")
@@ -108,12 +112,22 @@ export class SpoolArchive implements Archive {
     const end = this.knowsEndOf(recording) ? recording.end : Infinity;
     return subtract(
       first.firstSeq < end ? [[first.firstSeq, end]] : [],
-      subtract(recording.lost, recording.refused),
+      union(
+        subtract(recording.lost, recording.refused),
+        this.catalogue.shelf.forgottenOf(recording.recording),
+      ),
     );
   }
 
   protected knowsEndOf(recording: SpooledRecording): boolean {
     return recording.closed;
+  }
+
+  /** The callers of a burst find the headers that the first has read, and the mat is read between them. */
+  #inTurn<Result>(look: () => Promise<Result>): Promise<Result> {
+    const turn = this.#looking.then(look);
+    this.#looking = turn.catch(() => undefined).then(() => setImmediate());
+    return turn;
   }
 }
 

@@ -50,6 +50,11 @@ export class LiveWatch {
   }
 
   add({ header, frames }: Run): void {
+    // After a suspend, steady times do not compare with earlier ones. A replay starts afresh there too.
+    if (this.#gauge && this.#gauge.fields.clock?.boot !== header.fields.clock?.boot) {
+      this.endBlock();
+      this.#gauge = this.#activity = this.#tick = undefined;
+    }
     this.#header = header;
     this.#gauge ??= new Gauge(header.fields);
     this.#activity ??= new Activity(this.#gauge, (detail, seq, timeUs) => {

@@ -15,6 +15,7 @@ export class PartialKeeper {
   readonly #log: Log;
   readonly #stopping = new AbortController();
   readonly #waiting: PackedPartial[] = [];
+  readonly #inVain = new Set<string>();
   #saving: Promise<void> | undefined;
   #filling: Promise<void> | undefined;
   #prunedAtSegment: unknown;
@@ -42,7 +43,7 @@ export class PartialKeeper {
     this.#filling ??= this.#attempt(async () => {
       for (const outline of await this.#archive.fillable()) {
         const unfinished = outline.recording !== this.#spool.recording.recording;
-        await fillPartials(this.#archive, outline, { unfinished, signal });
+        await fillPartials(this.#archive, outline, { unfinished, inVain: this.#inVain, signal });
       }
     }).finally(() => (this.#filling = undefined));
   }

@@ -15,6 +15,10 @@ const REQUESTS_PER_S = 10;
 /** Past as many again, even the refusal is left out. */
 const REFUSALS = 100;
 
+/** The same in bytes: a large mat's maps take a megabyte, and tens of milliseconds to encode. */
+const BURST_BYTES = 4 * 1024 * 1024;
+const BYTES_PER_S = 256 * 1024;
+
 /** What a response needs beside its payload. */
 const PACKET_OVERHEAD_BYTES = 256;
 
@@ -32,7 +36,7 @@ export interface ResponderOptions {
 export class Responder {
   maxPacketBytes = Infinity;
   readonly #options: ResponderOptions;
-  #allowance = { requests: BURST, atMs: -Infinity };
+  #allowance = { requests: BURST, bytes: BURST_BYTES, atMs: -Infinity };
 
   constructor(options: ResponderOptions) {
     this.#options = options;
@@ -50,7 +54,10 @@ export class Responder {
       const request = parseJson(new TextDecoder().decode(payload).trim() || "{}", "request");
       id = v.is(idSchema, request) ? request.id : undefined;
       if (allowance < 0) throw new Error(`More than ${REQUESTS_PER_S} requests a second. Try again shortly.`);
-      const response = encodeJson({ id, ...(await summarise(parseQuestion(request, wallUs()))) });
+      const summary = await summarise(parseQuestion(request, wallUs()));
+      if (this.#allowance.bytes <= 0) throw new Error("Too many large answers. Try again shortly.");
+      const response = encodeJson({ id, ...summary });
+      this.#allowance.bytes -= response.length;
       if (response.length + PACKET_OVERHEAD_BYTES > this.maxPacketBytes)
         throw new Error(
           `The answer is over the broker's limit of ${this.maxPacketBytes} bytes. Ask without maps.`,
@@ -63,9 +70,11 @@ export class Responder {
 
   #spend(): number {
     const atMs = this.#options.nowMs();
-    const earned = ((atMs - this.#allowance.atMs) / 1000) * REQUESTS_PER_S;
+    const elapsedS = (atMs - this.#allowance.atMs) / 1000;
+    const earned = elapsedS * REQUESTS_PER_S;
+    const bytes = Math.min(BURST_BYTES, this.#allowance.bytes + elapsedS * BYTES_PER_S);
     const requests = Math.max(-REFUSALS, Math.min(BURST, this.#allowance.requests + earned) - 1);
-    this.#allowance = { requests, atMs };
+    this.#allowance = { requests, bytes, atMs };
     return requests;
   }
 }

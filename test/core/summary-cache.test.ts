@@ -129,3 +129,13 @@ test("computations are bounded in number", async () => {
   await settled();
   expect(await fill(4, { frames: 4 })).toEqual({ frames: 4 });
 });
+
+test("with only an expired answer, a caller that allows a stale one is not given an older version as fresh", async () => {
+  const time = { nowMs: 1 };
+  const cache = new SummaryCache({ maxAgeMs: 10, nowMs: () => time.nowMs });
+  await cache.get({ key: "a", version: "1", compute: async () => ({ of: 1 }) });
+  time.nowMs += 20;
+  void cache.get({ key: "a", version: "2", compute: async () => ({ of: 2 }) });
+  const latest = cache.get({ key: "a", version: "3", allowStale: true, compute: async () => ({ of: 3 }) });
+  expect(await latest).toEqual({ of: 3 });
+});

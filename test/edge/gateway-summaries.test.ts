@@ -1,11 +1,15 @@
-import { readdirSync, statSync, writeFileSync } from "node:fs";
+import { readdirSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { fillPartials } from "../../core/summary/fill.ts";
+import { Summaries } from "../../core/summary/summaries.ts";
 import { summarise } from "../../core/summary/summariser.ts";
+import { Walk } from "../../core/summary/walk.ts";
 import { Gateway } from "../../edge/gateway.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
+import { Room } from "../../edge/spool/room.ts";
 import { Responder } from "../../edge/summary/responder.ts";
-import { cellsFor, SIZE, START_US, seqs } from "../support/frames.ts";
+import { cellsFor, collect, SIZE, START_US, seqs } from "../support/frames.ts";
 import { recordingLog } from "../support/log.ts";
 import { until } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
@@ -34,9 +38,9 @@ async function startGateway(path, { time = { us: 0 }, maxBytes = 1e9, ...options
       whenFull: "drop-oldest",
     },
     clock: {
-      boot: () => ANCHOR.boot,
+      boot: () => time.boot ?? ANCHOR.boot,
       monotonicUs: () => time.us,
-      wallUs: () => START_US + time.us,
+      wallUs: () => START_US + time.us + (time.sleptUs ?? 0),
       takeNtpSync: () => time.us === 0,
     },
     log: recordingLog(),
@@ -170,6 +174,91 @@ test("a full spool counts its partials, gives them up before frames, and summari
   ).toBeLessThanOrEqual(300_000);
 });
 
+test("after a suspend, which stops the monotonic clock, frames are found at their own times", async () => {
+  const path = scratchFolder();
+  const { gateway, record, ask, kept, time } = await startGateway(path);
+  await record(3000);
+  Object.assign(time, { boot: "woken", sleptUs: 3600e6 });
+  await until(() => gateway.spool.catalogue.looseAnchors.length > 0);
+  await record(4000);
+  await until(() => kept(0).some((name) => name.includes("_0_4096_")));
+  for (const [window, frames] of [
+    [{ toUs: START_US + 1800e6 }, 3000],
+    [{ fromUs: START_US + 1800e6 }, 4000],
+  ]) {
+    expect((await ask(window)).frames).toBe(frames);
+    expectAlike(await ask(window), await fromFrames(path, window));
+  }
+});
+
+test("history removed from behind unsent frames leaves the partials and the cache too", async () => {
+  const path = scratchFolder();
+  const { gateway, record, ask, kept } = await startGateway(path, { maxBytes: 600_000 });
+  await record(8192);
+  await record(2048);
+  await ask();
+  await until(() => kept(0).length === 5);
+  const window = { toUs: START_US + 90e6 };
+  expect((await ask(window)).frames).toBe(9000);
+  const { catalogue, recording } = gateway.spool;
+  const [, second, third] = recording.segments;
+  recording.acknowledge([[second.firstSeq, third.firstSeq]], recording.end);
+  const shelved = await gateway.archive.partials(recording, 0, [0, Infinity]);
+  const contents = await Promise.all(shelved.map((index) => catalogue.shelf.load(index)));
+  const limits = { maxBytes: 600_000, whenFull: "stop" };
+  expect(await new Room(catalogue, {}, limits, recordingLog()).removeHistory()).toBe(true);
+  const expected = await fromFrames(path, window);
+  expect(expected.frames).toBeLessThan(9000);
+  expect(kept(0).filter((name) => name.includes("_0_4096_2048_"))).toEqual([]);
+  // As when they were made before the removal, and their turn to be saved comes after it.
+  for (const [at, index] of shelved.entries())
+    if (contents[at]) await gateway.archive.savePartial(recording, index, contents[at]);
+  expectAlike(await ask(window), expected);
+});
+
+test("a block that cannot be completed is not read again after every request", async () => {
+  const path = scratchFolder();
+  const { gateway, record, stop } = await startGateway(path, { maxBytes: 600_000 });
+  await record(8192);
+  await stop();
+  const { catalogue, recording } = gateway.spool;
+  for (const shelved of await catalogue.shelf.list()) await catalogue.shelf.remove(shelved);
+  truncateSync(join(path, recording.segments[0].name), recording.segments[0].bytes - 20);
+  const [outline] = await gateway.archive.fillable();
+  const options = { unfinished: true, inVain: new Set() };
+  await fillPartials(gateway.archive, outline, options);
+  const reads = countReads(gateway.archive);
+  await fillPartials(gateway.archive, outline, options);
+  expect([reads.frames, gateway.archive.read.mock.calls.length]).toEqual([0, 0]);
+
+  const flaws = (await collect(gateway.archive.read(outline, [0, 8192]))).filter(({ frames }) => !frames);
+  expect(flaws).toMatchObject([{ kind: "damage" }, { kind: "gap", reason: "damaged" }]);
+});
+
+test("a hundred first requests read each header once, and later ones give way to the mat", async () => {
+  const path = scratchFolder();
+  const { record, stop } = await startGateway(path);
+  await record(10);
+  await stop();
+  const folder = new DiskFolder(path);
+  const summaries = new Summaries((await readSpool(folder)).archive);
+  const opens = vi.spyOn(folder, "open");
+  await Promise.all(seqs(0, 100).map(() => summaries.summary("bed1", {})));
+  expect(opens.mock.calls.length).toBeLessThanOrEqual(4);
+  const matRead = vi.fn();
+  setImmediate(matRead);
+  await Promise.all(seqs(0, 100).map(() => summaries.summary("bed1", {})));
+  expect(matRead).toHaveBeenCalled();
+});
+
+test("a search through frames that are all outside the window ends when it is told to", async () => {
+  const { gateway, record } = await startGateway(scratchFolder());
+  await record(100);
+  const [outline] = await gateway.archive.outlines("bed1");
+  const walk = new Walk({ toUs: 0 }, [], { signal: AbortSignal.abort(new Error("stopping")) });
+  await expect(collect(walk.ofRecording(gateway.archive, outline))).rejects.toThrow("stopping");
+});
+
 function openResponder(summarise = async (question) => ({ frames: 1, question })) {
   const responses = [];
   const time = { nowMs: 0 };
@@ -217,4 +306,13 @@ test("an answer that the broker would not take becomes an error", async () => {
   const { ask, responder } = openResponder(async () => ({ maps: seqs(0, 1000) }));
   responder.maxPacketBytes = 1000;
   expect((await ask("{}")).error).toContain("Ask without maps");
+});
+
+test("a burst of large answers is bounded in bytes, and a later one is given", async () => {
+  const { ask, responses, time } = openResponder(async () => ({ maps: "x".repeat(1e6) }));
+  await Promise.all(seqs(0, 100).map(() => ask("{}")));
+  expect(responses.filter(({ maps }) => maps).length).toBe(5);
+  expect(responses.at(-1).error).toContain("Try again shortly");
+  time.nowMs += 10_000;
+  expect(await ask("{}")).toHaveProperty("maps");
 });
