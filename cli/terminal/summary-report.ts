@@ -16,9 +16,17 @@ export function describeSummary(summary: Summary): string {
   const rows = [
     ["Device", summary.simulated ? `${device} (simulated)` : device],
     ["Frames", formatCount(frames)],
-    ["From", summary.from],
-    ["To", summary.to],
-    ...row("Coverage", coverage, (share) => `${round(100 * share)}%, ${formatDuration(summary.coveredS)}`),
+    ...(summary.from
+      ? [
+          ["From", summary.from],
+          ["To", summary.to],
+        ]
+      : [["Times", "unknown; give the rate with --hz"]]),
+    ...row(
+      "Coverage",
+      coverage,
+      (share) => `${round(100 * share)}%, ${formatDuration(summary.coveredS ?? 0)}`,
+    ),
     ["Peak", `${Number(peakPressure.toPrecision(6))} ${unit}`],
     ["Mean", `${round(meanPressure)} ${unit}, over loaded cells`],
     ...row("Peak force", summary.peakForceN, (newtons) => `${round(newtons)} N`),

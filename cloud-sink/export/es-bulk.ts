@@ -1,5 +1,6 @@
 /** A summary of each second of each recording, as the body of a request to Elasticsearch's bulk API. */
 import { keyOf, type Run } from "../../core/header.ts";
+import { isTimed } from "../../core/summary/gauge.ts";
 import { PartialSummary } from "../../core/summary/partial.ts";
 import { Summariser } from "../../core/summary/summariser.ts";
 import { continues, Walk } from "../../core/summary/walk.ts";
@@ -8,7 +9,8 @@ import { periodOf } from "./downsample.ts";
 import type { ExportOptions } from "./formats.ts";
 
 interface Bucket {
-  readonly period: number;
+  /** Undefined for a frame whose time is only assumed, which has a document to itself. */
+  readonly period: number | undefined;
   readonly partial: PartialSummary;
 }
 
@@ -20,20 +22,29 @@ export async function* exportEsBulk(
   const walk = new Walk({}, [], { overrides: summarySettings });
   const latestPeriods = new Map<string, number>();
 
-  const linesOf = ({ period, partial }: Bucket): Uint8Array => {
-    const { fields } = partial.gauge;
+  /** What tells a document from the others of its recording: the end of its id, and its first keys. */
+  const placeOf = ({ period, partial }: Bucket): { id: number[]; keys: object } => {
+    const { seq } = partial.state.first;
+    if (period === undefined) return { id: [seq], keys: { seq } };
+    const recording = keyOf(partial.gauge.fields);
     const startMs = period * everyMs;
-    const id = [fields.device, fields.recording, startMs, everyMs];
+    const id = [startMs, everyMs];
     // A period comes twice if times step back or a header changes within it. Neither part may replace the other.
-    if (period <= (latestPeriods.get(keyOf(fields)) ?? -Infinity)) id.push(partial.state.first.seq);
-    else latestPeriods.set(keyOf(fields), period);
+    if (period <= (latestPeriods.get(recording) ?? -Infinity)) id.push(seq);
+    else latestPeriods.set(recording, period);
+    return { id, keys: { "@timestamp": formatTime(startMs * 1000), periodMs: everyMs } };
+  };
 
+  const linesOf = (bucket: Bucket): Uint8Array => {
+    const { partial } = bucket;
+    const { fields } = partial.gauge;
+    const place = placeOf(bucket);
+    const id = [fields.device, fields.recording, ...place.id];
     const summariser = new Summariser(walk.times);
     summariser.add(partial);
     const summary = summariser.finish();
     const labels = {
-      "@timestamp": formatTime(startMs * 1000),
-      periodMs: everyMs,
+      ...place.keys,
       device: fields.device,
       recording: fields.recording,
       frames: summary.frames,
@@ -61,8 +72,9 @@ export async function* exportEsBulk(
     const gauge = walk.gaugeFor(header);
     const goesOn = open && continues(open.partial.gauge, gauge);
     for (const [index, frame] of frames.entries()) {
-      const period = periodOf(frame.timeUs, everyMs);
-      if (open?.period === period && (index > 0 || goesOn)) open.partial.add(frame, undefined);
+      const period = isTimed(header.fields) ? periodOf(frame.timeUs, everyMs) : undefined;
+      if (period !== undefined && open?.period === period && (index > 0 || goesOn))
+        open.partial.add(frame, undefined);
       else {
         if (open) yield linesOf(open);
         open = { period, partial: PartialSummary.of(gauge, frame, undefined) };

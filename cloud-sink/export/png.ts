@@ -3,7 +3,7 @@ import { UsageError } from "../../core/errors.ts";
 import type { Header, Run } from "../../core/header.ts";
 import { drawnAt, drawnSize, representationOf } from "../../core/representation.ts";
 import type { Summary, SummaryMaps } from "../../core/summary/figures.ts";
-import { Gauge } from "../../core/summary/gauge.ts";
+import { Gauge, isTimed } from "../../core/summary/gauge.ts";
 import { summarise } from "../../core/summary/summariser.ts";
 import type { ExportOptions, MapName } from "./formats.ts";
 import { drawMap, type MapPicture } from "./map-picture.ts";
@@ -21,6 +21,12 @@ export async function* exportPng(
   async function* watched(): AsyncGenerator<Run> {
     for await (const run of ofOneKind(runs, "png", [DEVICE, SENSOR, SIZE])) {
       // Said at once, and not after hours of frames.
+      if (
+        run.header !== header &&
+        (map === "integral" || map === "time-above") &&
+        !isTimed(run.header.fields)
+      )
+        throw new UsageError(`The map ${map} needs the frames' times, and the file has none. Give --hz.`);
       if (!header && map === "time-above" && new Gauge(run.header.fields, overrides).threshold === undefined)
         throw new UsageError(
           "The map time-above needs a threshold, and counts have none by default. Give one.",
@@ -37,8 +43,8 @@ export async function* exportPng(
   yield drawMap({
     captions: [
       `${device}${simulated ? " (simulated)" : ""}: ${title}`,
-      `${from} to ${to}`,
-      `${frames} frame${frames === 1 ? "" : "s"}${header.fields.timeConfirmed === false ? ", times not confirmed" : ""}`,
+      from ? `${from} to ${to}` : "times unknown",
+      `${frames} frame${frames === 1 ? "" : "s"}${from && header.fields.timeConfirmed === false ? ", times not confirmed" : ""}`,
     ],
     unit,
     fullScale: unit === summary.unit ? fullScale : undefined,
@@ -52,7 +58,7 @@ function chooseMap(
   maps: SummaryMaps,
 ): { title: string; unit: string; rows: number[][] } {
   if (name === "peak" || name === "mean") return { title: `${name} pressure`, unit, rows: maps[name] };
-  if (name === "integral")
+  if (name === "integral" && maps.pressureTimeIntegral)
     return { title: "pressure-time integral", unit: `${unit} s`, rows: maps.pressureTimeIntegral };
   if (threshold === undefined || !maps.aboveThresholdS)
     throw new UsageError("The recordings have different thresholds. Give one for the map time-above.");

@@ -87,6 +87,7 @@ export class Activity {
   add(sample: Sample): void {
     const { seq, timeUs } = sample;
     const heard = this.#heard;
+    if (heard) this.#followStepBack(heard.timeUs, timeUs);
     // Frames that are missing in between are no silence of the mat's.
     const follows = heard?.seq === seq - 1;
     if (follows) this.waitUntil(timeUs);
@@ -104,6 +105,7 @@ export class Activity {
   extend(seq: number, timeUs: number): void {
     const heard = this.#heard;
     if (!heard || seq === heard.seq) return;
+    this.#followStepBack(heard.timeUs, timeUs);
     heard.intervalUs = timeUs - heard.timeUs;
     heard.seq = seq;
     heard.timeUs = timeUs;
@@ -117,6 +119,18 @@ export class Activity {
     if (timeUs <= dueUs) return;
     this.#silent = true;
     this.#emit?.({ type: "mat-silent" }, heard.seq, dueUs);
+  }
+
+  /** Only a file's times step back. Timers go with them, so that no duration is negative. */
+  #followStepBack(beforeUs: number, timeUs: number): void {
+    const stepUs = timeUs - beforeUs;
+    if (stepUs >= 0) return;
+    this.#stillSinceUs += stepUs;
+    this.#repositionedUs += stepUs;
+    for (let zone = 0; zone < ZONES; zone++) {
+      (this.#pressedSinceUs[zone] as number) += stepUs;
+      (this.#pressedUntilUs[zone] as number) += stepUs;
+    }
   }
 
   #followOccupancy(sample: Sample): void {

@@ -4,12 +4,16 @@ import { formatTime } from "../time.ts";
 import type { EventDetail } from "./activity.ts";
 import type { Archive, Outline } from "./archive.ts";
 import { Follower } from "./follower.ts";
-import { Gauge } from "./gauge.ts";
+import { Gauge, isTimed } from "./gauge.ts";
+import { type Trace, UNDECIDED } from "./trace.ts";
 import type { TrueTime } from "./true-time.ts";
 import { Walk, type WalkOptions } from "./walk.ts";
 
 /** Beyond the hold limit: time for the posture to be known when the window begins. */
 const LEAD_US = 600e6;
+
+/** Past this, a replay starts with the recording. */
+const LONGEST_LEAD_US = 30 * 86_400e6;
 
 const MAX_EVENTS = 10_000;
 
@@ -40,33 +44,81 @@ export async function findEvents(
   options: WalkOptions,
 ): Promise<EventList> {
   const events: MatEvent[] = [];
-  for (const outline of outlines) {
-    const holdLimitUs = outline.header ? new Gauge(outline.header.fields).holdLimitS * 1e6 : 0;
-    const walk = new Walk({ fromUs: fromUs - holdLimitUs - LEAD_US, toUs }, anchors, options);
+
+  /** False, with no event found, if `startUs` is too late for the mat's state to be known by the window. */
+  const replay = async (outline: Outline, startUs: number, holdLimitUs: number): Promise<boolean> => {
+    const walk = new Walk({ fromUs: startUs, toUs }, anchors, options);
     let trueTime: TrueTime = (timeUs) => timeUs;
     const follower = new Follower((detail, seq, steadyUs) => {
       const timeUs = trueTime(steadyUs);
       if (timeUs >= fromUs && timeUs < toUs) events.push(eventOf(outline, detail, seq, timeUs));
     });
+    const found = events.length;
+    let lead: Lead | undefined;
     let nextSeq: number | undefined;
     for await (const partial of walk.ofRecording(archive, outline)) {
-      trueTime = walk.times.under(outline.device, partial.state.first.clock);
-      nextSeq = partial.state.last.seq + 1;
+      const { first, last, trace } = partial.state;
+      trueTime = walk.times.under(outline.device, first.clock);
+      const isWhole = startUs === -Infinity || first.seq === outline.held[0]?.[0];
+      if (nextSeq === undefined && !isWhole) lead = new Lead();
+      if (lead?.reaches(fromUs, trace, trueTime)) {
+        if (lead.knownUs < holdLimitUs + LEAD_US / 2) {
+          events.length = found;
+          return false;
+        }
+        lead = undefined;
+      }
+      nextSeq = last.seq + 1;
       follower.add(partial);
-      if (events.length > MAX_EVENTS) return { events: events.slice(0, MAX_EVENTS), truncated: true };
+      if (events.length > MAX_EVENTS) return true;
     }
     if (nextSeq !== undefined && isQuietToTheEnd(outline, nextSeq)) follower.activity?.waitUntil(Infinity);
+    return true;
+  };
+
+  for (const outline of outlines) {
+    const gauge = outline.header && new Gauge(outline.header.fields);
+    if (gauge && !isTimed(gauge.fields)) continue;
+    const holdLimitUs = (gauge?.holdLimitS ?? 0) * 1e6;
+    let leadUs = holdLimitUs + LEAD_US;
+    while (!(await replay(outline, fromUs - leadUs, holdLimitUs)))
+      leadUs = leadUs < LONGEST_LEAD_US ? 4 * leadUs : Infinity;
+    if (events.length > MAX_EVENTS) return { events: events.slice(0, MAX_EVENTS), truncated: true };
   }
   return { events };
 }
 
+/** What a replay has seen before its window. A gap, or a mat between occupied and vacant, tells it nothing. */
+class Lead {
+  #level = UNDECIDED;
+  #decidedUs: number | undefined;
+  #latestUs = 0;
+
+  /** For how long it has known whether the mat is occupied. */
+  get knownUs(): number {
+    return this.#latestUs - (this.#decidedUs ?? this.#latestUs);
+  }
+
+  /** Takes the samples before `fromUs`. True if the trace has later ones. */
+  reaches(fromUs: number, trace: Trace, trueTime: TrueTime): boolean {
+    for (let index = 0; index < trace.length; index++) {
+      const { level, timeUs } = trace.read(index);
+      if (trueTime(timeUs) >= fromUs) return true;
+      if (level !== UNDECIDED && level === this.#level) this.#decidedUs ??= timeUs;
+      this.#level = level;
+      this.#latestUs = timeUs;
+    }
+    return false;
+  }
+}
+
 /**
  * Whether the mat is known to have sent nothing from `nextSeq` to the window's end: that frame is held
- * and so lies beyond the window, or the gateway says that it never came.
+ * and so lies beyond the window, or the gateway says that it never came. A recording with no known end tells neither.
  */
 function isQuietToTheEnd({ held, silent }: Outline, nextSeq: number): boolean {
   return (
-    held.some(([start, end]) => start < nextSeq && nextSeq < end) ||
+    held.some(([start, end]) => start < nextSeq && nextSeq < end && end < Infinity) ||
     (silent === true && held.at(-1)?.[1] === nextSeq)
   );
 }

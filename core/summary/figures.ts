@@ -16,7 +16,7 @@ export interface SummaryMaps {
   readonly peak: number[][];
   readonly mean: number[][];
   /** In the unit times seconds. */
-  readonly pressureTimeIntegral: number[][];
+  readonly pressureTimeIntegral?: number[][];
   readonly aboveThresholdS?: number[][];
   /** Up to 128 of the centres of pressure, in order, as [row, col]. */
   readonly path: [number, number][];
@@ -26,8 +26,9 @@ export interface SummaryMaps {
 export interface Summary {
   readonly device?: string;
   readonly frames: number;
-  readonly from: string | null;
-  readonly to: string | null;
+  /** These two, and every figure that depends on time, are absent if any times are only assumed. */
+  readonly from?: string | null;
+  readonly to?: string | null;
   readonly unit: Unit;
   /** Why the header's calibration could not be applied, so that the figures are in counts. */
   readonly calibrationProblem?: string;
@@ -43,8 +44,8 @@ export interface Summary {
   readonly peakPressureTimeIntegral?: number;
   readonly threshold?: number;
   readonly aboveThresholdS?: number;
-  readonly coveredS: number;
-  readonly coverage: number | null;
+  readonly coveredS?: number;
+  readonly coverage?: number | null;
   readonly occupiedS?: number;
   readonly movements?: number;
   readonly repositionings?: number;

@@ -41,6 +41,11 @@ export interface Sums {
   readonly centre: Point | null;
 }
 
+/** False for a file that gave neither times nor a rate. Its stamps only count its frames. */
+export function isTimed(fields: HeaderFields): boolean {
+  return Object(fields.imported).times !== "assumed";
+}
+
 /** Measures the frames of one header. */
 export class Gauge implements Size {
   /** The same for two headers exactly when they measure alike. */
@@ -56,6 +61,8 @@ export class Gauge implements Size {
   readonly occupiedCells: number;
   readonly newtonsPerUnit: number | undefined;
   readonly index: PressureIndex | undefined;
+  /** Which of an imported file's sensors it is. */
+  readonly sensor: unknown;
   readonly #values: Float64Array;
 
   /** `overrides` win over the header's own settings. */
@@ -75,6 +82,7 @@ export class Gauge implements Size {
     // 1 kPa on 1 cm² is 0.1 N.
     this.newtonsPerUnit = kPa && cellAreaCm2 && kPa * cellAreaCm2 * 0.1;
     this.index = cellPitchMm && new PressureIndex(fields, cellPitchMm);
+    this.sensor = Object(fields.imported).sensor;
     this.#values = new Float64Array(rows * cols);
     const basis = [
       rows,

@@ -6,7 +6,7 @@ import type { Archive, Outline } from "./archive.ts";
 import { BLOCK_FRAMES } from "./blocks.ts";
 import type { CentreOfPressure, Summary, SummaryMaps } from "./figures.ts";
 import { Follower } from "./follower.ts";
-import type { Gauge } from "./gauge.ts";
+import { type Gauge, isTimed } from "./gauge.ts";
 import type { PartialSummary } from "./partial.ts";
 import { Route } from "./route.ts";
 import { predictionEllipse } from "./scatter.ts";
@@ -32,6 +32,9 @@ export class Summariser {
   #toUs = -Infinity;
   #peakForceN = 0;
   #simulated = false;
+  #timed = true;
+  /** Two sensors, such as a pair of insoles, share their time and have different cells. Neither adds up. */
+  #oneSensor = true;
 
   constructor(times: TrueTimes) {
     this.#times = times;
@@ -43,6 +46,8 @@ export class Summariser {
     this.#refuseMixing(gauge);
     this.#gauges.set(gauge.id, gauge);
     this.#simulated ||= simulated === true;
+    this.#timed &&= isTimed(gauge.fields);
+    this.#oneSensor &&= !this.#open || this.#open.gauge.sensor === gauge.sensor;
     this.#fromUs = Math.min(this.#fromUs, this.#times.under(device, state.first.clock)(state.earliestUs));
     this.#toUs = Math.max(this.#toUs, this.#times.under(device, state.last.clock)(state.latestUs));
     this.#peakForceN = Math.max(
@@ -69,17 +74,18 @@ export class Summariser {
     const { totals, maps } = tally;
     const { gauge, state } = open;
     const { unit, problem, cellAreaCm2 } = gauge.calibration;
-    const oneSize = this.#all((other) => sameSize(other, gauge));
+    const oneGrid = this.#oneSensor && this.#all((other) => sameSize(other, gauge));
+    const hasDurations = this.#timed && this.#oneSensor;
     const onePitch = this.#all(
       (other) => String(other.calibration.cellPitchMm) === String(gauge.calibration.cellPitchMm),
     );
-    const threshold = this.#all((other) => other.threshold === gauge.threshold) ? gauge.threshold : undefined;
+    const oneThreshold = this.#all((other) => other.threshold === gauge.threshold);
+    const threshold = hasDurations && oneThreshold ? gauge.threshold : undefined;
     const areaCm2 = onePitch ? cellAreaCm2 : undefined;
     return {
       device: gauge.fields.device,
       frames: totals.frames,
-      from: formatTime(this.#fromUs),
-      to: formatTime(this.#toUs),
+      ...(this.#timed && { from: formatTime(this.#fromUs), to: formatTime(this.#toUs) }),
       unit,
       ...(problem && { calibrationProblem: problem }),
       peakPressure: totals.peak,
@@ -93,17 +99,22 @@ export class Summariser {
           peakPressureIndex: totals.peakIndex,
           peakPressureIndexAreaCm2: gauge.index.areaCm2,
         }),
-      ...(oneSize && { peakPressureTimeIntegral: maps.integral.reduce((a, b) => Math.max(a, b)) / 1e6 }),
+      ...(oneGrid &&
+        hasDurations && { peakPressureTimeIntegral: maps.integral.reduce((a, b) => Math.max(a, b)) / 1e6 }),
       ...(threshold !== undefined && { threshold, aboveThresholdS: totals.aboveUs / 1e6 }),
-      coveredS: totals.coveredUs / 1e6,
-      coverage: spanUs > 0 ? Math.min(1, totals.coveredUs / spanUs) : null,
-      occupiedS: totals.occupiedUs / 1e6,
-      ...this.#follower.counts,
-      sinceRepositioningS: this.#follower.activity?.state.sinceRepositioningS ?? null,
-      ...(oneSize && { centreOfPressure: centreOf(tally, areaCm2) }),
+      ...(hasDurations && {
+        coveredS: totals.coveredUs / 1e6,
+        coverage: spanUs > 0 ? Math.min(1, totals.coveredUs / spanUs) : null,
+        occupiedS: totals.occupiedUs / 1e6,
+        ...this.#follower.counts,
+        sinceRepositioningS: this.#follower.activity?.state.sinceRepositioningS ?? null,
+      }),
+      ...(oneGrid && { centreOfPressure: centreOf(tally, areaCm2) }),
       lastFrame: gauge.figuresOf(state.last.values),
-      ...(oneSize &&
-        window.maps && { maps: mapsOf(tally, this.#route, gauge.cols, threshold !== undefined) }),
+      ...(oneGrid &&
+        window.maps && {
+          maps: mapsOf(tally, this.#route, gauge.cols, hasDurations, threshold !== undefined),
+        }),
       ...(this.#simulated && { simulated: true }),
     };
   }
@@ -146,7 +157,13 @@ function centreOf({ scatter, totals }: Tally, cellAreaCm2: number | undefined): 
   };
 }
 
-function mapsOf({ maps, totals }: Tally, route: Route, cols: number, hasThreshold: boolean): SummaryMaps {
+function mapsOf(
+  { maps, totals }: Tally,
+  route: Route,
+  cols: number,
+  hasDurations: boolean,
+  hasThreshold: boolean,
+): SummaryMaps {
   const rowsOf = (map: Float64Array, divisor: number): number[][] =>
     Array.from({ length: map.length / cols }, (_, row) =>
       Array.from(map.subarray(row * cols, (row + 1) * cols), (value) => value / divisor),
@@ -154,7 +171,7 @@ function mapsOf({ maps, totals }: Tally, route: Route, cols: number, hasThreshol
   return {
     peak: rowsOf(maps.peak, 1),
     mean: rowsOf(maps.sum, totals.frames),
-    pressureTimeIntegral: rowsOf(maps.integral, 1e6),
+    ...(hasDurations && { pressureTimeIntegral: rowsOf(maps.integral, 1e6) }),
     ...(hasThreshold && { aboveThresholdS: rowsOf(maps.aboveUs, 1e6) }),
     path: route.points.map(([, row, col]) => [row, col]),
   };

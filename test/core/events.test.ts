@@ -1,8 +1,9 @@
 import { expect, test } from "vitest";
 import { toCells } from "../../core/frame.ts";
+import { findEvents } from "../../core/summary/events.ts";
 import { SimulatedSleeper } from "../../device/simulated-sleeper.ts";
 import { LiveWatch } from "../../edge/summary/live-watch.ts";
-import { START_US, seqs, testHeader } from "../support/frames.ts";
+import { NAME, START_US, seqs, testHeader } from "../support/frames.ts";
 import { needsTestData } from "../support/needs.ts";
 import { loadRecording } from "../support/recordings.ts";
 
@@ -18,16 +19,27 @@ function play(scenes, fields = SIZE, stepUs = 100_000) {
   const events = [];
   const watch = new LiveWatch({ event: (event) => events.push(event), block: () => undefined });
   const header = testHeader(fields);
+  const frames = [];
   let [seq, timeUs] = [0, START_US];
   for (const [seconds, values] of scenes) {
     for (const endUs = timeUs + seconds * 1e6; timeUs < endUs; timeUs += stepUs) {
       const cells = values && toCells(typeof values === "function" ? values(seq) : values);
-      if (cells) watch.add({ header, frames: [{ seq: seq++, timeUs, cells }] });
+      if (cells) frames.push({ seq: seq++, timeUs, cells });
+      if (cells) watch.add({ header, frames: frames.slice(-1) });
       watch.waitUntil(timeUs);
     }
   }
   const told = events.map(({ type, time }) => `${type} ${(Date.parse(time) - START_US / 1000) / 1000}`);
-  return { events, told, watch };
+  const archive = {
+    partials: async () => [],
+    async *read() {
+      yield { kind: "frames", header, frames };
+    },
+  };
+  const outline = { ...NAME, header, held: [[0, seq]], gaps: [] };
+  const replay = async (window, more = {}) =>
+    (await findEvents(archive, [{ ...outline, ...more }], [], window, {})).events;
+  return { events, told, watch, replay };
 }
 
 test("getting in and out is told within a second", () => {
@@ -145,3 +157,30 @@ test.for([
     expect(turns(postures.flat()).length).toBe(found);
   },
 );
+
+test.each([
+  ["a silence", null],
+  ["a load between occupied and vacant", patch(2, 4)],
+])("a window has the gateway's events, however long %s before it has lasted", async (_, between) => {
+  const scenes = [
+    [100, patch(2)],
+    [3000, between],
+    [100, patch(2)],
+    [20, NOBODY],
+  ];
+  const { events, replay } = play(scenes, { ...SIZE, summaryConfiguration: { holdLimitS: 60 } }, 5e6);
+  for (const fromS of [0, 110, 800, 3090, 3110, 3190]) {
+    const fromUs = START_US + fromS * 1e6;
+    expect(await replay({ fromUs })).toEqual(events.filter(({ time }) => Date.parse(time) * 1000 >= fromUs));
+  }
+});
+
+test("frames whose times are only assumed have no events", async () => {
+  const { replay } = play([[5, patch(2)]], { ...SIZE, imported: { times: "assumed" } });
+  expect(await replay({})).toEqual([]);
+});
+
+test("the end of a recording that a power cut left open is no silence of the mat's", async () => {
+  const { events, replay } = play([[5, patch(2)]]);
+  expect(await replay({}, { held: [[0, Infinity]] })).toEqual(events);
+});

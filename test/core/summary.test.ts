@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { describeSummary } from "../../cli/terminal/summary-report.ts";
 import { FormatError } from "../../core/errors.ts";
 import { toCells } from "../../core/frame.ts";
 import { Gauge } from "../../core/summary/gauge.ts";
@@ -139,6 +140,59 @@ describe("a window", () => {
     expect(summary).toMatchObject({ frames: 2, peakPressure: 100 });
     for (const key of ["maps", "centreOfPressure", "peakPressureTimeIntegral"])
       expect(summary).not.toHaveProperty(key);
+  });
+
+  const LOADED = [single(0), single(1), single(2), single(3)];
+  const lacking = (summary, whole) => Object.keys(whole).filter((key) => !(key in summary));
+  const DURATIONS = [
+    "aboveThresholdS",
+    "coveredS",
+    "coverage",
+    "occupiedS",
+    "movements",
+    "repositionings",
+    "sinceRepositioningS",
+  ];
+
+  test("with any times that are only assumed has no figure that depends on time", async () => {
+    const runsOf = (times) => [
+      runOf({ ...inKpa(), imported: { times } }, LOADED, { stepUs: 1e6 }),
+      runOf({ ...inKpa(), recording: "r2" }, LOADED, { atUs: 9e6 }),
+    ];
+    const [timed, assumed] = [await summaryOf(runsOf("rate")), await summaryOf(runsOf("assumed"))];
+    expect(lacking(assumed, timed)).toEqual([
+      "from",
+      "to",
+      "peakPressureTimeIntegral",
+      "threshold",
+      ...DURATIONS,
+    ]);
+    expect(Object.keys(assumed.maps)).toEqual(["peak", "mean", "path"]);
+    expect(timed).toMatchObject(assumed);
+    expect(describeSummary(assumed)).not.toMatch(/undefined|NaN|From|Coverage|Integral|Above|Movements/);
+    expect(describeSummary(assumed)).toMatch(/Times +unknown/);
+  });
+
+  test("of two sensors adds up neither their times nor their cells", async () => {
+    const runOn = (sensor) => runOf({ ...inKpa(), recording: sensor, imported: { sensor } }, LOADED);
+    const [one, both] = [await summaryOf([runOn("left")]), await summaryOf([runOn("left"), runOn("right")])];
+    expect(both).toMatchObject({ frames: 8, from: one.from, to: one.to, peakPressure: 100 });
+    expect(lacking(both, one)).toEqual([
+      "peakPressureTimeIntegral",
+      "threshold",
+      ...DURATIONS,
+      "centreOfPressure",
+      "maps",
+    ]);
+  });
+
+  test("whose times step back counts the time in one posture on through the step", async () => {
+    const still = seqs(0, 11).map(() => single(0));
+    const runs = [
+      runOf({}, still, { stepUs: 1e6 }),
+      runOf({}, still, { stepUs: 1e6, seq: 11, atUs: -3600e6 }),
+    ];
+    expect(await summaryOf(runs)).toMatchObject({ coveredS: 20, sinceRepositioningS: 19 });
   });
 
   test("of a ramp has the maps of a ramp", async () => {

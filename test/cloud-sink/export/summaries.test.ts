@@ -8,6 +8,8 @@ import { CALIBRATION, exportBytes, run, runOf, sourceOf } from "./exporting.ts";
 
 const calibrated = { calibrationConfiguration: CALIBRATION };
 
+const ASSUMED = { ...calibrated, imported: { times: "assumed" } };
+
 /** 10 and 30 kPa, each on 5 cm². */
 const TWO_CELLS = [4, 44, 4, 4, 4, 124];
 
@@ -57,6 +59,14 @@ describe("es-bulk", () => {
     const documents = await documentsOf(entries);
     expect(documents.map(({ frames }) => frames)).toEqual([20, 30, 5, 5]);
     expect(new Set(documents.map(({ _id }) => _id)).size).toBe(4);
+  });
+
+  test("frames whose times are only assumed get a document each, with a seq and no time", async () => {
+    const documents = await documentsOf([run(0, 3, ASSUMED)]);
+    expect(documents).toMatchObject(
+      [0, 1, 2].map((seq) => ({ _id: `bed1:${RECORDING}:${seq}`, seq, frames: 1 })),
+    );
+    expect(JSON.stringify(documents)).not.toMatch(/@timestamp|periodMs/);
   });
 
   test("takes another period, and raw values", async () => {
@@ -121,6 +131,12 @@ describe("png", () => {
     });
   });
 
+  test("times that are only assumed are not in its captions", async () => {
+    const { text } = decode(await exportBytes(frames(ASSUMED), "png", {}));
+    expect(text.Description).toContain("times unknown");
+    expect(text.Description).not.toMatch(/2026|undefined/);
+  });
+
   test("the legend runs through the scale from the top down", async () => {
     const { pixel } = await draw(frames());
     expect([120, 120 + 341].map((y) => pixel(48 + 3 * 213, y))).toEqual([colourAt(1), colourAt(0)]);
@@ -151,6 +167,8 @@ describe("png", () => {
 
   test.each([
     [[], {}, "no map to draw"],
+    [[run(0, 2, ASSUMED)], { map: "integral" }, "needs the frames' times"],
+    [[run(0, 2, ASSUMED)], { map: "time-above" }, "needs the frames' times"],
     [[run(0, 1)], { map: "time-above" }, "needs a threshold"],
     [[run(0, 1), run(0, 1, { device: "bed2" })], {}, "png holds one device"],
     [[run(0, 1), runOf([[1]], { recording: "r2", rows: 1, cols: 1 })], {}, "png holds one size"],
