@@ -38,10 +38,13 @@ export async function timeGaps(
   const lastOf = (range: readonly [number, number] | undefined): number | undefined => range && range[1] - 1;
   const first = await markAt(held[0]?.[0], "first");
   const last = await markAt(lastOf(held.at(-1)), "last");
+  const isElsewhere = first && last && (last.timeUs < window.fromUs || first.timeUs >= window.toUs);
 
   const timed: TimedGap[] = [];
   for (const gap of gaps.slice(-MAX_GAPS)) {
     const [start, end] = gap.range;
+    // Only a gap at either end can reach beyond the recording's frames.
+    if (isElsewhere && start > first.seq && end <= last.seq) continue;
     const before = await markAt(lastOf(held.findLast((range) => range[1] <= start)), "last");
     const after = await markAt(held.find((range) => range[0] >= end)?.[0], "first");
     // With frames on one side only, the recording's mean rate gives the other.

@@ -9,7 +9,7 @@ import { Route } from "./route.ts";
 import { HIGHEST, MAPS, SUMMED, Tally } from "./tally.ts";
 import { SAMPLE_BYTES, Trace } from "./trace.ts";
 
-/** Rises when a formula changes. A partial of another version is passed over, and its frames are read. */
+/** A sink keeps partials whose frames have expired, so a later version must go on reading this one. */
 const VERSION = 1;
 
 const LENGTH_BYTES = 4;

@@ -65,7 +65,8 @@ export function parseQuestion(input: unknown, nowUs: number): Question {
   const { from, to, lastS, maps, steps, stale } = parsed.output;
   if (lastS !== undefined && from !== undefined) throw new UsageError("lastS: give this or from, not both");
   // In whole seconds, so that callers in the same second share an answer.
-  const fromUs = lastS === undefined ? from : (to ?? Math.floor(nowUs / 1e6) * 1e6) - lastS * 1e6;
-  if ((fromUs ?? -Infinity) >= (to ?? Infinity)) throw new UsageError("to: must be later than from");
-  return { fromUs, toUs: to, maps, steps, allowStale: stale };
+  const toUs = lastS === undefined ? to : (to ?? Math.ceil(nowUs / 1e6) * 1e6);
+  const fromUs = lastS === undefined ? from : (toUs ?? 0) - lastS * 1e6;
+  if ((fromUs ?? -Infinity) >= (toUs ?? Infinity)) throw new UsageError("to: must be later than from");
+  return { fromUs, toUs, maps, steps, allowStale: stale };
 }

@@ -280,7 +280,7 @@ test.each([
   ["", { frames: 1, question: {} }],
   [
     '{"id":7,"lastS":60,"maps":true}',
-    { id: 7, frames: 1, question: { fromUs: START_US - 60e6, maps: true } },
+    { id: 7, frames: 1, question: { fromUs: START_US - 59e6, toUs: START_US + 1e6, maps: true } },
   ],
   [
     '{"id":"a","from":"soon"}',
