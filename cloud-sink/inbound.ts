@@ -36,7 +36,7 @@ export type Inbound =
   | { readonly kind: "clock"; readonly device: string; readonly anchor: ClockAnchor }
   | (StoredStatus & { readonly kind: "status"; readonly retained: boolean })
   | { readonly kind: "probe"; readonly device: string }
-  | { readonly kind: "will"; readonly device: string };
+  | { readonly kind: "will"; readonly device: string; readonly seenUs: number };
 
 /** Undefined for a message that needs no answer. Throws FormatError for one that cannot be read. */
 export function readInbound(
@@ -80,7 +80,11 @@ function readStatus(
   const { state, recording, time = "" } = parseStatus(text);
   const online = state === "online";
   if (recording === undefined)
-    return online ? (retained ? { kind: "probe", device } : undefined) : { kind: "will", device };
+    return online
+      ? retained
+        ? { kind: "probe", device }
+        : undefined
+      : { kind: "will", device, seenUs: wallUs };
   // The broker may have kept a retained one for days.
   const seenUs = retained ? Math.min(wallUs, parseTime(time) ?? 0) : wallUs;
   return { kind: "status", device, recording, text, seenUs, online, retained };

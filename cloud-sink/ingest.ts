@@ -7,30 +7,42 @@ import { FormatError } from "../core/errors.ts";
 import { indexOf, type Size, sameCells, sameSize, sliceFrames } from "../core/frame.ts";
 import type { Header, RecordingName } from "../core/header.ts";
 import type { Loss } from "../core/loss.ts";
-import { countOf, intersect, type Ranges, subtract, union } from "../core/ranges.ts";
+import { countOf, covers, intersect, type Ranges, subtract, union } from "../core/ranges.ts";
 import { type Batch, decodeBatch, encodeBatch } from "../core/wire/batch.ts";
 import type { Receipt } from "../core/wire/messages.ts";
 import type { Inbound, InboundBatch } from "./inbound.ts";
+import { acknowledgedIn, NEW_RECORDING } from "./store/recording-state.ts";
 import type { RecordingState, StoreTransaction } from "./store/store.ts";
-import { loadBatch } from "./store/stored-batch.ts";
+import { decodeStored } from "./store/stored-batch.ts";
 
 export interface Outcome {
   /** To be sent only once the transaction has committed. */
   readonly receipt?: Receipt;
   /** The gateway is told that a sink is here, even with no receipt. */
   readonly wakes?: boolean;
-  /** All of the recording, after frames were added. */
+  /** All that the recording has had, after frames were added. */
   readonly stored?: Ranges;
   readonly newFrames?: number;
   readonly repeatedFrames?: number;
 }
 
-const NEW_RECORDING: RecordingState = { size: undefined, stored: [], awaitingHeader: {} };
+/** Begins a transaction that will take these messages. */
+export async function prepareFor(store: StoreTransaction, messages: readonly Inbound[]): Promise<void> {
+  const writing = messages.filter(({ kind }) => kind !== "probe" && kind !== "refusal");
+  await store.claim(writing.map(({ device }) => device));
+  await store.preload(
+    messages.flatMap((message) => {
+      if (message.kind !== "batch" && message.kind !== "header") return [];
+      const headerId = message.kind === "batch" ? message.index.headerId : message.header.id;
+      return { device: message.device, recording: message.recording, headerId };
+    }),
+  );
+}
 
 export async function ingest(store: StoreTransaction, message: Inbound): Promise<Outcome> {
   if (message.kind === "probe") return { wakes: true };
   if (message.kind === "will") {
-    await store.markOffline(message.device);
+    await store.markOffline(message.device, message.seenUs);
     return {};
   }
   if (message.kind === "status") {
@@ -53,11 +65,6 @@ function refusal({ recording }: RecordingName, { range, reason }: Loss): Outcome
   return { receipt: { recording, refused: [{ range, reason }] } };
 }
 
-/** Frames count as held only with their header, so a gateway that lets them go can let that go too. */
-function heldIn({ stored, awaitingHeader }: RecordingState): Ranges {
-  return subtract(stored, union(...Object.values(awaitingHeader)));
-}
-
 function fits({ size }: RecordingState, other: Size): boolean {
   return !size || sameSize(size, other);
 }
@@ -70,12 +77,13 @@ async function ingestHeader(
   const { device, recording, rows, cols, clock } = header.fields;
   // Its batches are then refused for their size, which tells the sender.
   if (!fits(state, header.fields)) return {};
-  const { [header.id]: _arrived, ...awaitingHeader } = state.awaitingHeader;
+  const { [header.id]: waited, ...awaitingHeader } = state.awaitingHeader;
   const updated = { ...state, size: { rows, cols }, awaitingHeader };
   await store.addHeader(header);
   if (clock) await store.addAnchor({ device, anchor: clock });
   await store.putRecording(header.fields, updated);
-  return { receipt: { recording, held: heldIn(updated) } };
+  // In a group, a batch may reach one sink before its header reaches another. This answers that batch.
+  return { receipt: { recording, held: acknowledgedIn(updated), ...(waited?.length && { stored: waited }) } };
 }
 
 async function ingestLoss(
@@ -87,10 +95,10 @@ async function ingestLoss(
   const earlier = (await store.losses(loss))
     .filter((other) => other.reason === reason)
     .map((other) => other.range);
-  await store.putLosses(loss, reason, subtract(union(earlier, [range]), state.stored));
+  await store.putLosses(loss, reason, subtract(union(earlier, [range]), union(state.stored, state.expired)));
   await store.putRecording(loss, state);
   // A gateway that has lost its cursor learns here that the frames it misses are safe.
-  return { receipt: { recording, lost: [range], stored: intersect([range], heldIn(state)) } };
+  return { receipt: { recording, lost: [range], stored: intersect([range], acknowledgedIn(state)) } };
 }
 
 async function ingestBatch(
@@ -103,16 +111,13 @@ async function ingestBatch(
   if (!fits(state, size)) {
     return refusal(message, { range, reason: `the recording is ${state.size?.rows}×${state.size?.cols}` });
   }
-  let fresh: Ranges = [range];
-  let stored = state.stored;
-  let differing: Ranges = [];
-  if (intersect(stored, [range]).length === 0) await store.addBatch(message, index, message.payload);
-  else {
+  const { differing, removed } = await compareWithStored(store, state, message);
+  const stored = subtract(state.stored, removed);
+  // Expired frames are acknowledged again, and not brought back.
+  const fresh = subtract([range], union(stored, state.expired));
+  if (covers(fresh, range)) await store.addBatch(message, index, message.payload);
+  else if (fresh.length > 0) {
     const batch = decodeBatch(message.payload);
-    const overlap = await compareWithStored(store, batch, message);
-    differing = overlap.differing;
-    stored = subtract(stored, overlap.removed);
-    fresh = subtract([range], stored);
     for (const part of fresh) {
       const frames = sliceFrames(batch.frames, part);
       await store.addBatch(message, { ...indexOf(frames), headerId }, encodeBatch({ ...batch, frames }));
@@ -123,7 +128,7 @@ async function ingestBatch(
   const awaitingHeader = hasHeader
     ? state.awaitingHeader
     : { ...state.awaitingHeader, [headerId]: union(state.awaitingHeader[headerId] ?? [], fresh) };
-  await store.putRecording(message, { size, stored: union(stored, fresh), awaitingHeader });
+  await store.putRecording(message, { ...state, size, stored: union(stored, fresh), awaitingHeader });
   const refused = differing.map((part) => ({
     range: part,
     reason: "the values differ from those already stored",
@@ -134,7 +139,7 @@ async function ingestBatch(
       ...(hasHeader ? { stored: subtract([range], differing) } : { wantHeader: true }),
       ...(refused.length > 0 && { refused }),
     },
-    ...(fresh.length > 0 && { stored: union(stored, fresh) }),
+    ...(fresh.length > 0 && { stored: union(stored, state.expired, fresh) }),
     newFrames: countOf(fresh),
     repeatedFrames: countOf(subtract([range], union(fresh, differing))),
   };
@@ -143,20 +148,28 @@ async function ingestBatch(
 /** Times are not compared, since an export carries corrected ones. A damaged batch makes way. */
 async function compareWithStored(
   store: StoreTransaction,
-  batch: Batch,
-  { index: { range } }: InboundBatch,
+  { stored }: RecordingState,
+  message: InboundBatch,
 ): Promise<{ differing: Ranges; removed: Ranges }> {
+  const { range } = message.index;
   let differing: Ranges = [];
   let removed: Ranges = [];
-  for (const index of await store.batches(batch, range, batch.frames.length)) {
-    const old = await loadBatch(store, batch, index);
+  if (intersect(stored, [range]).length === 0) return { differing, removed };
+  let batch: Batch | undefined;
+  for (const index of await store.batches(message, range, countOf([range]))) {
+    const payload = (await store.payload(message, index.range[0])) ?? new Uint8Array(0);
+    // Most resends are the same bytes, and come when the sink is behind already.
+    if (Buffer.compare(payload, message.payload) === 0) continue;
+    const old = decodeStored(payload);
     if (old instanceof FormatError) {
-      await store.removeBatch(batch, index.range[0]);
+      await store.removeBatches(message, index.range);
       removed = union(removed, [index.range]);
       continue;
     }
+    batch ??= decodeBatch(message.payload);
+    const { frames } = batch;
     const others = sliceFrames(old.frames, range).filter(({ seq, cells }) => {
-      const sent = batch.frames[seq - range[0]];
+      const sent = frames[seq - range[0]];
       return !sent || !sameCells(sent.cells, cells);
     });
     differing = union(

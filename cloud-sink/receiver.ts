@@ -1,21 +1,34 @@
 /**
- * Takes messages from the broker, stores them in groups, and acknowledges each group after its
- * durable commit. Whatever goes wrong, the answer is silence: the gateway still has the frames.
+ * Takes messages from the broker, stores them in groups that give each device its turn, and acknowledges
+ * each group after its durable commit. Whatever goes wrong, the answer is silence: the gateway still has the frames.
  */
+import { setImmediate as giveWay, setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../core/errors.ts";
 import type { RecordingName } from "../core/header.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
-import { previewValue } from "../core/preview.ts";
 import { describeRange, type Range, type Ranges } from "../core/ranges.ts";
 import type { Transport } from "../core/wire/broker-link.ts";
 import { type Ack, encodeJson, type Receipt } from "../core/wire/messages.ts";
 import { parseTopic, topicOf } from "../core/wire/topics.ts";
+import { FairQueue, type Queued } from "./fair-queue.ts";
 import { type Inbound, readInbound } from "./inbound.ts";
-import { ingest, type Outcome } from "./ingest.ts";
+import { ingest, type Outcome, prepareFor } from "./ingest.ts";
 import type { Store } from "./store/store.ts";
 
-/** Messages past this are dropped, and come again. */
-const MAX_WAITING_BYTES = 64 * 1024 * 1024;
+/** Messages past these are dropped, and come again. A gateway has at most 4 MiB and two batches on their way. */
+const QUEUE_LIMITS = { maxBytes: 64 * 1024 * 1024, maxDeviceBytes: 16 * 1024 * 1024 };
+
+/** A group ends after this much decoding, so that acknowledgements go out and the socket is read. */
+const GROUP_WORK_MS = 40;
+
+/** Bounds how many devices a transaction keeps from other sinks. */
+const GROUP_MESSAGES = 256;
+
+/** How often to look for work while all who have some are resting. */
+const REST_POLL_MS = 5;
+
+/** What a stop has not stored by then is sent again. */
+const STOP_MS = 2000;
 
 /** What a waiting message costs beside its payload. */
 const MESSAGE_OVERHEAD_BYTES = 512;
@@ -30,6 +43,21 @@ export interface SinkCounts {
   droppedMessages: number;
 }
 
+interface Waiting extends Queued {
+  readonly topic: string;
+  readonly channel: string;
+  readonly payload: Uint8Array;
+  readonly retained: boolean;
+  readonly wallUs: number;
+  readonly atMs: number;
+}
+
+interface Checked {
+  readonly message: Inbound;
+  /** When it came. */
+  readonly atMs: number;
+}
+
 export interface ReceiverOptions {
   readonly store: Store;
   readonly transport: Pick<Transport, "publish">;
@@ -37,6 +65,11 @@ export interface ReceiverOptions {
   readonly wallUs: () => number | undefined;
   /** After the commit of frames in `range`, with all that their recording now holds. */
   readonly onStored?: (name: RecordingName, range: Range, stored: Ranges) => void;
+  /** For each batch that is answered, with how long it has been in the sink. */
+  readonly onAnswered?: (waitMs: number) => void;
+  readonly onCommitted?: (durationMs: number) => void;
+  /** A monotonic clock. */
+  readonly nowMs?: () => number;
   readonly log: Log;
 }
 
@@ -51,70 +84,162 @@ export class Receiver {
   readonly #options: ReceiverOptions;
   readonly #badInput: ThrottledWarning;
   readonly #refusals: ThrottledWarning;
+  readonly #overload: ThrottledWarning;
   readonly #trouble: ThrottledWarning;
-  #waiting: Inbound[] = [];
-  #waitingBytes = 0;
-  #committed: Promise<void> = Promise.resolve();
+  readonly #nowMs: () => number;
+  readonly #queue = new FairQueue<Waiting>(QUEUE_LIMITS);
+  /** Of groups that failed. Nobody sends a will again, so these go with the next group. */
+  readonly #unstoredWills = new Map<string, Checked>();
+  #committing: Promise<void> | undefined;
+  #stopsAtMs = Infinity;
+  #problem: string | undefined;
 
   constructor(options: ReceiverOptions) {
     this.#options = options;
+    this.#nowMs = options.nowMs ?? (() => performance.now());
     this.#badInput = new ThrottledWarning(options.log);
     this.#refusals = new ThrottledWarning(options.log);
+    this.#overload = new ThrottledWarning(options.log);
     this.#trouble = new ThrottledWarning(options.log);
   }
 
-  /** Checks a message and queues it for the next `commit`. Never throws. */
-  receive(topic: string, payload: Uint8Array, retained: boolean): void {
-    if (this.#waitingBytes >= MAX_WAITING_BYTES) {
-      this.counts.droppedMessages++;
-      this.#trouble.warn(() => "The store is not keeping up. Gateways will send the dropped batches again.");
-      return;
-    }
-    try {
-      const from = parseTopic(this.#options.prefix, topic);
-      if (!from) throw new Error("the topic holds no valid device id");
-      const message = readInbound(from, payload, retained, this.#options.wallUs() ?? Date.now() * 1000);
-      if (!message) return;
-      this.#waiting.push(message);
-      this.#waitingBytes += payload.length + MESSAGE_OVERHEAD_BYTES;
-    } catch (error) {
-      this.counts.unreadableMessages++;
-      this.#badInput.warn(() => `Skipped a message on ${previewValue(topic)}: ${messageOf(error)}`);
-    }
+  get waitingBytes(): number {
+    return this.#queue.bytes;
   }
 
-  /** Stores and acknowledges all that is waiting, after any commit under way. Never rejects. */
+  /** Why the last group could not be stored. */
+  get problem(): string | undefined {
+    return this.#problem;
+  }
+
+  /** Queues a message for `commit`. It is not looked into before its turn. Never throws. */
+  receive(topic: string, payload: Uint8Array, retained: boolean): void {
+    if (this.#stopsAtMs < Infinity) return;
+    const from = parseTopic(this.#options.prefix, topic);
+    if (!from) {
+      this.#skip(topic, new Error("the topic holds no valid device id"));
+      return;
+    }
+    const waiting: Waiting = {
+      device: from.device,
+      channel: from.channel,
+      topic,
+      // A small slice would keep all of a socket's chunk in memory, uncounted.
+      payload: payload.length < payload.buffer.byteLength / 2 ? new Uint8Array(payload) : payload,
+      retained,
+      bytes: payload.length + MESSAGE_OVERHEAD_BYTES,
+      isBacklog: from.channel === "backlog",
+      wallUs: this.#options.wallUs() ?? Date.now() * 1000,
+      atMs: this.#nowMs(),
+    };
+    const dropped = this.#queue.add(waiting, waiting.atMs);
+    if (dropped === 0) return;
+    this.counts.droppedMessages += dropped;
+    this.#overload.warn(
+      () => "More comes than can be stored. The devices that send most will have to send some of it again.",
+    );
+  }
+
+  /** Stores and acknowledges until nothing is waiting. Never rejects. */
   commit(): Promise<void> {
-    this.#committed = this.#committed.then(() => this.#commitWaiting());
-    return this.#committed;
+    this.#committing ??= Promise.resolve().then(() => this.#commitWaiting());
+    return this.#committing;
+  }
+
+  /** Takes no more, and commits what it can in a short while. */
+  stop(): Promise<void> {
+    this.#stopsAtMs = this.#nowMs() + STOP_MS;
+    return this.commit();
   }
 
   async #commitWaiting(): Promise<void> {
-    const group = this.#waiting;
-    if (group.length === 0) return;
-    this.#waiting = [];
-    this.#waitingBytes = 0;
+    while (this.#queue.bytes > 0 && this.#nowMs() < this.#stopsAtMs) {
+      const group = this.#nextGroup();
+      if (group?.length) await this.#commitGroup(group);
+      if (this.#queue.bytes > 0) await (group ? giveWay() : sleep(REST_POLL_MS));
+    }
+    this.#committing = undefined;
+  }
+
+  /** Undefined if it is nobody's turn. */
+  #nextGroup(): Checked[] | undefined {
+    const group: Checked[] = [];
+    let nowMs = this.#nowMs();
+    const endsAtMs = nowMs + GROUP_WORK_MS;
+    for (let taken = 0; taken < GROUP_MESSAGES && nowMs < endsAtMs; taken++) {
+      const waiting = this.#queue.take(nowMs);
+      if (!waiting) return taken > 0 ? group : undefined;
+      try {
+        const message = readInbound(waiting, waiting.payload, waiting.retained, waiting.wallUs);
+        if (message) group.push({ message, atMs: waiting.atMs });
+      } catch (error) {
+        this.#skip(waiting.topic, error);
+      }
+      nowMs = this.#charge(waiting.device, nowMs);
+    }
+    return group;
+  }
+
+  /** Gives the time now. */
+  #charge(device: string, sinceMs: number): number {
+    const nowMs = this.#nowMs();
+    this.#queue.charge(device, nowMs - sinceMs, nowMs);
+    return nowMs;
+  }
+
+  #skip(topic: string, error: unknown): void {
+    this.counts.unreadableMessages++;
+    this.#badInput.warn(
+      () => `Skipped a message on ${JSON.stringify(topic.slice(0, 200))}: ${messageOf(error)}`,
+    );
+  }
+
+  async #commitGroup(fresh: readonly Checked[]): Promise<void> {
+    const { store, onCommitted, log } = this.#options;
+    const group = [...this.#unstoredWills.values(), ...fresh];
+    const startMs = this.#nowMs();
+    this.#unstoredWills.clear();
     try {
-      const outcomes = await this.#options.store.transaction(async (transaction) => {
-        const done: [Inbound, Outcome][] = [];
-        for (const message of group) done.push([message, await ingest(transaction, message)]);
+      const outcomes = await store.transaction(async (transaction) => {
+        await prepareFor(
+          transaction,
+          group.map(({ message }) => message),
+        );
+        const done: [Checked, Outcome][] = [];
+        for (const checked of group) {
+          const sinceMs = this.#nowMs();
+          done.push([checked, await ingest(transaction, checked.message)]);
+          // A resend may be decoded again here, with all that it overlaps.
+          this.#charge(checked.message.device, sinceMs);
+        }
         return done;
       });
+      if (this.#problem !== undefined) log.info("Storing again");
+      this.#problem = undefined;
+      onCommitted?.(this.#nowMs() - startMs);
       this.#acknowledge(outcomes);
     } catch (error) {
-      this.counts.droppedMessages += group.length;
+      for (const checked of group) {
+        if (checked.message.kind === "will") this.#unstoredWills.set(checked.message.device, checked);
+        else this.counts.droppedMessages++;
+      }
+      this.#problem = messageOf(error);
       this.#trouble.warn(
         () => `Cannot store: ${messageOf(error)}. Nothing is acknowledged, so gateways keep their frames.`,
       );
     }
   }
 
-  #acknowledge(outcomes: readonly [Inbound, Outcome][]): void {
+  #acknowledge(outcomes: readonly [Checked, Outcome][]): void {
     const { transport, prefix, wallUs } = this.#options;
     const receiptsByDevice = new Map<string, Receipt[]>();
-    for (const [message, { receipt, wakes, stored, newFrames = 0, repeatedFrames = 0 }] of outcomes) {
+    for (const [
+      { message, atMs },
+      { receipt, wakes, stored, newFrames = 0, repeatedFrames = 0 },
+    ] of outcomes) {
       const { device } = message;
       if (stored && message.kind === "batch") this.#options.onStored?.(message, message.index.range, stored);
+      if (message.kind === "batch") this.#options.onAnswered?.(this.#nowMs() - atMs);
       this.counts.frames += newFrames;
       this.counts.repeatedFrames += repeatedFrames;
       if (!receipt && !wakes) continue;

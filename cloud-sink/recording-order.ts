@@ -1,17 +1,43 @@
 import type { RecordingName } from "../core/header.ts";
-import { correctionFor } from "../core/timeline.ts";
-import type { StoreReader } from "./store/store.ts";
+import { subtract } from "../core/ranges.ts";
+import { blockAt } from "../core/summary/blocks.ts";
+import { TrueTimes } from "../core/summary/true-time.ts";
+import { steadyTimeOf } from "../core/timeline.ts";
+import { NEW_RECORDING } from "./store/recording-state.ts";
+import { REMNANT, type StoredPartial, type StoreReader } from "./store/store.ts";
 
 export async function recordingsInOrder(store: StoreReader, device: string): Promise<RecordingName[]> {
-  const known = (await store.anchors(device)).map(({ anchor }) => anchor);
-  const recordings: (RecordingName & Orderable)[] = [];
-  for (const name of await store.recordings(device)) {
-    const [first] = await store.batches(name, [0, Infinity], 1);
-    const { clock, follows } = (first && (await store.header(name, first.headerId)))?.fields ?? {};
-    const startUs = first && clock ? correctionFor(clock, known).apply(first.earliestUs) : first?.earliestUs;
-    recordings.push({ ...name, follows, startUs });
-  }
+  const names = await store.recordings(device);
+  if (names.length <= 1) return names;
+  const times = new TrueTimes(await store.anchors(device));
+  const recordings: Orderable[] = [];
+  for (const name of names) recordings.push(await orderableOf(store, name, times));
   return inRecordedOrder(recordings).map(({ recording }) => ({ device, recording }));
+}
+
+/** A recording whose first frames have expired is placed by their partial summary, so that it does not move. */
+async function orderableOf(store: StoreReader, name: RecordingName, times: TrueTimes): Promise<Orderable> {
+  const [batch] = await store.batches(name, [0, Infinity], 1);
+  const partial = batch?.range[0] === 0 ? undefined : await firstExpiredPartial(store, name);
+  const header = batch ? await store.header(name, batch.headerId) : partial && (await store.anyHeader(name));
+  const { clock, follows } = header?.fields ?? {};
+  const steadyUs = Math.min(
+    partial?.earliestUs ?? Infinity,
+    batch ? steadyTimeOf(batch.earliestUs, clock) : Infinity,
+  );
+  const startUs = steadyUs === Infinity ? undefined : times.under(name.device, clock)(steadyUs);
+  return { recording: name.recording, follows, startUs };
+}
+
+async function firstExpiredPartial(
+  store: StoreReader,
+  name: RecordingName,
+): Promise<StoredPartial | undefined> {
+  const { expired, forgotten } = (await store.recording(name)) ?? NEW_RECORDING;
+  const [first] = subtract(expired, forgotten);
+  if (!first) return undefined;
+  const block = blockAt(0, first[0]);
+  return (await store.partials(name, 0, block))[0] ?? (await store.partials(name, REMNANT, block))[0];
 }
 
 export interface Orderable {

@@ -1,14 +1,17 @@
 /** Wires a broker connection to a store. */
-import { randomBytes } from "node:crypto";
-import { connect } from "mqtt";
 import type { Log } from "../core/log.ts";
 import type { BrokerAccess } from "../core/wire/broker-access.ts";
-import { BrokerLink } from "../core/wire/broker-link.ts";
+import type { BrokerLink, LinkListener } from "../core/wire/broker-link.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import { INBOUND_CHANNELS } from "./inbound.ts";
 import { Receiver, type SinkCounts } from "./receiver.ts";
+import { Retention, type RetentionPolicy } from "./retention/retention.ts";
 import { createSinkClock } from "./sink-clock.ts";
+import { checkBrokerShares, fetchRetainedStatuses, type OpenLink, sharedTopic } from "./sink-group.ts";
+import { createSinkLink } from "./sink-link.ts";
+import { SinkMetrics } from "./sink-metrics.ts";
 import type { Store } from "./store/store.ts";
+import { createStoreCheck } from "./store-check.ts";
 import { Indexer } from "./summary/indexer.ts";
 
 /** How long a message waits for others to share its fsync. */
@@ -16,49 +19,61 @@ const GROUP_MS = 5;
 
 const INDEX_MS = 1000;
 
-export interface SinkOptions {
+export interface SinkOptions extends RetentionPolicy {
   readonly store: Store;
   readonly broker: BrokerAccess;
   readonly prefix: string;
+  /** Sinks of one group, on one store, split the messages between them. */
+  readonly group?: string | undefined;
   readonly log: Log;
 }
 
 export class Sink {
-  /** Resolves when the sink is first subscribed. */
+  /** Resolves when the sink is first subscribed. Rejects only for a group, if the broker cannot share. */
   readonly ready: Promise<void>;
   readonly #link: BrokerLink;
   readonly #receiver: Receiver;
   readonly #indexer: Indexer;
-  readonly #indexTimer: NodeJS.Timeout;
+  readonly #retention: Retention;
+  readonly #metrics = new SinkMetrics();
+  readonly #storeAnswers: () => Promise<boolean>;
+  readonly #timers: NodeJS.Timeout[];
+  readonly #stopping = new AbortController();
   #groupTimer: NodeJS.Timeout | undefined;
-  #stopping = false;
+  #fetchingRetained: Promise<void> = Promise.resolve();
 
   /** Starts at once, and keeps trying the broker for as long as it runs. The store stays the caller's. */
-  constructor({ store, broker, prefix, log }: SinkOptions) {
-    // The session is clean: a broker's queue cannot be trusted, and gateways resend from their spools.
-    this.#link = new BrokerLink({
-      ...broker,
-      connect,
-      clientId: `matlink-sink-${randomBytes(5).toString("hex")}`,
-      topics: INBOUND_CHANNELS.map((channel) => topicOf(prefix, "+", channel)),
+  constructor(options: SinkOptions) {
+    const { store, broker, prefix, group, log } = options;
+    const wallUs = createSinkClock();
+    const topics = INBOUND_CHANNELS.map((channel) => topicOf(prefix, "+", channel));
+    this.#link = createSinkLink(
+      broker,
+      group ? topics.map((topic) => sharedTopic(group, topic)) : topics,
       log,
-    });
+    );
     this.#indexer = new Indexer(store, log);
-    this.#indexTimer = setInterval(() => void this.#indexer.work(), INDEX_MS);
+    this.#retention = new Retention({ ...options, wallUs, nowMs: () => performance.now() });
+    this.#storeAnswers = createStoreCheck(store);
     this.#receiver = new Receiver({
       store,
       transport: this.#link,
       prefix,
-      wallUs: createSinkClock(),
+      wallUs,
       onStored: (name, range, stored) => this.#indexer.note(name, range, stored),
+      onAnswered: (waitMs) => this.#metrics.ackSeconds.observe(waitMs / 1000),
+      onCommitted: (durationMs) => this.#metrics.commitSeconds.observe(durationMs / 1000),
       log,
     });
-    this.ready = new Promise((subscribed) => {
-      this.#link.start({
-        up: () => subscribed(),
-        down: () => undefined,
-        message: (topic, payload, retained) => this.#receive(topic, payload, retained),
-      });
+    this.#timers = [
+      setInterval(() => void this.#indexer.work(), INDEX_MS),
+      setInterval(() => void this.#retention.work(), this.#retention.tickMs),
+    ];
+    void this.#retention.work();
+    this.ready = new Promise((subscribed, failed) => {
+      this.#subscribe(options, subscribed).catch(
+        (error: unknown) => this.#stopping.signal.aborted || failed(error),
+      );
     });
   }
 
@@ -66,20 +81,78 @@ export class Sink {
     return this.#receiver.counts;
   }
 
+  /** For `/healthz`: 200 while the sink can take frames, otherwise 503. It holds nothing private. */
+  async health(): Promise<Response> {
+    const broker = this.#link.isUp;
+    const store = await this.#storeIsUp();
+    return Response.json(
+      { healthy: broker && store, broker, store },
+      { status: broker && store ? 200 : 503, headers: { "cache-control": "no-store" } },
+    );
+  }
+
+  /** For `/metrics`. */
+  async metrics(): Promise<Response> {
+    const storeUp = Number(await this.#storeIsUp());
+    return this.#metrics.respond({
+      ...this.#receiver.counts,
+      expiredFrames: this.#retention.counts.expiredFrames,
+      retentionFailures: this.#retention.counts.failures,
+      waitingBytes: this.#receiver.waitingBytes,
+      recordingsBehind: this.#indexer.behind,
+      brokerUp: Number(this.#link.isUp),
+      storeUp,
+    });
+  }
+
   async stop(): Promise<void> {
-    this.#stopping = true;
+    this.#stopping.abort();
     clearTimeout(this.#groupTimer);
-    clearInterval(this.#indexTimer);
-    await Promise.all([this.#receiver.commit(), this.#indexer.stop()]);
+    for (const timer of this.#timers) clearInterval(timer);
+    await Promise.all([
+      this.#receiver.stop(),
+      this.#indexer.stop(),
+      this.#retention.stop(),
+      this.#fetchingRetained,
+    ]);
     await this.#link.stop();
   }
 
+  async #subscribe({ broker, prefix, group, log }: SinkOptions, subscribed: () => void): Promise<void> {
+    const { signal } = this.#stopping;
+    const quiet: Log = {
+      debug: () => undefined,
+      info: (text) => log.debug(text),
+      warn: (text) => log.warn(text),
+      error: (text) => log.error(text),
+    };
+    const open: OpenLink = (topics) => createSinkLink(broker, topics, quiet);
+    const message: LinkListener["message"] = (topic, payload, retained) =>
+      this.#receive(topic, payload, retained);
+    if (group) await checkBrokerShares(open, prefix, signal);
+    signal.throwIfAborted();
+    this.#link.start({
+      up: () => {
+        if (group)
+          this.#fetchingRetained = this.#fetchingRetained.then(() =>
+            fetchRetainedStatuses(open, prefix, message, signal),
+          );
+        subscribed();
+      },
+      down: () => undefined,
+      message,
+    });
+  }
+
   #receive(topic: string, payload: Uint8Array, retained: boolean): void {
-    if (this.#stopping) return;
     this.#receiver.receive(topic, payload, retained);
     this.#groupTimer ??= setTimeout(() => {
       this.#groupTimer = undefined;
       void this.#receiver.commit();
     }, GROUP_MS);
+  }
+
+  async #storeIsUp(): Promise<boolean> {
+    return (await this.#storeAnswers()) && this.#receiver.problem === undefined;
   }
 }

@@ -1,7 +1,8 @@
 import type { RecordingName } from "../core/header.ts";
-import { subtract, union } from "../core/ranges.ts";
-import { type DeviceAnchor, type Entry, gapsFor, type Source, type SourceFilter } from "../core/source.ts";
+import { type Ranges, subtract, union } from "../core/ranges.ts";
+import type { DeviceAnchor, Entry, Source, SourceFilter } from "../core/source.ts";
 import { recordingsInOrder } from "./recording-order.ts";
+import { absentAt } from "./store/recording-state.ts";
 import type { Store } from "./store/store.ts";
 import { readBatches } from "./store/stored-batch.ts";
 import { StoreArchive } from "./summary/store-archive.ts";
@@ -39,13 +40,21 @@ export class StoreSource implements Source {
 
   async *#entriesOf(name: RecordingName, wanted: SourceFilter["wanted"]): AsyncGenerator<Entry> {
     const losses = await this.#store.losses(name);
+    // Read for each gap, as frames may expire during a long export.
+    const gapsIn = async (absent: Ranges): Promise<Entry[]> =>
+      absentAt(name, absent, await this.#store.recording(name), losses);
     let next = 0;
     for await (const { range, entries } of readBatches(this.#store, name, [0, Infinity], wanted)) {
-      if (range[0] > next) yield* gapsFor(name, [[next, range[0]]], losses, "pending");
+      if (range[0] > next) yield* await gapsIn([[next, range[0]]]);
       next = range[1];
       yield* entries;
     }
-    const end = union(losses.map(({ range }) => range)).at(-1)?.[1] ?? 0;
-    yield* gapsFor(name, subtract([[0, end]], [[0, next]]), losses, "pending");
+    const { expired = [] } = (await this.#store.recording(name)) ?? {};
+    const end =
+      union(
+        expired,
+        losses.map(({ range }) => range),
+      ).at(-1)?.[1] ?? 0;
+    yield* await gapsIn(subtract([[0, end]], [[0, next]]));
   }
 }

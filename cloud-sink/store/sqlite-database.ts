@@ -1,99 +1,88 @@
 import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import Database from "libsql";
-import * as v from "valibot";
 import { messageOf } from "../../core/errors.ts";
-
-/** The schema version, kept in `user_version`, is the number of these that have run. Only ever append. */
-const MIGRATIONS: readonly string[] = [
-  `CREATE TABLE recordings (
-     device TEXT NOT NULL, recording TEXT NOT NULL,
-     rows INTEGER, cols INTEGER,
-     stored TEXT NOT NULL, awaiting_header TEXT NOT NULL,
-     PRIMARY KEY (device, recording)
-   ) STRICT;
-   CREATE TABLE headers (
-     device TEXT NOT NULL, recording TEXT NOT NULL, id INTEGER NOT NULL,
-     text TEXT NOT NULL,
-     PRIMARY KEY (device, recording, id)
-   ) STRICT;
-   CREATE TABLE batches (
-     device TEXT NOT NULL, recording TEXT NOT NULL, first_seq INTEGER NOT NULL,
-     end_seq INTEGER NOT NULL, header_id INTEGER NOT NULL,
-     earliest_us INTEGER NOT NULL, latest_us INTEGER NOT NULL,
-     payload BLOB NOT NULL,
-     PRIMARY KEY (device, recording, first_seq)
-   ) STRICT;
-   CREATE TABLE losses (
-     device TEXT NOT NULL, recording TEXT NOT NULL, reason TEXT NOT NULL,
-     ranges TEXT NOT NULL,
-     PRIMARY KEY (device, recording, reason)
-   ) STRICT;
-   CREATE TABLE anchors (
-     device TEXT NOT NULL, boot TEXT NOT NULL,
-     monotonic_us INTEGER NOT NULL, wall_us INTEGER NOT NULL, confirmed INTEGER NOT NULL,
-     PRIMARY KEY (device, boot, monotonic_us, wall_us, confirmed)
-   ) STRICT;
-   CREATE TABLE partials (
-     device TEXT NOT NULL, recording TEXT NOT NULL, level INTEGER NOT NULL, first_seq INTEGER NOT NULL,
-     frames INTEGER NOT NULL, gauge_id INTEGER NOT NULL,
-     earliest_us INTEGER NOT NULL, latest_us INTEGER NOT NULL,
-     payload BLOB NOT NULL,
-     PRIMARY KEY (device, recording, level, first_seq)
-   ) STRICT;
-   CREATE TABLE statuses (
-     device TEXT NOT NULL, recording TEXT NOT NULL,
-     seen_us INTEGER NOT NULL, online INTEGER NOT NULL,
-     text TEXT NOT NULL,
-     PRIMARY KEY (device, recording)
-   ) STRICT;`,
-];
-
-type Parameter = string | number | null | Buffer;
+import {
+  type Access,
+  checkSchemaVersion,
+  type SqlDatabase,
+  type SqlSession,
+  type SqlValue,
+  type SqlWriter,
+} from "./sql-database.ts";
+import { SQLITE_MIGRATIONS } from "./sqlite-schema.ts";
 
 /** A SQLite file with the sink's schema. */
-export class SqliteDatabase {
+export class SqliteDatabase implements SqlDatabase, SqlWriter {
+  readonly name: string;
   readonly #database: Database.Database;
   /** libsql frees a statement only when it is collected, so each is prepared once. */
-  readonly #statements = new Map<string, Database.Statement<[Parameter[]]>>();
+  readonly #statements = new Map<string, Database.Statement<[SqlValue[]]>>();
   #lastTurn: Promise<unknown> = Promise.resolve();
 
-  /** For reading, it is neither created nor migrated. */
-  constructor(path: string, access: "read" | "write") {
+  /** "fill" is for a new file that nobody else has open. It has no log beside it, so it can be moved. */
+  constructor(path: string, access: Access | "fill") {
+    this.name = path;
     try {
       if (access === "write" && path !== ":memory:") mkdirSync(dirname(path), { recursive: true });
       this.#database = new Database(path);
       this.#database.exec("PRAGMA busy_timeout = 5000");
-      this.#checkVersion(access);
+      checkSchemaVersion(this.#version(), SQLITE_MIGRATIONS.length, access === "read" ? "read" : "write");
       if (access === "read") this.#database.exec("PRAGMA query_only = ON");
-      else this.#migrate();
+      else this.#migrate(access === "write" ? "WAL" : "DELETE");
     } catch (error) {
       throw new Error(`Cannot open ${path}: ${messageOf(error)}`);
     }
   }
 
-  run(sql: string, ...parameters: Parameter[]): void {
-    this.#prepare(sql).run(parameters);
+  async run(sql: string, parameters: readonly SqlValue[] = []): Promise<void> {
+    this.#prepare(sql).run(parameters.map(bindable));
   }
 
-  /** Each row comes as an array, and goes through `rowSchema`. */
-  query<Row>(rowSchema: v.GenericSchema<unknown, Row>, sql: string, ...parameters: Parameter[]): Row[] {
-    return this.#prepare(sql)
-      .raw(true)
-      .all(parameters)
-      .map((row) => v.parse(rowSchema, row));
+  async query(sql: string, parameters: readonly SqlValue[] = []): Promise<SqlValue[][]> {
+    return this.#rows(sql, parameters);
   }
 
-  transaction<Result>(work: () => Promise<Result>): Promise<Result> {
-    const turn = this.#lastTurn.then(() => this.#transact(work));
+  /** A transaction has the whole file from its start. */
+  async lockDevices(): Promise<void> {}
+
+  async lockAll(): Promise<void> {}
+
+  transaction<Result>(work: (writer: SqlWriter) => Promise<Result>): Promise<Result> {
+    return this.#inTurn(() => this.#transact("BEGIN IMMEDIATE", work));
+  }
+
+  snapshot<Result>(work: (session: SqlSession) => Promise<Result>): Promise<Result> {
+    return this.#inTurn(() => this.#transact("BEGIN", work));
+  }
+
+  /** `secure_delete` misses the copies that are left when rows move between pages. Only a rewrite has none. */
+  scrub(): Promise<void> {
+    return this.#inTurn(async () => {
+      this.#database.exec("VACUUM");
+      // It waits for readers, but gives way at once to another checkpoint.
+      for (let tries = 0; tries < 10; tries++) {
+        if (this.#rows("PRAGMA wal_checkpoint(TRUNCATE)")[0]?.[0] === 0) return;
+        await new Promise((resume) => setTimeout(resume, 200));
+      }
+      throw new Error("a long read, such as a backup, holds on to the log");
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#database.close();
+  }
+
+  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const turn = this.#lastTurn.then(work);
     this.#lastTurn = turn.catch(() => undefined);
     return turn;
   }
 
-  async #transact<Result>(work: () => Promise<Result>): Promise<Result> {
-    this.#database.exec("BEGIN IMMEDIATE");
+  async #transact<Result>(begin: string, work: (writer: SqlWriter) => Promise<Result>): Promise<Result> {
+    this.#database.exec(begin);
     try {
-      const result = await work();
+      const result = await work(this);
       this.#database.exec("COMMIT");
       return result;
     } catch (error) {
@@ -103,35 +92,44 @@ export class SqliteDatabase {
     }
   }
 
-  close(): void {
-    this.#database.close();
+  #rows(sql: string, parameters: readonly SqlValue[] = []): SqlValue[][] {
+    const rows = this.#prepare(sql).raw(true).all(parameters.map(bindable)) as (SqlValue | ArrayBuffer)[][];
+    return rows.map((row) =>
+      row.map((value) => (value instanceof ArrayBuffer ? new Uint8Array(value) : value)),
+    );
   }
 
-  #prepare(sql: string): Database.Statement<[Parameter[]]> {
-    const statement = this.#statements.get(sql) ?? this.#database.prepare<[Parameter[]]>(sql);
+  #prepare(sql: string): Database.Statement<[SqlValue[]]> {
+    const statement =
+      this.#statements.get(sql) ?? this.#database.prepare<[SqlValue[]]>(sql.replaceAll("$", "?"));
     this.#statements.set(sql, statement);
     return statement;
   }
 
   #version(): number {
-    return this.query(v.tuple([v.number()]), "SELECT user_version FROM pragma_user_version")[0]?.[0] ?? 0;
+    return Number(this.#rows("SELECT user_version FROM pragma_user_version")[0]?.[0]);
   }
 
-  #checkVersion(access: "read" | "write"): void {
-    const version = this.#version();
-    if (version > MIGRATIONS.length) throw new Error(`its schema version ${version} needs a newer matlink`);
-    if (version === 0 && access === "read") throw new Error("no sink has written to it");
-  }
-
-  #migrate(): void {
+  #migrate(journal: "WAL" | "DELETE"): void {
     // FULL syncs the log at each commit. WAL's usual NORMAL could lose what has been acknowledged.
-    this.#database.exec("PRAGMA page_size = 8192; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL");
+    this.#database.exec(
+      `PRAGMA page_size = 8192; PRAGMA journal_mode = ${journal}; PRAGMA synchronous = FULL`,
+    );
+    // Expired frames would otherwise stay readable in free pages.
+    this.#database.exec("PRAGMA secure_delete = ON");
     // A sink that was killed may have left a commit written but not synced. This one would acknowledge it.
     this.#database.exec("PRAGMA wal_checkpoint(PASSIVE)");
-    if (this.#version() === MIGRATIONS.length) return;
+    if (this.#version() === SQLITE_MIGRATIONS.length) return;
     this.#database.exec("BEGIN IMMEDIATE");
     // Asked again under the lock, in case another sink has just done it.
-    for (const migration of MIGRATIONS.slice(this.#version())) this.#database.exec(migration);
-    this.#database.exec(`PRAGMA user_version = ${MIGRATIONS.length}; COMMIT`);
+    const version = this.#version();
+    for (const migration of SQLITE_MIGRATIONS.slice(version)) this.#database.exec(migration);
+    this.#database.exec(`PRAGMA user_version = ${Math.max(version, SQLITE_MIGRATIONS.length)}; COMMIT`);
+    checkSchemaVersion(version, SQLITE_MIGRATIONS.length, "write");
   }
+}
+
+/** libsql takes bytes only as a Buffer. */
+function bindable(value: SqlValue): SqlValue {
+  return value instanceof Uint8Array ? Buffer.from(value.buffer, value.byteOffset, value.byteLength) : value;
 }

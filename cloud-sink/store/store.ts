@@ -14,6 +14,31 @@ export interface RecordingState {
   readonly stored: Ranges;
   /** Stored frames that came before their header, by its id. They are not acknowledged yet. */
   readonly awaitingHeader: Readonly<Record<string, Ranges>>;
+  /** Frames that were stored, and have been removed for their age. */
+  readonly expired: Ranges;
+  /** Those of `expired` whose partial summaries have gone too. */
+  readonly forgotten: Ranges;
+}
+
+/**
+ * Below the levels of blocks: the partial summary of one run of expired frames in a block that was not full.
+ * Frames that come late can then still be merged in at their place.
+ */
+export const REMNANT = -1;
+
+export type StoredLevel = Level | typeof REMNANT;
+
+export type StoredPartial<Of extends StoredLevel = StoredLevel> = Omit<PartialIndex, "level"> & {
+  readonly level: Of;
+};
+
+/** What ages are measured by. `retention/store-clock.ts` keeps it. */
+export interface ClockState {
+  readonly nowUs: number;
+  /** The wall time at `nowUs`, if it was known. */
+  readonly wallUs: number | undefined;
+  /** The `nowUs` at which a sink last began a round of retention. */
+  readonly sweptUs: number | undefined;
 }
 
 export interface BatchIndex extends FrameIndex {
@@ -45,32 +70,61 @@ export interface StoreReader {
   /** In the same order every time. */
   anchors(device: string): Promise<DeviceAnchor[]>;
   /** Those whose block starts within `range`, in order. */
-  partials(name: RecordingName, level: Level, range: Range): Promise<PartialIndex[]>;
-  partial(name: RecordingName, index: PartialIndex): Promise<Uint8Array | undefined>;
+  partials<Of extends StoredLevel>(
+    name: RecordingName,
+    level: Of,
+    range: Range,
+  ): Promise<StoredPartial<Of>[]>;
+  partial(name: RecordingName, index: StoredPartial): Promise<Uint8Array | undefined>;
   /** The last that the gateway gave during this recording. */
   status(name: RecordingName): Promise<StoredStatus | undefined>;
   /** For each device that has given any, the one seen last. */
   latestStatuses(): Promise<StoredStatus[]>;
+  /** The frames that had arrived by `atUs` on the store's clock, as far as `putArrivals` has noted. */
+  arrivedBy(name: RecordingName, atUs: number): Promise<Ranges>;
+  clock(): Promise<ClockState>;
 }
 
 export interface StoreTransaction extends StoreReader {
+  /**
+   * Keeps other processes from changing these devices until the transaction ends. Call it once, first,
+   * with every device that will be written: it takes them in a fixed order, so there is no deadlock.
+   */
+  claim(devices: readonly string[]): Promise<void>;
+  /** Reads in one go what `recording` and `hasHeader` are about to be asked. */
+  preload(wanted: readonly (RecordingName & { readonly headerId: number })[]): Promise<void>;
   putRecording(name: RecordingName, state: RecordingState): Promise<void>;
   /** Adding what is there already does nothing. */
   addHeader(header: Header): Promise<void>;
   addAnchor(anchor: DeviceAnchor): Promise<void>;
   addBatch(name: RecordingName, index: BatchIndex, payload: Uint8Array): Promise<void>;
-  removeBatch(name: RecordingName, firstSeq: number): Promise<void>;
+  /** Those that start within `range`. */
+  removeBatches(name: RecordingName, range: Range): Promise<void>;
   /** Replaces the ranges lost for this reason. */
   putLosses(name: RecordingName, reason: string, ranges: Ranges): Promise<void>;
-  /** Replaces any other of the same block. */
-  putPartial(name: RecordingName, index: PartialIndex, bytes: Uint8Array): Promise<void>;
+  /** Replaces any other of the same block, unless that has more frames. */
+  putPartial(name: RecordingName, index: StoredPartial, bytes: Uint8Array): Promise<void>;
+  /** Those that start within `range`. */
+  removePartials(name: RecordingName, level: StoredLevel, range: Range): Promise<void>;
   /** Replaces the recording's, unless that was seen later. */
   putStatus(status: StoredStatus): Promise<void>;
-  markOffline(device: string): Promise<void>;
+  /** Holds against any status seen before `seenUs`, whichever of the two is stored first. */
+  markOffline(device: string, seenUs: number): Promise<void>;
+  /** `ranges` is all that has arrived so far. */
+  putArrivals(name: RecordingName, atUs: number, ranges: Ranges): Promise<void>;
+  /** Removes the recording's headers, status and arrivals. Its state and its losses stay. */
+  removeDetails(name: RecordingName): Promise<void>;
+  /** Reads the clock, and keeps other processes from it until the transaction ends. */
+  claimClock(): Promise<ClockState>;
+  putClock(state: ClockState): Promise<void>;
+  /** Removes a bounded part of all that is held of a device. True once nothing is left. */
+  eraseSome(device: string): Promise<boolean>;
 }
 
 export interface Store extends StoreReader {
   /** All or nothing, and durable by the time it resolves. Each waits for those asked for before it. */
   transaction<Result>(work: (transaction: StoreTransaction) => Promise<Result>): Promise<Result>;
+  /** Clears what removed rows have left in the files, as far as the database can. It may take long. */
+  scrub(): Promise<void>;
   close(): Promise<void>;
 }

@@ -4,19 +4,16 @@ import type { LossReason } from "../../core/loss.ts";
 import { describeRange, type Range } from "../../core/ranges.ts";
 import { type Entry, gapsFor, type SourceFilter } from "../../core/source.ts";
 import { type Batch, decodeBatch } from "../../core/wire/batch.ts";
+import { absentAt } from "./recording-state.ts";
 import type { BatchIndex, StoreReader } from "./store.ts";
 
 /** Short reads let a running sink checkpoint its log during a long export. */
 const PAGE_BATCHES = 1000;
 
 /** Gives the fault instead of the batch if its bytes have been damaged since they were stored. */
-export async function loadBatch(
-  store: StoreReader,
-  name: RecordingName,
-  { range }: BatchIndex,
-): Promise<Batch | FormatError> {
+export function decodeStored(payload: Uint8Array): Batch | FormatError {
   try {
-    return decodeBatch((await store.payload(name, range[0])) ?? new Uint8Array(0));
+    return decodeBatch(payload);
   } catch (error) {
     if (error instanceof FormatError) return error;
     throw error;
@@ -39,12 +36,28 @@ export async function* readBatches(
       if (current?.id !== id)
         current = { id, header: (await store.header(name, id)) ?? rebuildHeader(name, size) };
       const { header } = current;
-      const batch = !wanted || wanted(index, header) ? await loadBatch(store, name, index) : undefined;
-      if (batch instanceof FormatError) yield { range, entries: damageOf(name, range) };
-      else yield { range, entries: batch ? [{ kind: "frames", header, frames: batch.frames }] : [] };
+      yield {
+        range,
+        entries: !wanted || wanted(index, header) ? await entriesOf(store, name, range, header) : [],
+      };
     }
     next = page[PAGE_BATCHES - 1]?.range[1];
   }
+}
+
+async function entriesOf(
+  store: StoreReader,
+  name: RecordingName,
+  range: Range,
+  header: Header,
+): Promise<Entry[]> {
+  const payload = await store.payload(name, range[0]);
+  // A sink has removed it since its page was read.
+  if (!payload) return absentAt(name, [range], await store.recording(name), []);
+  const batch = decodeStored(payload);
+  return batch instanceof FormatError
+    ? damageOf(name, range)
+    : [{ kind: "frames", header, frames: batch.frames }];
 }
 
 function damageOf(name: RecordingName, range: Range): Entry[] {

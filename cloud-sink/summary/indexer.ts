@@ -9,7 +9,7 @@ import { covers, type Range, type Ranges } from "../../core/ranges.ts";
 import { blocksOver } from "../../core/summary/blocks.ts";
 import { type FillOptions, fillPartials } from "../../core/summary/fill.ts";
 import type { Store } from "../store/store.ts";
-import { StoreArchive } from "./store-archive.ts";
+import { PacedArchive } from "./paced-archive.ts";
 
 /** A recording that has had no frames for this long gets partials for its unfinished blocks too. */
 const IDLE_MS = 600_000;
@@ -24,7 +24,7 @@ interface Touched {
 
 export class Indexer {
   readonly #store: Store;
-  readonly #archive: StoreArchive;
+  readonly #archive: PacedArchive;
   readonly #trouble: ThrottledWarning;
   readonly #nowMs: () => number;
   readonly #touched = new Map<string, Touched>();
@@ -34,7 +34,7 @@ export class Indexer {
 
   constructor(store: Store, log: Log, nowMs: () => number = () => performance.now()) {
     this.#store = store;
-    this.#archive = new StoreArchive(store);
+    this.#archive = new PacedArchive(store, this.#stopping.signal);
     this.#trouble = new ThrottledWarning(log);
     this.#nowMs = nowMs;
   }
@@ -50,6 +50,11 @@ export class Indexer {
       hasNewBlock: before?.hasNewBlock || [...blocksOver(0, [range])].some((block) => covers(stored, block)),
       atMs: this.#nowMs(),
     });
+  }
+
+  /** Recordings with a whole block that awaits its partial. */
+  get behind(): number {
+    return [...this.#touched.values()].filter(({ hasNewBlock }) => hasNewBlock).length;
   }
 
   /** Does what is due, or joins the work under way. Never rejects. */
@@ -84,7 +89,11 @@ export class Indexer {
         await this.#fill(touched.name, { range: touched.range });
       } else if (this.#nowMs() - touched.atMs >= IDLE_MS) {
         this.#touched.delete(key);
-        await this.#fill(touched.name, { unfinished: true });
+        await this.#fill(touched.name, { unfinished: true }).catch((error: unknown) => {
+          // It is tried again once it has been idle for as long again.
+          if (!this.#touched.has(key)) this.#touched.set(key, { ...touched, atMs: this.#nowMs() });
+          throw error;
+        });
       }
     }
   }

@@ -2,14 +2,15 @@ import { promisify } from "node:util";
 import { gunzip, gzip } from "node:zlib";
 import type { RecordingName } from "../../core/header.ts";
 import { LIMITS } from "../../core/limits.ts";
-import { type Range, subtract, union } from "../../core/ranges.ts";
-import { type DeviceAnchor, type Entry, gapsFor, type SourceFilter } from "../../core/source.ts";
-import type { Outline, PartialIndex, WritableArchive } from "../../core/summary/archive.ts";
-import type { Level } from "../../core/summary/blocks.ts";
+import { countOf, intersect, type Range, subtract, union } from "../../core/ranges.ts";
+import type { DeviceAnchor, Entry, SourceFilter } from "../../core/source.ts";
+import type { Outline, PartialIndex, Remnant, WritableArchive } from "../../core/summary/archive.ts";
+import { blockAt, type Level } from "../../core/summary/blocks.ts";
 import { steadyTimeOf } from "../../core/timeline.ts";
 import { parseStatus } from "../../core/wire/status.ts";
 import { recordingsInOrder } from "../recording-order.ts";
-import type { Store } from "../store/store.ts";
+import { absentAt, NEW_RECORDING, summarisedIn } from "../store/recording-state.ts";
+import { REMNANT, type Store, type StoredPartial } from "../store/store.ts";
 import { readBatches } from "../store/stored-batch.ts";
 
 /** A sink's store as the summaries see it. It keeps no state, so any sink of a group gives the same answers. */
@@ -33,10 +34,16 @@ export class StoreArchive implements WritableArchive {
   async outline({ device, recording }: RecordingName): Promise<Outline> {
     const store = this.#store;
     const name = { device, recording };
-    const { stored: held = [], awaitingHeader = {} } = (await store.recording(name)) ?? {};
+    const state = (await store.recording(name)) ?? NEW_RECORDING;
+    const held = summarisedIn(state);
     const losses = await store.losses(name);
     const heldEnd = held.at(-1)?.[1] ?? 0;
-    const end = Math.max(heldEnd, union(losses.map(({ range }) => range)).at(-1)?.[1] ?? 0);
+    const end =
+      union(
+        held,
+        state.expired,
+        losses.map(({ range }) => range),
+      ).at(-1)?.[1] ?? 0;
     const [newest] = heldEnd > 0 ? await store.batches(name, [heldEnd - 1, heldEnd], 1) : [];
     const own = newest && (await store.header(name, newest.headerId));
     const reported = await store.status(name);
@@ -45,11 +52,12 @@ export class StoreArchive implements WritableArchive {
       ...name,
       header: own ?? (await store.anyHeader(name)),
       held,
-      gaps: gapsFor(name, subtract(end > 0 ? [[0, end]] : [], held), losses, "pending"),
+      expired: subtract(state.expired, state.forgotten),
+      gaps: absentAt(name, subtract(end > 0 ? [[0, end]] : [], held), state, losses),
       // Only a gateway's own clock promises that times rise.
       newestUs: own?.fields.clock && newest && steadyTimeOf(newest.latestUs, own.fields.clock),
       silent: status?.activity?.silent === true && status.mat?.frames === heldEnd,
-      revision: Object.keys(awaitingHeader).join(),
+      revision: `${Object.keys(state.awaitingHeader)} ${state.expired}`,
     };
   }
 
@@ -65,14 +73,29 @@ export class StoreArchive implements WritableArchive {
     return this.#store.partials(name, level, range);
   }
 
-  async loadPartial(name: RecordingName, index: PartialIndex): Promise<Uint8Array | undefined> {
+  async remnants(name: RecordingName, range: Range): Promise<Remnant[]> {
+    const kept = await this.#store.partials(name, REMNANT, range);
+    return kept.map((index) => ({ ...index, load: () => this.loadPartial(name, index) }));
+  }
+
+  async loadPartial(name: RecordingName, index: StoredPartial): Promise<Uint8Array | undefined> {
     const packed = await this.#store.partial(name, index);
     const limits = { chunkSize: 256 * 1024, maxOutputLength: 4 * LIMITS.payloadBytes };
     return packed && promisify(gunzip)(packed, limits).catch(() => undefined);
   }
 
   async savePartial(name: RecordingName, index: PartialIndex, bytes: Uint8Array): Promise<void> {
-    const packed = await promisify(gzip)(bytes, { level: 1 });
-    await this.#store.transaction((transaction) => transaction.putPartial(name, index, packed));
+    const packed = await compressPartial(bytes);
+    await this.#store.transaction(async (transaction) => {
+      await transaction.claim([name.device]);
+      const held = summarisedIn((await transaction.recording(name)) ?? NEW_RECORDING);
+      // Its frames may have been erased or forgotten while it was being made.
+      if (index.frames <= countOf(intersect(held, [blockAt(index.level, index.firstSeq)])))
+        await transaction.putPartial(name, index, packed);
+    });
   }
+}
+
+export function compressPartial(bytes: Uint8Array): Promise<Uint8Array> {
+  return promisify(gzip)(bytes, { level: 1 });
 }

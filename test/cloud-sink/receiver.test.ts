@@ -70,6 +70,7 @@ test("a payload that cannot be read is counted, logged once, and stops nothing",
     for (const junk of ["hello", "null", "[]", "{}", batchPayload(0, 5).subarray(0, 40)])
       receive(channel, junk);
   }
+  await receiver.commit();
   receive("frames", batchPayload(0, 5), "no device");
   await deliver("header", HEADER);
   expect((await deliver("frames", batchPayload(0, 5))).stored).toEqual([[0, 5]]);

@@ -1,14 +1,23 @@
-import { join } from "node:path";
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import Database from "libsql";
 import { expect, test } from "vitest";
+import { eraseDevice } from "../../cloud-sink/store/erase-device.ts";
+import { SQLITE_MIGRATIONS } from "../../cloud-sink/store/sqlite-schema.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
 import { StoreSource } from "../../cloud-sink/store-source.ts";
 import { audit } from "../../core/audit.ts";
 import { framesOf, NAME, seqs, testFrames, testHeader } from "../support/frames.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { batchPayload, openReceiver } from "../support/sinks.ts";
+import { testRetention } from "./retention-contract.ts";
+import { fillStore, testStoreContract } from "./store-contract.ts";
 
 const newPath = () => join(scratchFolder(), "matlink.db");
+
+const newStore = async () => new SqliteStore(":memory:", "write");
+testStoreContract(newStore);
+testRetention(newStore);
 
 test("a second connection reads more than a page of batches while the writer is open", async () => {
   const path = newPath();
@@ -18,16 +27,6 @@ test("a second connection reads more than a page of batches while the writer is 
   expect(await framesOf(new StoreSource(new SqliteStore(path, "read")).entries())).toEqual(
     testFrames(0, 2100),
   );
-});
-
-test("a transaction that fails leaves nothing behind", async () => {
-  const store = new SqliteStore(newPath(), "write");
-  const failing = store.transaction(async (transaction) => {
-    await transaction.addHeader(testHeader());
-    throw new Error("midway");
-  });
-  await expect(failing).rejects.toThrow("midway");
-  expect(await store.hasHeader(NAME, testHeader().id)).toBe(false);
 });
 
 test("a batch damaged in the store is never served, and a resend replaces it", async () => {
@@ -49,4 +48,27 @@ test.each(["read", "write"])("a newer schema is refused for %s", (access) => {
   const path = newPath();
   new Database(path).exec("PRAGMA user_version = 99");
   expect(() => new SqliteStore(path, access)).toThrow("schema version 99 needs a newer matlink");
+});
+
+test("a store of the first schema is upgraded by a sink, and keeps what it held", async () => {
+  const path = newPath();
+  new Database(path).exec(`${SQLITE_MIGRATIONS[0]}; PRAGMA user_version = 1;
+    INSERT INTO recordings VALUES ('bed1', '${NAME.recording}', 2, 3, '[[0,5]]', '{}');
+    INSERT INTO losses VALUES ('bed1', '${NAME.recording}', 'z', '[[5,6]]'), ('bed1', '${NAME.recording}', 'a', '[[6,7]]')`);
+  expect(() => new SqliteStore(path, "read")).toThrow("Start `matlink sink` on it once");
+  const store = new SqliteStore(path, "write");
+  expect(await store.recording(NAME)).toMatchObject({ stored: [[0, 5]], expired: [] });
+  expect((await store.losses(NAME)).map(({ reason }) => reason)).toEqual(["z", "a"]);
+});
+
+test("no byte of an erased device is left in the files, though a sink has them open", async () => {
+  const path = newPath();
+  const store = new SqliteStore(path, "write");
+  await fillStore(store, ["room-17", "other"], 300);
+  const mentions = (text) =>
+    readdirSync(dirname(path)).filter((file) => readFileSync(join(dirname(path), file)).includes(text));
+  expect(mentions("room-17")).not.toEqual([]);
+  await eraseDevice(new SqliteStore(path, "write"), "room-17");
+  expect(mentions("room-17")).toEqual([]);
+  expect(await audit(new StoreSource(store))).toMatchObject({ whole: false, frames: 300 });
 });

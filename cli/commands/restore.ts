@@ -1,0 +1,11 @@
+import type { Invocation } from "../command-table.ts";
+import { accept } from "../config/settings.ts";
+import { copyTo } from "../copy-to.ts";
+import { requireStore, targetIn, targetProblems } from "../open-store.ts";
+
+export async function run(invocation: Invocation): Promise<number> {
+  invocation.problems.push(...targetProblems(invocation));
+  const settings = accept(invocation);
+  await copyTo(await requireStore(invocation.path, settings), await targetIn(settings), invocation.log);
+  return 0;
+}

@@ -1,0 +1,44 @@
+/** Removes the partial summaries of expired frames. */
+import { setImmediate as giveWay } from "node:timers/promises";
+import type { RecordingName } from "../../core/header.ts";
+import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
+import { blocksOver } from "../../core/summary/blocks.ts";
+import { NEW_RECORDING, summarisedIn } from "../store/recording-state.ts";
+import { REMNANT, type Store, type StoreTransaction } from "../store/store.ts";
+
+/** A small block's partial cannot be split, so it goes once all of its frames are within `due`. */
+export async function forgetSummaries(
+  store: Store,
+  name: RecordingName,
+  due: Ranges,
+  signal: AbortSignal,
+): Promise<void> {
+  for (const large of blocksOver(1, due)) {
+    signal.throwIfAborted();
+    await store.transaction((transaction) => forgetWithin(transaction, name, due, large));
+    await giveWay();
+  }
+}
+
+async function forgetWithin(
+  store: StoreTransaction,
+  name: RecordingName,
+  due: Ranges,
+  large: Range,
+): Promise<void> {
+  await store.claim([name.device]);
+  const state = (await store.recording(name)) ?? NEW_RECORDING;
+  const held = intersect(summarisedIn(state), [large]);
+  const staying = subtract(held, intersect(due, state.expired));
+  const blocks = subtract(union([...blocksOver(0, held)]), union([...blocksOver(0, staying)]));
+  if (blocks.length === 0) return;
+  for (const range of blocks) {
+    await store.removePartials(name, 0, range);
+    await store.removePartials(name, REMNANT, range);
+  }
+  await store.removePartials(name, 1, large);
+  const updated = { ...state, forgotten: union(state.forgotten, intersect(held, blocks)) };
+  await store.putRecording(name, updated);
+  // Its ranges stay, so that a resend is still known for one, and later frames do not follow a hole.
+  if (summarisedIn(updated).length === 0) await store.removeDetails(name);
+}

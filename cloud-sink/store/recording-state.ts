@@ -1,0 +1,38 @@
+/** The sets of frames that follow from a recording's state. */
+import type { RecordingName } from "../../core/header.ts";
+import type { Loss } from "../../core/loss.ts";
+import { intersect, type Ranges, subtract, union } from "../../core/ranges.ts";
+import { type Gap, gapsFor } from "../../core/source.ts";
+import type { RecordingState } from "./store.ts";
+
+export const NEW_RECORDING: RecordingState = {
+  size: undefined,
+  stored: [],
+  awaitingHeader: {},
+  expired: [],
+  forgotten: [],
+};
+
+/** Frames count only with their header, so a gateway that lets them go can let that go too. */
+export function acknowledgedIn({ stored, expired, awaitingHeader }: RecordingState): Ranges {
+  return subtract(union(stored, expired), union(...Object.values(awaitingHeader)));
+}
+
+/** The frames that a summary can still count. */
+export function summarisedIn({ stored, expired, forgotten }: RecordingState): Ranges {
+  return union(stored, subtract(expired, forgotten));
+}
+
+/** Says of each absent frame whether it is expired, lost or pending, in order. */
+export function absentAt(
+  { device, recording }: RecordingName,
+  absent: Ranges,
+  { expired }: RecordingState = NEW_RECORDING,
+  losses: readonly Loss[] = [],
+): Gap[] {
+  const name = { device, recording };
+  return [
+    ...intersect(absent, expired).map((range): Gap => ({ kind: "gap", name, state: "expired", range })),
+    ...gapsFor(name, subtract(absent, expired), losses, "pending"),
+  ].sort((a, b) => a.range[0] - b.range[0]);
+}

@@ -1,0 +1,205 @@
+import * as v from "valibot";
+import { type Header, parseHeader, type RecordingName } from "../../core/header.ts";
+import type { Loss } from "../../core/loss.ts";
+import { type Range, type Ranges, rangesSchema } from "../../core/ranges.ts";
+import type { DeviceAnchor } from "../../core/source.ts";
+import type { SqlSession, SqlValue } from "./sql-database.ts";
+import type {
+  BatchIndex,
+  ClockState,
+  RecordingState,
+  StoredLevel,
+  StoredPartial,
+  StoredStatus,
+  StoreReader,
+} from "./store.ts";
+
+const text = v.string();
+const integer = v.number();
+const maybeInteger = v.nullable(integer);
+const ranges = v.pipe(text, v.parseJson(), rangesSchema);
+
+const ROWS = {
+  state: v.tuple([
+    maybeInteger,
+    maybeInteger,
+    ranges,
+    v.pipe(text, v.parseJson(), v.record(text, rangesSchema)),
+    ranges,
+    ranges,
+  ]),
+  text: v.tuple([text]),
+  ranges: v.tuple([ranges]),
+  batch: v.tuple([integer, integer, integer, integer, integer]),
+  payload: v.tuple([v.instance(Uint8Array)]),
+  loss: v.tuple([text, ranges]),
+  anchor: v.tuple([text, integer, integer, integer]),
+  partial: v.tuple([integer, integer, integer, integer, integer]),
+  status: v.tuple([text, text, integer, integer, text]),
+  clock: v.tuple([integer, maybeInteger, maybeInteger]),
+};
+
+export const OF_RECORDING = "device = $1 AND recording = $2";
+
+export const STATE_COLUMNS = "rows, cols, stored, awaiting_header, expired, forgotten";
+
+const STATUS_COLUMNS = "device, recording, seen_us, online, text";
+
+/** From `STATE_COLUMNS`. */
+export function stateOf(row: readonly SqlValue[]): RecordingState {
+  const [rows, cols, stored, awaitingHeader, expired, forgotten] = v.parse(ROWS.state, row);
+  return { size: rows && cols ? { rows, cols } : undefined, stored, awaitingHeader, expired, forgotten };
+}
+
+/** Neither database takes Infinity for an integer. */
+export function finite(value: number): number {
+  return Math.min(value, Number.MAX_SAFE_INTEGER);
+}
+
+export class SqlReader implements StoreReader {
+  readonly #query: SqlSession["query"];
+
+  constructor(query: SqlSession["query"]) {
+    this.#query = query;
+  }
+
+  async devices(): Promise<string[]> {
+    const sql = "SELECT device FROM recordings UNION SELECT device FROM statuses ORDER BY device";
+    return (await this.#rows(ROWS.text, sql)).map(([device]) => device);
+  }
+
+  async recordings(device: string): Promise<RecordingName[]> {
+    const sql = "SELECT recording FROM recordings WHERE device = $1 ORDER BY recording";
+    return (await this.#rows(ROWS.text, sql, device)).map(([recording]) => ({ device, recording }));
+  }
+
+  async recording({ device, recording }: RecordingName): Promise<RecordingState | undefined> {
+    const sql = `SELECT ${STATE_COLUMNS} FROM recordings WHERE ${OF_RECORDING}`;
+    const [row] = await this.#query(sql, [device, recording]);
+    return row && stateOf(row);
+  }
+
+  async hasHeader({ device, recording }: RecordingName, id: number): Promise<boolean> {
+    const sql = `SELECT 1 FROM headers WHERE ${OF_RECORDING} AND id = $3`;
+    return (await this.#query(sql, [device, recording, id])).length > 0;
+  }
+
+  async header({ device, recording }: RecordingName, id: number): Promise<Header | undefined> {
+    const sql = `SELECT text FROM headers WHERE ${OF_RECORDING} AND id = $3`;
+    const [row] = await this.#rows(ROWS.text, sql, device, recording, id);
+    return row && parseHeader(row[0]);
+  }
+
+  async anyHeader({ device, recording }: RecordingName): Promise<Header | undefined> {
+    const sql = `SELECT text FROM headers WHERE ${OF_RECORDING} ORDER BY id LIMIT 1`;
+    const [row] = await this.#rows(ROWS.text, sql, device, recording);
+    return row && parseHeader(row[0]);
+  }
+
+  async batches(
+    { device, recording }: RecordingName,
+    [start, end]: Range,
+    limit: number,
+  ): Promise<BatchIndex[]> {
+    // The subquery finds the one batch that may straddle `start`, so that the key bounds the scan.
+    const sql = `SELECT first_seq, end_seq, header_id, earliest_us, latest_us FROM batches
+      WHERE ${OF_RECORDING} AND first_seq < $4 AND end_seq > $3 AND first_seq >=
+        (SELECT coalesce(max(first_seq), 0) FROM batches WHERE ${OF_RECORDING} AND first_seq <= $3)
+      ORDER BY first_seq LIMIT $5`;
+    const rows = await this.#rows(ROWS.batch, sql, device, recording, start, finite(end), finite(limit));
+    return rows.map(([first, last, headerId, earliestUs, latestUs]) => ({
+      range: [first, last],
+      headerId,
+      earliestUs,
+      latestUs,
+    }));
+  }
+
+  async payload({ device, recording }: RecordingName, firstSeq: number): Promise<Uint8Array | undefined> {
+    const sql = `SELECT payload FROM batches WHERE ${OF_RECORDING} AND first_seq = $3`;
+    return (await this.#rows(ROWS.payload, sql, device, recording, firstSeq))[0]?.[0];
+  }
+
+  async losses({ device, recording }: RecordingName): Promise<Loss[]> {
+    const sql = `SELECT reason, ranges FROM losses WHERE ${OF_RECORDING} ORDER BY ordinal`;
+    const rows = await this.#rows(ROWS.loss, sql, device, recording);
+    return rows.flatMap(([reason, lost]) => lost.map((range) => ({ range, reason })));
+  }
+
+  async anchors(device: string): Promise<DeviceAnchor[]> {
+    const sql =
+      "SELECT boot, monotonic_us, wall_us, confirmed FROM anchors WHERE device = $1 ORDER BY 1, 2, 3, 4";
+    return (await this.#rows(ROWS.anchor, sql, device)).map(([boot, monotonicUs, wallUs, confirmed]) => ({
+      device,
+      anchor: { boot, monotonicUs, wallUs, confirmed: confirmed === 1 },
+    }));
+  }
+
+  async partials<Of extends StoredLevel>(
+    { device, recording }: RecordingName,
+    level: Of,
+    [start, end]: Range,
+  ): Promise<StoredPartial<Of>[]> {
+    const sql = `SELECT first_seq, frames, gauge_id, earliest_us, latest_us FROM partials
+      WHERE ${OF_RECORDING} AND level = $3 AND first_seq >= $4 AND first_seq < $5 ORDER BY first_seq`;
+    const rows = await this.#rows(ROWS.partial, sql, device, recording, level, start, finite(end));
+    return rows.map(([firstSeq, frames, gaugeId, earliestUs, latestUs]) => ({
+      level,
+      firstSeq,
+      frames,
+      gaugeId,
+      earliestUs,
+      latestUs,
+    }));
+  }
+
+  async partial(
+    { device, recording }: RecordingName,
+    { level, firstSeq }: StoredPartial,
+  ): Promise<Uint8Array | undefined> {
+    const sql = `SELECT payload FROM partials WHERE ${OF_RECORDING} AND level = $3 AND first_seq = $4`;
+    return (await this.#rows(ROWS.payload, sql, device, recording, level, firstSeq))[0]?.[0];
+  }
+
+  async status({ device, recording }: RecordingName): Promise<StoredStatus | undefined> {
+    const sql = `SELECT ${STATUS_COLUMNS} FROM statuses WHERE ${OF_RECORDING}`;
+    return (await this.#statuses(sql, device, recording))[0];
+  }
+
+  latestStatuses(): Promise<StoredStatus[]> {
+    return this.#statuses(`SELECT ${STATUS_COLUMNS} FROM statuses JOIN (
+        SELECT device, recording, row_number() OVER (PARTITION BY device ORDER BY seen_us DESC, recording) AS place
+        FROM statuses
+      ) AS ranked USING (device, recording) WHERE place = 1 ORDER BY device`);
+  }
+
+  async arrivedBy({ device, recording }: RecordingName, atUs: number): Promise<Ranges> {
+    const sql = `SELECT ranges FROM arrivals WHERE ${OF_RECORDING} AND at_us <= $3 ORDER BY at_us DESC LIMIT 1`;
+    return (await this.#rows(ROWS.ranges, sql, device, recording, finite(atUs)))[0]?.[0] ?? [];
+  }
+
+  async clock(): Promise<ClockState> {
+    const [row] = await this.#query("SELECT now_us, wall_us, swept_us FROM clock");
+    const [nowUs, wallUs, sweptUs] = v.parse(ROWS.clock, row);
+    return { nowUs, wallUs: wallUs ?? undefined, sweptUs: sweptUs ?? undefined };
+  }
+
+  async #rows<Row>(
+    schema: v.GenericSchema<unknown, Row>,
+    sql: string,
+    ...parameters: SqlValue[]
+  ): Promise<Row[]> {
+    return (await this.#query(sql, parameters)).map((row) => v.parse(schema, row));
+  }
+
+  async #statuses(sql: string, ...parameters: string[]): Promise<StoredStatus[]> {
+    const rows = await this.#rows(ROWS.status, sql, ...parameters);
+    return rows.map(([device, recording, seenUs, online, text]) => ({
+      device,
+      recording,
+      seenUs,
+      online: online === 1,
+      text,
+    }));
+  }
+}

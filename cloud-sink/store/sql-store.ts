@@ -1,0 +1,26 @@
+import type { SqlDatabase } from "./sql-database.ts";
+import { SqlReader } from "./sql-reader.ts";
+import { SqlTransaction } from "./sql-transaction.ts";
+import type { Store, StoreTransaction } from "./store.ts";
+
+/** The store, on either database. */
+export class SqlStore extends SqlReader implements Store {
+  readonly database: SqlDatabase;
+
+  constructor(database: SqlDatabase) {
+    super((sql, parameters) => database.query(sql, parameters));
+    this.database = database;
+  }
+
+  transaction<Result>(work: (transaction: StoreTransaction) => Promise<Result>): Promise<Result> {
+    return this.database.transaction((writer) => SqlTransaction.run(writer, work));
+  }
+
+  scrub(): Promise<void> {
+    return this.database.scrub();
+  }
+
+  close(): Promise<void> {
+    return this.database.close();
+  }
+}

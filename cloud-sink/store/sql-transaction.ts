@@ -1,0 +1,206 @@
+import { type Header, keyOf, type RecordingName } from "../../core/header.ts";
+import type { Range, Ranges } from "../../core/ranges.ts";
+import type { DeviceAnchor } from "../../core/source.ts";
+import type { SqlWriter } from "./sql-database.ts";
+import { finite, OF_RECORDING, SqlReader, STATE_COLUMNS, stateOf } from "./sql-reader.ts";
+import type {
+  BatchIndex,
+  ClockState,
+  RecordingState,
+  StoredLevel,
+  StoredPartial,
+  StoredStatus,
+  StoreTransaction,
+} from "./store.ts";
+import { inStatements, placeholders, TABLES, type Table } from "./tables.ts";
+import { type Insertion, WriteBuffer } from "./write-buffer.ts";
+
+/** Of one table, in one transaction, so that sinks wait only a moment for an erasure. */
+const ERASED_ROWS = 256;
+
+function overwriting(table: Table, condition = ""): Insertion {
+  const changes = table.columns.slice(table.key.length).map((column) => `${column} = excluded.${column}`);
+  return {
+    table,
+    onConflict: `ON CONFLICT (${table.key.join()}) DO UPDATE SET ${changes.join()} ${condition}`,
+  };
+}
+
+const INSERT = {
+  recording: overwriting(TABLES.recordings),
+  header: { table: TABLES.headers, onConflict: "ON CONFLICT DO NOTHING" },
+  anchor: { table: TABLES.anchors, onConflict: "ON CONFLICT DO NOTHING" },
+  batch: { table: TABLES.batches, onConflict: "" },
+  partial: overwriting(TABLES.partials, "WHERE excluded.frames >= partials.frames"),
+  arrivals: overwriting(TABLES.arrivals),
+  status: {
+    table: TABLES.statuses,
+    onConflict: `ON CONFLICT (device, recording) DO UPDATE SET seen_us = excluded.seen_us, text = excluded.text,
+      online = CASE WHEN excluded.seen_us >= statuses.offline_us THEN excluded.online ELSE 0 END
+      WHERE excluded.seen_us >= statuses.seen_us`,
+  },
+} satisfies Record<string, Insertion>;
+
+export class SqlTransaction extends SqlReader implements StoreTransaction {
+  readonly #writer: SqlWriter;
+  readonly #buffer: WriteBuffer;
+  readonly #states = new Map<string, RecordingState | undefined>();
+  readonly #hasHeader = new Map<string, boolean>();
+
+  static async run<Result>(
+    writer: SqlWriter,
+    work: (transaction: StoreTransaction) => Promise<Result>,
+  ): Promise<Result> {
+    const buffer = new WriteBuffer(writer);
+    const result = await work(new SqlTransaction(writer, buffer));
+    await buffer.flush();
+    return result;
+  }
+
+  private constructor(writer: SqlWriter, buffer: WriteBuffer) {
+    super((sql, parameters) => buffer.query(sql, parameters));
+    this.#writer = writer;
+    this.#buffer = buffer;
+  }
+
+  claim(devices: readonly string[]): Promise<void> {
+    return this.#writer.lockDevices(devices);
+  }
+
+  async preload(wanted: readonly (RecordingName & { readonly headerId: number })[]): Promise<void> {
+    const distinct = new Map(wanted.map((each) => [`${keyOf(each)}/${each.headerId}`, each]));
+    for (const some of inStatements([...distinct.values()])) {
+      const sql = `WITH wanted (device, recording, header_id) AS (VALUES ${placeholders(some.length, 3)})
+        SELECT wanted.device, wanted.recording, header_id, (
+          SELECT 1 FROM headers
+          WHERE device = wanted.device AND recording = wanted.recording AND id = CAST(header_id AS BIGINT)
+        ), ${STATE_COLUMNS} FROM wanted LEFT JOIN recordings USING (device, recording)`;
+      const parameters = some.flatMap(({ device, recording, headerId }) => [
+        device,
+        recording,
+        String(headerId),
+      ]);
+      for (const [device, recording, headerId, found, ...state] of await this.#buffer.query(
+        sql,
+        parameters,
+      )) {
+        const key = keyOf({ device: String(device), recording: String(recording) });
+        this.#states.set(key, state.every((value) => value === null) ? undefined : stateOf(state));
+        this.#hasHeader.set(`${key}/${headerId}`, found === 1);
+      }
+    }
+  }
+
+  override async recording(name: RecordingName): Promise<RecordingState | undefined> {
+    return this.#states.has(keyOf(name)) ? this.#states.get(keyOf(name)) : super.recording(name);
+  }
+
+  override async hasHeader(name: RecordingName, id: number): Promise<boolean> {
+    return this.#hasHeader.get(`${keyOf(name)}/${id}`) ?? super.hasHeader(name, id);
+  }
+
+  async putRecording(name: RecordingName, state: RecordingState): Promise<void> {
+    const { size, stored, awaitingHeader, expired, forgotten } = state;
+    const sets = [stored, awaitingHeader, expired, forgotten].map((set) => JSON.stringify(set));
+    this.#states.set(keyOf(name), state);
+    this.#buffer.replace(INSERT.recording, [
+      name.device,
+      name.recording,
+      size?.rows ?? null,
+      size?.cols ?? null,
+      ...sets,
+    ]);
+  }
+
+  addHeader({ id, text, fields }: Header): Promise<void> {
+    this.#hasHeader.set(`${keyOf(fields)}/${id}`, true);
+    return this.#buffer.insert(INSERT.header, [fields.device, fields.recording, id, text]);
+  }
+
+  async addAnchor({ device, anchor: { boot, monotonicUs, wallUs, confirmed } }: DeviceAnchor): Promise<void> {
+    this.#buffer.replace(INSERT.anchor, [device, boot, monotonicUs, wallUs, Number(confirmed)]);
+  }
+
+  addBatch({ device, recording }: RecordingName, index: BatchIndex, payload: Uint8Array): Promise<void> {
+    const { range, headerId, earliestUs, latestUs } = index;
+    return this.#buffer.insert(INSERT.batch, [
+      device,
+      recording,
+      ...range,
+      headerId,
+      earliestUs,
+      latestUs,
+      payload,
+    ]);
+  }
+
+  removeBatches({ device, recording }: RecordingName, [start, end]: Range): Promise<void> {
+    const sql = `DELETE FROM batches WHERE ${OF_RECORDING} AND first_seq >= $3 AND first_seq < $4`;
+    return this.#buffer.run(sql, [device, recording, start, finite(end)]);
+  }
+
+  putLosses({ device, recording }: RecordingName, reason: string, ranges: Ranges): Promise<void> {
+    const sql = `INSERT INTO losses (${TABLES.losses.columns.join()})
+      VALUES ($1, $2, $3, $4, (SELECT coalesce(max(ordinal), 0) + 1 FROM losses WHERE ${OF_RECORDING}))
+      ON CONFLICT (device, recording, reason) DO UPDATE SET ranges = excluded.ranges`;
+    return this.#buffer.run(sql, [device, recording, reason, JSON.stringify(ranges)]);
+  }
+
+  putPartial({ device, recording }: RecordingName, index: StoredPartial, bytes: Uint8Array): Promise<void> {
+    const { level, firstSeq, frames, gaugeId, earliestUs, latestUs } = index;
+    const row = [device, recording, level, firstSeq, frames, gaugeId, earliestUs, latestUs, bytes];
+    return this.#buffer.insert(INSERT.partial, row);
+  }
+
+  removePartials(
+    { device, recording }: RecordingName,
+    level: StoredLevel,
+    [start, end]: Range,
+  ): Promise<void> {
+    const sql = `DELETE FROM partials WHERE ${OF_RECORDING} AND level = $3 AND first_seq >= $4 AND first_seq < $5`;
+    return this.#buffer.run(sql, [device, recording, level, start, finite(end)]);
+  }
+
+  putStatus({ device, recording, seenUs, online, text }: StoredStatus): Promise<void> {
+    return this.#buffer.insert(INSERT.status, [device, recording, seenUs, Number(online), text, 0]);
+  }
+
+  markOffline(device: string, seenUs: number): Promise<void> {
+    const sql =
+      "UPDATE statuses SET online = 0, offline_us = $2 WHERE device = $1 AND online = 1 AND seen_us <= $2";
+    return this.#buffer.run(sql, [device, seenUs]);
+  }
+
+  putArrivals({ device, recording }: RecordingName, atUs: number, ranges: Ranges): Promise<void> {
+    return this.#buffer.insert(INSERT.arrivals, [device, recording, atUs, JSON.stringify(ranges)]);
+  }
+
+  async removeDetails({ device, recording }: RecordingName): Promise<void> {
+    this.#hasHeader.clear();
+    for (const { name } of [TABLES.headers, TABLES.statuses, TABLES.arrivals])
+      await this.#buffer.run(`DELETE FROM ${name} WHERE ${OF_RECORDING}`, [device, recording]);
+  }
+
+  async claimClock(): Promise<ClockState> {
+    await this.#buffer.run("UPDATE clock SET now_us = now_us");
+    return this.clock();
+  }
+
+  putClock({ nowUs, wallUs, sweptUs }: ClockState): Promise<void> {
+    const sql = "UPDATE clock SET now_us = $1, wall_us = $2, swept_us = $3";
+    return this.#buffer.run(sql, [nowUs, wallUs ?? null, sweptUs ?? null]);
+  }
+
+  async eraseSome(device: string): Promise<boolean> {
+    this.#states.clear();
+    this.#hasHeader.clear();
+    for (const { name, key } of [TABLES.batches, TABLES.partials]) {
+      const sql = `DELETE FROM ${name} WHERE (${key.join()}) IN
+        (SELECT ${key.join()} FROM ${name} WHERE device = $1 LIMIT ${ERASED_ROWS}) RETURNING 1`;
+      if ((await this.#buffer.query(sql, [device])).length === ERASED_ROWS) return false;
+    }
+    for (const { name } of Object.values(TABLES))
+      await this.#buffer.run(`DELETE FROM ${name} WHERE device = $1`, [device]);
+    return true;
+  }
+}

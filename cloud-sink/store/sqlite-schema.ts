@@ -1,0 +1,56 @@
+/** The schema version, kept in `user_version`, is the number of these that have run. Only ever append. */
+export const SQLITE_MIGRATIONS: readonly string[] = [
+  `CREATE TABLE recordings (
+     device TEXT NOT NULL, recording TEXT NOT NULL,
+     rows INTEGER, cols INTEGER,
+     stored TEXT NOT NULL, awaiting_header TEXT NOT NULL,
+     PRIMARY KEY (device, recording)
+   ) STRICT;
+   CREATE TABLE headers (
+     device TEXT NOT NULL, recording TEXT NOT NULL, id INTEGER NOT NULL,
+     text TEXT NOT NULL,
+     PRIMARY KEY (device, recording, id)
+   ) STRICT;
+   CREATE TABLE batches (
+     device TEXT NOT NULL, recording TEXT NOT NULL, first_seq INTEGER NOT NULL,
+     end_seq INTEGER NOT NULL, header_id INTEGER NOT NULL,
+     earliest_us INTEGER NOT NULL, latest_us INTEGER NOT NULL,
+     payload BLOB NOT NULL,
+     PRIMARY KEY (device, recording, first_seq)
+   ) STRICT;
+   CREATE TABLE losses (
+     device TEXT NOT NULL, recording TEXT NOT NULL, reason TEXT NOT NULL,
+     ranges TEXT NOT NULL,
+     PRIMARY KEY (device, recording, reason)
+   ) STRICT;
+   CREATE TABLE anchors (
+     device TEXT NOT NULL, boot TEXT NOT NULL,
+     monotonic_us INTEGER NOT NULL, wall_us INTEGER NOT NULL, confirmed INTEGER NOT NULL,
+     PRIMARY KEY (device, boot, monotonic_us, wall_us, confirmed)
+   ) STRICT;
+   CREATE TABLE partials (
+     device TEXT NOT NULL, recording TEXT NOT NULL, level INTEGER NOT NULL, first_seq INTEGER NOT NULL,
+     frames INTEGER NOT NULL, gauge_id INTEGER NOT NULL,
+     earliest_us INTEGER NOT NULL, latest_us INTEGER NOT NULL,
+     payload BLOB NOT NULL,
+     PRIMARY KEY (device, recording, level, first_seq)
+   ) STRICT;
+   CREATE TABLE statuses (
+     device TEXT NOT NULL, recording TEXT NOT NULL,
+     seen_us INTEGER NOT NULL, online INTEGER NOT NULL,
+     text TEXT NOT NULL,
+     PRIMARY KEY (device, recording)
+   ) STRICT;`,
+  `ALTER TABLE recordings ADD expired TEXT NOT NULL DEFAULT '[]';
+   ALTER TABLE recordings ADD forgotten TEXT NOT NULL DEFAULT '[]';
+   ALTER TABLE statuses ADD offline_us INTEGER NOT NULL DEFAULT 0;
+   ALTER TABLE losses ADD ordinal INTEGER NOT NULL DEFAULT 0;
+   UPDATE losses SET ordinal = rowid;
+   CREATE TABLE arrivals (
+     device TEXT NOT NULL, recording TEXT NOT NULL, at_us INTEGER NOT NULL,
+     ranges TEXT NOT NULL,
+     PRIMARY KEY (device, recording, at_us)
+   ) STRICT;
+   CREATE TABLE clock (id INTEGER PRIMARY KEY, now_us INTEGER NOT NULL, wall_us INTEGER, swept_us INTEGER) STRICT;
+   INSERT INTO clock VALUES (1, 0, NULL, NULL);`,
+];

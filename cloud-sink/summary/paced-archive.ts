@@ -1,0 +1,31 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { RecordingName } from "../../core/header.ts";
+import type { Range } from "../../core/ranges.ts";
+import type { Entry, SourceFilter } from "../../core/source.ts";
+import { restMsAfter } from "../fair-queue.ts";
+import type { Store } from "../store/store.ts";
+import { StoreArchive } from "./store-archive.ts";
+
+/** For work in the background, which decodes every batch once more. It rests after a slow one, as ingest does. */
+export class PacedArchive extends StoreArchive {
+  readonly #signal: AbortSignal;
+
+  constructor(store: Store, signal: AbortSignal) {
+    super(store);
+    this.#signal = signal;
+  }
+
+  override async *read(
+    name: RecordingName,
+    range: Range,
+    wanted: SourceFilter["wanted"],
+  ): AsyncGenerator<Entry> {
+    let sinceMs = performance.now();
+    for await (const entry of super.read(name, range, wanted)) {
+      const restMs = restMsAfter(performance.now() - sinceMs);
+      yield entry;
+      if (restMs > 0) await sleep(restMs, undefined, { signal: this.#signal });
+      sinceMs = performance.now();
+    }
+  }
+}
