@@ -15,7 +15,7 @@ const TURN_MS = 1;
  */
 const SLOW_MS = 100;
 
-/** It leaves the device a fifth of the time. It is capped, as a stall of the store can look like slow work. */
+/** It leaves the device a fifth of the time. It is capped, as other work of the process may have been counted in. */
 export function restMsAfter(workMs: number): number {
   return workMs < SLOW_MS ? 0 : Math.min(4 * workMs, 4000);
 }

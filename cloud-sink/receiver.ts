@@ -10,6 +10,7 @@ import { describeRange, type Range, type Ranges } from "../core/ranges.ts";
 import type { Transport } from "../core/wire/broker-link.ts";
 import { type Ack, encodeJson, type Receipt } from "../core/wire/messages.ts";
 import { parseTopic, topicOf } from "../core/wire/topics.ts";
+import { processCpuMs } from "./cpu-clock.ts";
 import { FairQueue, type Queued } from "./fair-queue.ts";
 import { type Inbound, readInbound } from "./inbound.ts";
 import { ingest, type Outcome, prepareFor } from "./ingest.ts";
@@ -68,8 +69,9 @@ export interface ReceiverOptions {
   /** For each batch that is answered, with how long it has been in the sink. */
   readonly onAnswered?: (waitMs: number) => void;
   readonly onCommitted?: (durationMs: number) => void;
-  /** A monotonic clock. */
-  readonly nowMs?: () => number;
+  /** How long messages that come during a commit wait for others to share the next. Default 0. */
+  readonly gatherMs?: number;
+  readonly cpuMs?: () => number;
   readonly log: Log;
 }
 
@@ -86,7 +88,7 @@ export class Receiver {
   readonly #refusals: ThrottledWarning;
   readonly #overload: ThrottledWarning;
   readonly #trouble: ThrottledWarning;
-  readonly #nowMs: () => number;
+  readonly #cpuMs: () => number;
   readonly #queue = new FairQueue<Waiting>(QUEUE_LIMITS);
   /** Of groups that failed. Nobody sends a will again, so these go with the next group. */
   readonly #unstoredWills = new Map<string, Checked>();
@@ -96,7 +98,7 @@ export class Receiver {
 
   constructor(options: ReceiverOptions) {
     this.#options = options;
-    this.#nowMs = options.nowMs ?? (() => performance.now());
+    this.#cpuMs = options.cpuMs ?? processCpuMs;
     this.#badInput = new ThrottledWarning(options.log);
     this.#refusals = new ThrottledWarning(options.log);
     this.#overload = new ThrottledWarning(options.log);
@@ -130,7 +132,7 @@ export class Receiver {
       bytes: payload.length + MESSAGE_OVERHEAD_BYTES,
       isBacklog: from.channel === "backlog",
       wallUs: this.#options.wallUs() ?? Date.now() * 1000,
-      atMs: this.#nowMs(),
+      atMs: performance.now(),
     };
     const dropped = this.#queue.add(waiting, waiting.atMs);
     if (dropped === 0) return;
@@ -148,15 +150,17 @@ export class Receiver {
 
   /** Takes no more, and commits what it can in a short while. */
   stop(): Promise<void> {
-    this.#stopsAtMs = this.#nowMs() + STOP_MS;
+    this.#stopsAtMs = performance.now() + STOP_MS;
     return this.commit();
   }
 
   async #commitWaiting(): Promise<void> {
-    while (this.#queue.bytes > 0 && this.#nowMs() < this.#stopsAtMs) {
+    while (this.#queue.bytes > 0 && performance.now() < this.#stopsAtMs) {
       const group = this.#nextGroup();
+      const isBehind = this.#queue.bytes > 0;
       if (group?.length) await this.#commitGroup(group);
-      if (this.#queue.bytes > 0) await (group ? giveWay() : sleep(REST_POLL_MS));
+      const waitMs = !group ? REST_POLL_MS : isBehind ? 0 : this.#options.gatherMs;
+      if (this.#queue.bytes > 0) await (waitMs ? sleep(waitMs) : giveWay());
     }
     this.#committing = undefined;
   }
@@ -164,10 +168,10 @@ export class Receiver {
   /** Undefined if it is nobody's turn. */
   #nextGroup(): Checked[] | undefined {
     const group: Checked[] = [];
-    let nowMs = this.#nowMs();
-    const endsAtMs = nowMs + GROUP_WORK_MS;
-    for (let taken = 0; taken < GROUP_MESSAGES && nowMs < endsAtMs; taken++) {
-      const waiting = this.#queue.take(nowMs);
+    let cpuMs = this.#cpuMs();
+    const endsAtMs = cpuMs + GROUP_WORK_MS;
+    for (let taken = 0; taken < GROUP_MESSAGES && cpuMs < endsAtMs; taken++) {
+      const waiting = this.#queue.take(performance.now());
       if (!waiting) return taken > 0 ? group : undefined;
       try {
         const message = readInbound(waiting, waiting.payload, waiting.retained, waiting.wallUs);
@@ -175,16 +179,16 @@ export class Receiver {
       } catch (error) {
         this.#skip(waiting.topic, error);
       }
-      nowMs = this.#charge(waiting.device, nowMs);
+      cpuMs = this.#charge(waiting.device, cpuMs);
     }
     return group;
   }
 
-  /** Gives the time now. */
+  /** Gives the CPU time now. */
   #charge(device: string, sinceMs: number): number {
-    const nowMs = this.#nowMs();
-    this.#queue.charge(device, nowMs - sinceMs, nowMs);
-    return nowMs;
+    const cpuMs = this.#cpuMs();
+    this.#queue.charge(device, cpuMs - sinceMs, performance.now());
+    return cpuMs;
   }
 
   #skip(topic: string, error: unknown): void {
@@ -197,7 +201,7 @@ export class Receiver {
   async #commitGroup(fresh: readonly Checked[]): Promise<void> {
     const { store, onCommitted, log } = this.#options;
     const group = [...this.#unstoredWills.values(), ...fresh];
-    const startMs = this.#nowMs();
+    const startMs = performance.now();
     this.#unstoredWills.clear();
     try {
       const outcomes = await store.transaction(async (transaction) => {
@@ -207,7 +211,7 @@ export class Receiver {
         );
         const done: [Checked, Outcome][] = [];
         for (const checked of group) {
-          const sinceMs = this.#nowMs();
+          const sinceMs = this.#cpuMs();
           done.push([checked, await ingest(transaction, checked.message)]);
           // A resend may be decoded again here, with all that it overlaps.
           this.#charge(checked.message.device, sinceMs);
@@ -216,7 +220,7 @@ export class Receiver {
       });
       if (this.#problem !== undefined) log.info("Storing again");
       this.#problem = undefined;
-      onCommitted?.(this.#nowMs() - startMs);
+      onCommitted?.(performance.now() - startMs);
       this.#acknowledge(outcomes);
     } catch (error) {
       for (const checked of group) {
@@ -239,7 +243,7 @@ export class Receiver {
     ] of outcomes) {
       const { device } = message;
       if (stored && message.kind === "batch") this.#options.onStored?.(message, message.index.range, stored);
-      if (message.kind === "batch") this.#options.onAnswered?.(this.#nowMs() - atMs);
+      if (message.kind === "batch") this.#options.onAnswered?.(performance.now() - atMs);
       this.counts.frames += newFrames;
       this.counts.repeatedFrames += repeatedFrames;
       if (!receipt && !wakes) continue;

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { connect } from "mqtt";
+import { connect, type MqttClient } from "mqtt";
 import type { Log } from "../core/log.ts";
 import type { BrokerAccess } from "../core/wire/broker-access.ts";
 import { BrokerLink } from "../core/wire/broker-link.ts";
@@ -10,6 +10,23 @@ import { BrokerLink } from "../core/wire/broker-link.ts";
  */
 const RECEIVE_MAXIMUM = 4096;
 
+/** Short, since a broker on MQTT 3.1.1 may send only 20 messages before it waits for their PUBACKs. */
+const GATHER_WRITES_MS = 5;
+
+/** MQTT.js writes each PUBACK by itself, and with many small batches those system calls cost as much as decoding. */
+function gatherWrites(client: MqttClient): MqttClient {
+  const { stream } = client;
+  let timer: NodeJS.Timeout | undefined;
+  return client.on("message", () => {
+    if (timer) return;
+    stream.cork();
+    timer = setTimeout(() => {
+      timer = undefined;
+      stream.uncork();
+    }, GATHER_WRITES_MS);
+  });
+}
+
 export function newSinkId(): string {
   return `matlink-sink-${randomBytes(5).toString("hex")}`;
 }
@@ -19,7 +36,9 @@ export function createSinkLink(broker: BrokerAccess, topics: readonly string[], 
   return new BrokerLink({
     ...broker,
     connect: (url, options) =>
-      connect(url, { ...options, properties: { ...options.properties, receiveMaximum: RECEIVE_MAXIMUM } }),
+      gatherWrites(
+        connect(url, { ...options, properties: { ...options.properties, receiveMaximum: RECEIVE_MAXIMUM } }),
+      ),
     clientId: newSinkId(),
     topics,
     log,

@@ -14,8 +14,8 @@ import type { Store } from "./store/store.ts";
 import { createStoreCheck } from "./store-check.ts";
 import { Indexer } from "./summary/indexer.ts";
 
-/** How long a message waits for others to share its fsync. */
-const GROUP_MS = 5;
+/** How long a message waits for others to share its fsync and its round trips. */
+const GROUP_MS = 20;
 
 const INDEX_MS = 1000;
 
@@ -60,6 +60,7 @@ export class Sink {
       transport: this.#link,
       prefix,
       wallUs,
+      gatherMs: GROUP_MS,
       onStored: (name, range, stored) => this.#indexer.note(name, range, stored),
       onAnswered: (waitMs) => this.#metrics.ackSeconds.observe(waitMs / 1000),
       onCommitted: (durationMs) => this.#metrics.commitSeconds.observe(durationMs / 1000),

@@ -7,7 +7,7 @@ import type { Store } from "./store/store.ts";
 import { readBatches } from "./store/stored-batch.ts";
 import { StoreArchive } from "./summary/store-archive.ts";
 
-/** Reassembles the recordings in a sink's store, one batch in memory at a time. */
+/** Reassembles the recordings in a sink's store, a few batches in memory at a time. */
 export class StoreSource implements Source {
   readonly kind = "sink";
   readonly archive: StoreArchive;

@@ -32,12 +32,16 @@ const ROWS = {
   ranges: v.tuple([ranges]),
   batch: v.tuple([integer, integer, integer, integer, integer]),
   payload: v.tuple([v.instance(Uint8Array)]),
+  namedPayload: v.tuple([integer, v.instance(Uint8Array)]),
   loss: v.tuple([text, ranges]),
   anchor: v.tuple([text, integer, integer, integer]),
   partial: v.tuple([integer, integer, integer, integer, integer]),
   status: v.tuple([text, text, integer, integer, text]),
   clock: v.tuple([integer, maybeInteger, maybeInteger]),
 };
+
+/** Above this, a round trip costs little beside the bytes. */
+const SMALL_PAYLOAD_BYTES = 65_536;
 
 export const OF_RECORDING = "device = $1 AND recording = $2";
 
@@ -118,6 +122,15 @@ export class SqlReader implements StoreReader {
   async payload({ device, recording }: RecordingName, firstSeq: number): Promise<Uint8Array | undefined> {
     const sql = `SELECT payload FROM batches WHERE ${OF_RECORDING} AND first_seq = $3`;
     return (await this.#rows(ROWS.payload, sql, device, recording, firstSeq))[0]?.[0];
+  }
+
+  async smallPayloads(
+    { device, recording }: RecordingName,
+    [start, end]: Range,
+  ): Promise<Map<number, Uint8Array>> {
+    const sql = `SELECT first_seq, payload FROM batches
+      WHERE ${OF_RECORDING} AND first_seq >= $3 AND first_seq < $4 AND length(payload) <= ${SMALL_PAYLOAD_BYTES}`;
+    return new Map(await this.#rows(ROWS.namedPayload, sql, device, recording, start, finite(end)));
   }
 
   async losses({ device, recording }: RecordingName): Promise<Loss[]> {

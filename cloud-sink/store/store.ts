@@ -65,6 +65,8 @@ export interface StoreReader {
   /** Up to `limit` of the batches that overlap `range`, in seq order. Batches never overlap each other. */
   batches(name: RecordingName, range: Range, limit: number): Promise<BatchIndex[]>;
   payload(name: RecordingName, firstSeq: number): Promise<Uint8Array | undefined>;
+  /** By first seq, of the batches that start within `range`. Large ones are left out, for `payload` to give. */
+  smallPayloads(name: RecordingName, range: Range): Promise<Map<number, Uint8Array>>;
   /** As declared. Where a frame is both stored and lost, it is stored. */
   losses(name: RecordingName): Promise<Loss[]>;
   /** In the same order every time. */

@@ -10,6 +10,9 @@ import type { BatchIndex, StoreReader } from "./store.ts";
 /** Short reads let a running sink checkpoint its log during a long export. */
 const PAGE_BATCHES = 1000;
 
+/** While batch after batch is wanted, each read fetches as many again, up to this, to spare round trips. */
+const READ_AHEAD_BATCHES = 64;
+
 /** Gives the fault instead of the batch if its bytes have been damaged since they were stored. */
 export function decodeStored(payload: Uint8Array): Batch | FormatError {
   try {
@@ -31,14 +34,22 @@ export async function* readBatches(
   let current: { id: number; header: Header } | undefined;
   for (let next: number | undefined = within[0]; next !== undefined; ) {
     const page: BatchIndex[] = await store.batches(name, [next, within[1]], PAGE_BATCHES);
-    for (const index of page) {
+    let ahead = new Map<number, Uint8Array>();
+    let streak = 0;
+    let aheadUntil = 0;
+    for (const [at, index] of page.entries()) {
       const { range, headerId: id } = index;
       if (current?.id !== id)
         current = { id, header: (await store.header(name, id)) ?? rebuildHeader(name, size) };
       const { header } = current;
+      streak = !wanted || wanted(index, header) ? streak + 1 : 0;
+      if (streak > 2 && range[0] >= aheadUntil) {
+        aheadUntil = (page.slice(at, at + Math.min(streak, READ_AHEAD_BATCHES)).at(-1) ?? index).range[1];
+        ahead = await store.smallPayloads(name, [range[0], aheadUntil]);
+      }
       yield {
         range,
-        entries: !wanted || wanted(index, header) ? await entriesOf(store, name, range, header) : [],
+        entries: streak > 0 ? await entriesOf(store, name, range, header, ahead.get(range[0])) : [],
       };
     }
     next = page[PAGE_BATCHES - 1]?.range[1];
@@ -50,8 +61,9 @@ async function entriesOf(
   name: RecordingName,
   range: Range,
   header: Header,
+  fetched: Uint8Array | undefined,
 ): Promise<Entry[]> {
-  const payload = await store.payload(name, range[0]);
+  const payload = fetched ?? (await store.payload(name, range[0]));
   // A sink has removed it since its page was read.
   if (!payload) return absentAt(name, [range], await store.recording(name), []);
   const batch = decodeStored(payload);

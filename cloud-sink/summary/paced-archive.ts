@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { RecordingName } from "../../core/header.ts";
 import type { Range } from "../../core/ranges.ts";
 import type { Entry, SourceFilter } from "../../core/source.ts";
+import { processCpuMs } from "../cpu-clock.ts";
 import { restMsAfter } from "../fair-queue.ts";
 import type { Store } from "../store/store.ts";
 import { StoreArchive } from "./store-archive.ts";
@@ -20,12 +21,12 @@ export class PacedArchive extends StoreArchive {
     range: Range,
     wanted: SourceFilter["wanted"],
   ): AsyncGenerator<Entry> {
-    let sinceMs = performance.now();
+    let sinceMs = processCpuMs();
     for await (const entry of super.read(name, range, wanted)) {
-      const restMs = restMsAfter(performance.now() - sinceMs);
+      const restMs = restMsAfter(processCpuMs() - sinceMs);
       yield entry;
       if (restMs > 0) await sleep(restMs, undefined, { signal: this.#signal });
-      sinceMs = performance.now();
+      sinceMs = processCpuMs();
     }
   }
 }

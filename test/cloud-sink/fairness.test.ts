@@ -106,8 +106,8 @@ test("every message is taken or dropped, each device's in order, within the limi
 
 test("a mat behind a flood that overfills the sink is answered first, and loses nothing", async () => {
   // Each look at the clock finds 30 ms gone, as if every message were dear.
-  let nowMs = 0;
-  const { receive, receiver, acks } = openReceiver(undefined, { nowMs: () => (nowMs += 30) });
+  let cpuMs = 0;
+  const { receive, receiver, acks } = openReceiver(undefined, { cpuMs: () => (cpuMs += 30) });
   const junk = Buffer.alloc(2 ** 20);
   for (const seq of seqs(0, 50))
     receive("frames", batchPayload(seq, seq + 1, testHeader({ device: "flood" })), "flood");

@@ -120,6 +120,8 @@ export function testStoreContract(newStore) {
     expect(await store.batches(NAME, [30, Infinity], 9)).toEqual([batchIndex(far, far + 10)]);
     expect(await store.batches(NAME, ALL, 1)).toEqual([batchIndex(0, 10)]);
     expect(Buffer.compare(await store.payload(NAME, far), bytes)).toBe(0);
+    await store.transaction((writer) => writer.addBatch(NAME, batchIndex(5, 6), Uint8Array.of(7)));
+    expect([...(await store.smallPayloads(NAME, ALL))].map(([seq, [byte]]) => [seq, byte])).toEqual([[5, 7]]);
     await store.transaction((writer) => writer.removeBatches(NAME, [0, 20]));
     expect(await store.batches(NAME, [0, far], 9)).toEqual([batchIndex(20, 30)]);
   });

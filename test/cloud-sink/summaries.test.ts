@@ -52,9 +52,11 @@ test("partials of batches that came in any order give what the frames give, and 
   const window = { fromUs: at(3.3), toUs: at(1390) };
   const expected = await sink.fromFrames(window);
   const payload = vi.spyOn(sink.store, "payload");
+  const several = vi.spyOn(sink.store, "smallPayloads");
   expectAlike(await sink.ask(window), expected);
   expect(expected.frames).toBe(138_670);
-  expect(payload.mock.calls.length).toBeLessThanOrEqual(8);
+  const readAhead = several.mock.settledResults.reduce((sum, { value }) => sum + value.size, 0);
+  expect(payload.mock.calls.length + readAhead).toBeLessThanOrEqual(8);
   expect(sink.log.lines).toEqual([]);
 });
 

@@ -1,0 +1,53 @@
+import { readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
+import { fillStore } from "../cloud-sink/store-contract.ts";
+import { matlink } from "../support/processes.ts";
+import { scratchFolder } from "../support/scratch.ts";
+
+async function withData() {
+  const cwd = scratchFolder();
+  const store = new SqliteStore(join(cwd, "data", "matlink.db"), "write");
+  await fillStore(store, ["bed1", "bed2"], 5);
+  return { cwd, store, run: (line) => matlink(line.split(" "), { cwd }) };
+}
+
+const refused = (text) => ({ code: 2, stderr: expect.stringContaining(text) });
+
+test("erase does nothing without --yes, and then takes one device", async () => {
+  const { run, store } = await withData();
+  expect(await run("erase data --device bed1")).toMatchObject(
+    refused("would erase bed1: 5 frames in 1 recording"),
+  );
+  expect(await store.devices()).toEqual(["bed1", "bed2"]);
+  expect(await run("erase data --device bed1 --yes")).toMatchObject({ code: 0 });
+  expect(await run("erase data --device bed1 --yes")).toMatchObject(refused("holds nothing of bed1"));
+  expect(await store.devices()).toEqual(["bed2"]);
+});
+
+test("a backup is one private file, and neither it nor a restore replaces anything", async () => {
+  const { run, cwd } = await withData();
+  expect((await run("backup data --output backup.db")).code).toBe(0);
+  expect(readdirSync(cwd)).toEqual(["backup.db", "data"]);
+  expect(statSync(join(cwd, "backup.db")).mode & 0o777).toBe(0o600);
+  expect(
+    await Promise.all(["backup data --output backup.db", "restore backup.db --data data"].map(run)),
+  ).toMatchObject([refused("backup.db exists already"), refused("matlink.db exists already")]);
+});
+
+test("options that would erase too soon, or split a recording, are refused", async () => {
+  const lines = [
+    "sink --keep-frames 30 --keep-summaries 6m",
+    "sink --data data --group ward --keep-frames 30d --keep-summaries 1w",
+  ];
+  const [units, together] = await Promise.all(
+    lines.map((line) => matlink(line.split(" "), { cwd: scratchFolder() })),
+  );
+  expect(units.stderr).toMatch(
+    /keep-frames: must be an age.*keep-summaries: must be an age.*--data: is required/s,
+  );
+  expect(together.stderr).toMatch(
+    /needs --database.*needs --broker.*--keep-summaries: needs a --keep-frames/s,
+  );
+});
