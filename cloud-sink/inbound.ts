@@ -5,7 +5,7 @@ import { type Header, parseHeader, type RecordingName } from "../core/header.ts"
 import type { Loss } from "../core/loss.ts";
 import { parseTime } from "../core/time.ts";
 import type { ClockAnchor } from "../core/timeline.ts";
-import { decodeBatch, UnreadableBatchError } from "../core/wire/batch.ts";
+import { type Batch, decodeBatch, UnreadableBatchError } from "../core/wire/batch.ts";
 import { decodeClock, decodeLoss, decodeText } from "../core/wire/messages.ts";
 import { parseStatus } from "../core/wire/status.ts";
 import type { Channel } from "../core/wire/topics.ts";
@@ -25,8 +25,8 @@ export interface InboundBatch extends RecordingName {
   readonly kind: "batch";
   readonly size: Size;
   readonly index: BatchIndex;
-  /** The frames are not kept: waiting messages then cost only their bytes. */
   readonly payload: Uint8Array;
+  readonly batch: Batch;
 }
 
 export type Inbound =
@@ -92,9 +92,11 @@ function readStatus(
 
 function readBatch(device: string, payload: Uint8Array): Inbound {
   try {
-    const { frames, rows, cols, headerId, recording, device: stated } = decodeBatch(payload);
+    const batch = decodeBatch(payload);
+    const { frames, rows, cols, headerId, recording, device: stated } = batch;
     const index = { ...indexOf(frames), headerId };
-    if (stated === device) return { kind: "batch", device, recording, size: { rows, cols }, index, payload };
+    if (stated === device)
+      return { kind: "batch", device, recording, size: { rows, cols }, index, payload, batch };
     return {
       kind: "refusal",
       device,

@@ -8,7 +8,7 @@ import { indexOf, type Size, sameCells, sameSize, sliceFrames } from "../core/fr
 import type { Header, RecordingName } from "../core/header.ts";
 import type { Loss } from "../core/loss.ts";
 import { countOf, covers, intersect, type Ranges, subtract, union } from "../core/ranges.ts";
-import { type Batch, decodeBatch, encodeBatch } from "../core/wire/batch.ts";
+import { encodeBatch } from "../core/wire/batch.ts";
 import type { Receipt } from "../core/wire/messages.ts";
 import type { Inbound, InboundBatch } from "./inbound.ts";
 import { acknowledgedIn, NEW_RECORDING } from "./store/recording-state.ts";
@@ -106,7 +106,7 @@ async function ingestBatch(
   state: RecordingState,
   message: InboundBatch,
 ): Promise<Outcome> {
-  const { recording, size, index } = message;
+  const { recording, size, index, batch } = message;
   const { range, headerId } = index;
   if (!fits(state, size)) {
     return refusal(message, { range, reason: `the recording is ${state.size?.rows}×${state.size?.cols}` });
@@ -116,8 +116,7 @@ async function ingestBatch(
   // Expired frames are acknowledged again, and not brought back.
   const fresh = subtract([range], union(stored, state.expired));
   if (covers(fresh, range)) await store.addBatch(message, index, message.payload);
-  else if (fresh.length > 0) {
-    const batch = decodeBatch(message.payload);
+  else {
     for (const part of fresh) {
       const frames = sliceFrames(batch.frames, part);
       await store.addBatch(message, { ...indexOf(frames), headerId }, encodeBatch({ ...batch, frames }));
@@ -152,10 +151,10 @@ async function compareWithStored(
   message: InboundBatch,
 ): Promise<{ differing: Ranges; removed: Ranges }> {
   const { range } = message.index;
+  const { frames } = message.batch;
   let differing: Ranges = [];
   let removed: Ranges = [];
   if (intersect(stored, [range]).length === 0) return { differing, removed };
-  let batch: Batch | undefined;
   for (const index of await store.batches(message, range, countOf([range]))) {
     const payload = (await store.payload(message, index.range[0])) ?? new Uint8Array(0);
     // Most resends are the same bytes, and come when the sink is behind already.
@@ -166,8 +165,6 @@ async function compareWithStored(
       removed = union(removed, [index.range]);
       continue;
     }
-    batch ??= decodeBatch(message.payload);
-    const { frames } = batch;
     const others = sliceFrames(old.frames, range).filter(({ seq, cells }) => {
       const sent = frames[seq - range[0]];
       return !sent || !sameCells(sent.cells, cells);

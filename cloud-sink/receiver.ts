@@ -4,13 +4,14 @@
  */
 import { setImmediate as giveWay, setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../core/errors.ts";
-import type { RecordingName } from "../core/header.ts";
+import type { Header, RecordingName } from "../core/header.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
 import { describeRange, type Range, type Ranges } from "../core/ranges.ts";
+import type { Batch } from "../core/wire/batch.ts";
 import type { Transport } from "../core/wire/broker-link.ts";
 import { type Ack, encodeJson, type Receipt } from "../core/wire/messages.ts";
 import { parseTopic, topicOf } from "../core/wire/topics.ts";
-import { processCpuMs } from "./cpu-clock.ts";
+import { createCpuClock } from "./cpu-clock.ts";
 import { FairQueue, type Queued } from "./fair-queue.ts";
 import { type Inbound, readInbound } from "./inbound.ts";
 import { ingest, type Outcome, prepareFor } from "./ingest.ts";
@@ -24,6 +25,9 @@ const GROUP_WORK_MS = 40;
 
 /** Bounds how many devices a transaction keeps from other sinks. */
 const GROUP_MESSAGES = 256;
+
+/** Bounds the memory of a group's frames, which a small payload can make large. */
+const GROUP_CELLS = 2 ** 21;
 
 /** How often to look for work while all who have some are resting. */
 const REST_POLL_MS = 5;
@@ -66,6 +70,8 @@ export interface ReceiverOptions {
   readonly wallUs: () => number | undefined;
   /** After the commit of frames in `range`, with all that their recording now holds. */
   readonly onStored?: (name: RecordingName, range: Range, stored: Ranges) => void;
+  /** After the commit of a header, or of a batch whose frames were all new. Before `onStored`. */
+  readonly onAdded?: (added: Header | Batch) => void;
   /** For each batch that is answered, with how long it has been in the sink. */
   readonly onAnswered?: (waitMs: number) => void;
   readonly onCommitted?: (durationMs: number) => void;
@@ -98,7 +104,7 @@ export class Receiver {
 
   constructor(options: ReceiverOptions) {
     this.#options = options;
-    this.#cpuMs = options.cpuMs ?? processCpuMs;
+    this.#cpuMs = options.cpuMs ?? createCpuClock();
     this.#badInput = new ThrottledWarning(options.log);
     this.#refusals = new ThrottledWarning(options.log);
     this.#overload = new ThrottledWarning(options.log);
@@ -170,12 +176,18 @@ export class Receiver {
     const group: Checked[] = [];
     let cpuMs = this.#cpuMs();
     const endsAtMs = cpuMs + GROUP_WORK_MS;
-    for (let taken = 0; taken < GROUP_MESSAGES && cpuMs < endsAtMs; taken++) {
+    for (
+      let taken = 0, cells = 0;
+      taken < GROUP_MESSAGES && cells < GROUP_CELLS && cpuMs < endsAtMs;
+      taken++
+    ) {
       const waiting = this.#queue.take(performance.now());
       if (!waiting) return taken > 0 ? group : undefined;
       try {
         const message = readInbound(waiting, waiting.payload, waiting.retained, waiting.wallUs);
         if (message) group.push({ message, atMs: waiting.atMs });
+        if (message?.kind === "batch")
+          cells += message.batch.frames.length * message.size.rows * message.size.cols;
       } catch (error) {
         this.#skip(waiting.topic, error);
       }
@@ -213,7 +225,7 @@ export class Receiver {
         for (const checked of group) {
           const sinceMs = this.#cpuMs();
           done.push([checked, await ingest(transaction, checked.message)]);
-          // A resend may be decoded again here, with all that it overlaps.
+          // The batches that a resend overlaps are decoded here.
           this.#charge(checked.message.device, sinceMs);
         }
         return done;
@@ -242,6 +254,9 @@ export class Receiver {
       { receipt, wakes, stored, newFrames = 0, repeatedFrames = 0 },
     ] of outcomes) {
       const { device } = message;
+      if (message.kind === "header" && receipt) this.#options.onAdded?.(message.header);
+      if (message.kind === "batch" && newFrames === message.batch.frames.length)
+        this.#options.onAdded?.(message.batch);
       if (stored && message.kind === "batch") this.#options.onStored?.(message, message.index.range, stored);
       if (message.kind === "batch") this.#options.onAnswered?.(performance.now() - atMs);
       this.counts.frames += newFrames;

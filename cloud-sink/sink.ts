@@ -61,6 +61,8 @@ export class Sink {
       prefix,
       wallUs,
       gatherMs: GROUP_MS,
+      // A member of a group sees too few of a block's batches to sum it up.
+      onAdded: group ? undefined : (added) => this.#indexer.take(added),
       onStored: (name, range, stored) => this.#indexer.note(name, range, stored),
       onAnswered: (waitMs) => this.#metrics.ackSeconds.observe(waitMs / 1000),
       onCommitted: (durationMs) => this.#metrics.commitSeconds.observe(durationMs / 1000),

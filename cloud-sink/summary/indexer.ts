@@ -3,16 +3,21 @@
  * is only in memory: a partial that is missing makes a summary slower, never wrong, and a start looks for those.
  */
 import { messageOf } from "../../core/errors.ts";
-import { keyOf, type RecordingName } from "../../core/header.ts";
+import { type Header, keyOf, type RecordingName } from "../../core/header.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { covers, type Range, type Ranges } from "../../core/ranges.ts";
 import { blocksOver } from "../../core/summary/blocks.ts";
-import { type FillOptions, fillPartials } from "../../core/summary/fill.ts";
+import { type FillOptions, fillPartials, type PackedPartial } from "../../core/summary/fill.ts";
+import type { Batch } from "../../core/wire/batch.ts";
 import type { Store } from "../store/store.ts";
+import { OpenBlocks } from "./open-blocks.ts";
 import { PacedArchive } from "./paced-archive.ts";
 
 /** A recording that has had no frames for this long gets partials for its unfinished blocks too. */
 const IDLE_MS = 600_000;
+
+/** Of completed blocks that wait to be saved. Any more are made again from the store. */
+const MAX_READY_BYTES = 32 * 1024 * 1024;
 
 interface Touched {
   readonly name: RecordingName;
@@ -29,6 +34,9 @@ export class Indexer {
   readonly #nowMs: () => number;
   readonly #touched = new Map<string, Touched>();
   readonly #stopping = new AbortController();
+  readonly #open = new OpenBlocks();
+  readonly #ready: PackedPartial[] = [];
+  #readyBytes = 0;
   #working: Promise<void> | undefined;
   #swept = false;
 
@@ -37,6 +45,19 @@ export class Indexer {
     this.#archive = new PacedArchive(store, this.#stopping.signal);
     this.#trouble = new ThrottledWarning(log);
     this.#nowMs = nowMs;
+  }
+
+  /** A header, or a batch of new frames, has been committed. This only saves reading it back. */
+  take(added: Header | Batch): void {
+    if ("fields" in added) {
+      this.#open.addHeader(added);
+      return;
+    }
+    for (const completed of this.#open.addBatch(added)) {
+      if (this.#readyBytes >= MAX_READY_BYTES) return;
+      this.#ready.push(completed);
+      this.#readyBytes += completed.bytes.length;
+    }
   }
 
   /** Frames of `range` have been committed, and the recording now holds `stored`. */
@@ -74,6 +95,7 @@ export class Indexer {
   }
 
   async #work(): Promise<void> {
+    this.#open.dropIdle();
     if (!this.#swept) {
       for (const device of await this.#store.devices()) {
         for (const name of await this.#store.recordings(device))
@@ -100,6 +122,10 @@ export class Indexer {
 
   async #fill(name: RecordingName, options: FillOptions): Promise<void> {
     const { signal } = this.#stopping;
+    for (let ready = this.#ready.shift(); ready && !signal.aborted; ready = this.#ready.shift()) {
+      this.#readyBytes -= ready.bytes.length;
+      await this.#archive.savePartial(ready.name, ready.index, ready.bytes);
+    }
     signal.throwIfAborted();
     await fillPartials(this.#archive, await this.#archive.outline(name), { ...options, signal });
   }

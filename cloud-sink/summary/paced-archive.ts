@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { RecordingName } from "../../core/header.ts";
 import type { Range } from "../../core/ranges.ts";
 import type { Entry, SourceFilter } from "../../core/source.ts";
-import { processCpuMs } from "../cpu-clock.ts";
+import { createCpuClock } from "../cpu-clock.ts";
 import { restMsAfter } from "../fair-queue.ts";
 import type { Store } from "../store/store.ts";
 import { StoreArchive } from "./store-archive.ts";
@@ -10,6 +10,7 @@ import { StoreArchive } from "./store-archive.ts";
 /** For work in the background, which decodes every batch once more. It rests after a slow one, as ingest does. */
 export class PacedArchive extends StoreArchive {
   readonly #signal: AbortSignal;
+  readonly #cpuMs = createCpuClock();
 
   constructor(store: Store, signal: AbortSignal) {
     super(store);
@@ -21,12 +22,12 @@ export class PacedArchive extends StoreArchive {
     range: Range,
     wanted: SourceFilter["wanted"],
   ): AsyncGenerator<Entry> {
-    let sinceMs = processCpuMs();
+    let sinceMs = this.#cpuMs();
     for await (const entry of super.read(name, range, wanted)) {
-      const restMs = restMsAfter(processCpuMs() - sinceMs);
+      const restMs = restMsAfter(this.#cpuMs() - sinceMs);
       yield entry;
       if (restMs > 0) await sleep(restMs, undefined, { signal: this.#signal });
-      sinceMs = processCpuMs();
+      sinceMs = this.#cpuMs();
     }
   }
 }

@@ -17,7 +17,10 @@ const at = (seconds) => START_US + seconds * 1e6;
 function openSink() {
   const store = new SqliteStore(":memory:", "write");
   const time = { nowMs: 0 };
-  const sink = openReceiver(store, { onStored: (...stored) => indexer.note(...stored) });
+  const sink = openReceiver(store, {
+    onAdded: (added) => indexer.take(added),
+    onStored: (...stored) => indexer.note(...stored),
+  });
   const indexer = new Indexer(store, sink.log, () => time.nowMs);
   const summaries = new Summaries(sink.source.archive);
   return {
@@ -58,6 +61,23 @@ test("partials of batches that came in any order give what the frames give, and 
   const readAhead = several.mock.settledResults.reduce((sum, { value }) => sum + value.size, 0);
   expect(payload.mock.calls.length + readAhead).toBeLessThanOrEqual(8);
   expect(sink.log.lines).toEqual([]);
+});
+
+test("frames that come in order are summed up without being read back, and a refused resend is not", async () => {
+  const sink = openSink();
+  const later = testHeader({
+    clock: { ...ANCHOR, monotonicUs: ANCHOR.monotonicUs + 1e6, wallUs: ANCHOR.wallUs + 1e6 },
+  });
+  for (const { text } of [HEADER, later]) await sink.deliver("header", text);
+  await sink.indexer.work();
+  const payload = vi.spyOn(sink.store, "payload");
+  await sink.send(testFrames(0, 1000));
+  await sink.send(testFrames(1000, 4096), later);
+  expect(await sink.store.partials(NAME, 0, [0, Infinity])).toHaveLength(2);
+  expect(payload).not.toHaveBeenCalled();
+  await sink.send(testFrames(0, 2100).map((frame) => ({ ...frame, cells: new Uint16Array(6) })));
+  await sink.send(testFrames(4096, 6144), later);
+  expectAlike(await sink.ask(), await sink.fromFrames());
 });
 
 test("backfill replaces a cached answer, and a partial that was made without it", async () => {
