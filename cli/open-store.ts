@@ -86,7 +86,9 @@ async function postgresAt(url: string, origin: string, settings: SignIn): Promis
 }
 
 async function isSqlite(path: string): Promise<boolean> {
-  const file = await open(path);
+  // A file that cannot be read is reported by whatever opens it next.
+  const file = await open(path).catch(() => undefined);
+  if (!file) return false;
   const { buffer } = await file.read(Buffer.alloc(SQLITE_MAGIC.length)).finally(() => file.close());
   return buffer.toString("latin1") === SQLITE_MAGIC;
 }

@@ -6,6 +6,7 @@ import { setImmediate as giveWay, setTimeout as sleep } from "node:timers/promis
 import { messageOf } from "../core/errors.ts";
 import type { Header, RecordingName } from "../core/header.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
+import { previewValue } from "../core/preview.ts";
 import { describeRange, type Range, type Ranges } from "../core/ranges.ts";
 import type { Batch } from "../core/wire/batch.ts";
 import type { Transport } from "../core/wire/broker-link.ts";
@@ -205,9 +206,7 @@ export class Receiver {
 
   #skip(topic: string, error: unknown): void {
     this.counts.unreadableMessages++;
-    this.#badInput.warn(
-      () => `Skipped a message on ${JSON.stringify(topic.slice(0, 200))}: ${messageOf(error)}`,
-    );
+    this.#badInput.warn(() => `Skipped a message on ${previewValue(topic)}: ${messageOf(error)}`);
   }
 
   async #commitGroup(fresh: readonly Checked[]): Promise<void> {
