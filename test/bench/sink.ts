@@ -14,6 +14,7 @@ import { startCluster } from "../system/postgres-cluster.ts";
 import { meter, referenceFrames, Stage, waitFor } from "./gateway/stage.ts";
 import { figure, printTable } from "./report.ts";
 import { connectAll, createEncoder, everySecond, Gateway } from "./sink/fleet.ts";
+import { startFlood } from "./sink/flood.ts";
 
 const {
   MATLINK_BENCH_SECONDS = 40,
@@ -28,18 +29,19 @@ const LOADS = [
   { name: "reference", mats: 50, side: 32, hz: 100 },
   { name: "small", mats: 1000, side: 16, hz: 10 },
   { name: "reconnect", mats: 1000, side: 16, hz: 10, backlogS: 10 * Math.ceil(SECONDS * 0.3) },
+  { name: "flood", mats: 100, side: 16, hz: 10, flooded: true, only: "SQLite" },
 ].map((load) => ({ ...load, mats: Math.ceil(load.mats * MATLINK_BENCH_SHARE) }));
 
 export async function benchSink() {
   const runs = [];
   for (const store of ["SQLite", "PostgreSQL"]) {
-    for (const load of LOADS) {
+    for (const load of LOADS.filter(({ only = store }) => only === store)) {
       if (new RegExp(MATLINK_BENCH_ONLY, "i").test(`${store} ${load.name}`))
         runs.push({ store, ...load, ...(await withSink(store, (parts) => measure(parts, load))) });
     }
   }
-  const titleOf = ({ store, mats, side, hz, backlogS }) =>
-    `${store}, ${mats} of ${side}×${side} at ${hz} Hz${backlogS ? `, reconnecting with ${backlogS} s each` : ""}`;
+  const titleOf = ({ store, mats, side, hz, backlogS, flooded }) =>
+    `${store}, ${mats} of ${side}×${side} at ${hz} Hz${backlogS ? `, reconnecting with ${backlogS} s each` : ""}${flooded ? ", beside a flood" : ""}`;
   printTable(
     "Sink. CPU is in per cent of a core, and acknowledgement times are of live batches, at the gateway",
     runs.map((run) => ({
@@ -64,11 +66,18 @@ export async function benchSink() {
     const measured = `${run.storedFrames} of ${run.allFrames} frames, ${run.blocksBehind} blocks with no summary`;
     if (run.backlogS)
       return { target: `${titleOf(run)}: all is stored`, measured, met: isFull ? whole : undefined };
+    // A gateway gives up on a batch after 5 s.
+    const keepsUp = whole && run.p99Ms < 5000;
+    if (run.flooded)
+      return {
+        target: `${titleOf(run)}: sustained`,
+        measured: `${measured}, p99 ${figure(run.p99Ms)} ms`,
+        met: isFull ? keepsUp : undefined,
+      };
     return {
       target: `${titleOf(run)}: sustained, with flat memory`,
       measured: `${measured}, p99 ${figure(run.p99Ms)} ms, summaries done ${figure(run.summaryLagS)} s after, ${figure(second)} to ${figure(last)} MiB`,
-      // A gateway gives up on a batch after 5 s.
-      met: isFull ? whole && run.p99Ms < 5000 && run.summaryLagS < 5 && last <= 1.15 * second : undefined,
+      met: isFull ? keepsUp && run.summaryLagS < 5 && last <= 1.15 * second : undefined,
     };
   });
 }
@@ -120,7 +129,7 @@ async function withSink(kind, use) {
   }
 }
 
-async function measure({ broker, sink, scalar, cpuS, storeBytes }, { mats, side, hz, backlogS }) {
+async function measure({ broker, sink, scalar, cpuS, storeBytes }, { mats, side, hz, backlogS, flooded }) {
   const middle = (cells) =>
     Uint16Array.from(
       { length: side * side },
@@ -148,6 +157,7 @@ async function measure({ broker, sink, scalar, cpuS, storeBytes }, { mats, side,
 
   const connecting = connectAll(gateways, broker);
   if (!backlogS) await connecting.then(() => settle(({ isSettled }) => isSettled));
+  const stopFlood = flooded ? await startFlood(broker) : undefined;
   const stopMats = everySecond(gateways, (gateway) => gateway.tick());
   if (!backlogS) await sleep(1000 * WARM_UP_S);
   waitsMs = [];
@@ -165,6 +175,7 @@ async function measure({ broker, sink, scalar, cpuS, storeBytes }, { mats, side,
   const used = Object.entries(cpuS()).map(([part, now]) => [part, now - before.cpuS[part]]);
   await settle(({ isSettled }) => isSettled);
   await (await connecting)();
+  await stopFlood?.();
 
   const blocks = gateways.reduce((sum, { frames }) => sum + Math.floor(frames / BLOCK_FRAMES[0]), 0);
   const OF_BLOCKS = `FROM partials WHERE level = 0 AND frames = ${BLOCK_FRAMES[0]}`;
@@ -182,7 +193,7 @@ async function measure({ broker, sink, scalar, cpuS, storeBytes }, { mats, side,
     cpuS: Object.fromEntries(used),
     frames: framesMade() - before.frames,
     allFrames: framesMade(),
-    storedFrames: await scalar("SELECT sum(end_seq - first_seq) FROM batches"),
+    storedFrames: await scalar("SELECT sum(end_seq - first_seq) FROM batches WHERE device <> 'flood'"),
     blocksBehind: await blocksBehind(),
     p50Ms: waitsMs[Math.floor(0.5 * waitsMs.length)],
     p99Ms: waitsMs[Math.floor(0.99 * waitsMs.length)],
