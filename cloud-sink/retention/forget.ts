@@ -3,8 +3,10 @@ import { setImmediate as giveWay } from "node:timers/promises";
 import type { RecordingName } from "../../core/header.ts";
 import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
 import { blocksOver } from "../../core/summary/blocks.ts";
+import { fillPartials } from "../../core/summary/fill.ts";
 import { NEW_RECORDING, summarisedIn } from "../store/recording-state.ts";
 import { REMNANT, type Store, type StoreTransaction } from "../store/store.ts";
+import { PacedArchive } from "../summary/paced-archive.ts";
 
 /** A small block's partial cannot be split, so it goes once all of its frames are within `due`. */
 export async function forgetSummaries(
@@ -13,25 +15,29 @@ export async function forgetSummaries(
   due: Ranges,
   signal: AbortSignal,
 ): Promise<void> {
+  const archive = new PacedArchive(store, signal);
   for (const large of blocksOver(1, due)) {
     signal.throwIfAborted();
-    await store.transaction((transaction) => forgetWithin(transaction, name, due, large));
+    // What is left of the large block gets its partial again.
+    if (await store.transaction((transaction) => forgetWithin(transaction, name, due, large)))
+      await fillPartials(archive, await archive.outline(name), { range: large, unfinished: true, signal });
     await giveWay();
   }
 }
 
+/** False if nothing was due. */
 async function forgetWithin(
   store: StoreTransaction,
   name: RecordingName,
   due: Ranges,
   large: Range,
-): Promise<void> {
+): Promise<boolean> {
   await store.claim([name.device]);
   const state = (await store.recording(name)) ?? NEW_RECORDING;
   const held = intersect(summarisedIn(state), [large]);
   const staying = subtract(held, intersect(due, state.expired));
   const blocks = subtract(union([...blocksOver(0, held)]), union([...blocksOver(0, staying)]));
-  if (blocks.length === 0) return;
+  if (blocks.length === 0) return false;
   for (const range of blocks) {
     await store.removePartials(name, 0, range);
     await store.removePartials(name, REMNANT, range);
@@ -41,4 +47,5 @@ async function forgetWithin(
   await store.putRecording(name, updated);
   // Its ranges stay, so that a resend is still known for one, and later frames do not follow a hole.
   if (summarisedIn(updated).length === 0) await store.removeDetails(name);
+  return true;
 }

@@ -144,6 +144,7 @@ export function testRetention(newStore) {
     await sink.send(3000, 5000);
     await sink.pass(51);
     expectAlike(await sink.ask(), await expectedFor([2048, 5000]));
+    expect(await sink.store.partials(NAME, 1, [0, 1])).toMatchObject([{ frames: 2952 }]);
     await sink.pass(50);
     expect((await sink.ask()).frames).toBe(0);
     expect(await sink.audit()).toMatchObject({ expired: [[0, 5000]], pending: [] });

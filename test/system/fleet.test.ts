@@ -10,6 +10,7 @@ import { StoreSource } from "../../cloud-sink/store-source.ts";
 import { audit } from "../../core/audit.ts";
 import { countOf } from "../../core/ranges.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
+import { formatTime } from "../../core/time.ts";
 import { SimulatedSleeper } from "../../device/simulated-sleeper.ts";
 import { framesOf, RECORDING, START_US, seqs, testHeader } from "../support/frames.ts";
 import { recordingLog } from "../support/log.ts";
@@ -62,6 +63,8 @@ const startUpload = (rig) =>
     { cwd: rig.cwd },
   );
 
+const get = (sink, path) => fetch(/pages at (\S+)/.exec(sink.stderr)[1] + path);
+
 async function framesIn(store) {
   const states = await Promise.all(
     DEVICES.map((device) => store.recording({ device, recording: RECORDING })),
@@ -79,7 +82,8 @@ test("three sinks share a stream, lose one of them and the database, and neither
   const { client, on } = await rig.listen();
   const status = JSON.stringify({ state: "online", recording: RECORDING });
   await client.publishAsync("matlink/early/status", status, { qos: 1, retain: true });
-  const sinks = await Promise.all(seqs(0, 3).map(() => rig.startSink({ database, group: "ward" })));
+  const startMember = () => rig.startSink({ database, group: "ward", http: "127.0.0.1:0" });
+  const sinks = await Promise.all(seqs(0, 3).map(startMember));
   const [killed, ...survivors] = sinks;
   const store = await open(database);
   await until(async () => (await store.latestStatuses()).length > 0);
@@ -94,9 +98,10 @@ test("three sinks share a stream, lose one of them and the database, and neither
   await killed.stop("SIGKILL");
   await cluster.crash();
   await Promise.any(survivors.map((sink) => sink.says(/Cannot store/)));
+  expect((await get(survivors[0], "healthz")).status).toBe(503);
   await cluster.start();
   expect(await framesIn(store)).toBeLessThan(DEVICES.length * FRAMES);
-  const newcomer = await rig.startSink({ database, group: "ward" });
+  const newcomer = await startMember();
   expect(await upload.exited).toBe(0);
 
   await client.publishAsync("matlink/early/status", '{"state":"offline"}', { qos: 1, retain: true });
@@ -104,15 +109,29 @@ test("three sinks share a stream, lose one of them and the database, and neither
   const source = new StoreSource(store);
   expect((await linesOf(source)) === (await linesOf(original))).toBe(true);
   expect(await audit(source)).toMatchObject({ whole: true, frames: DEVICES.length * FRAMES });
-  const [ours, theirs] = [source, original].map(({ archive }) => new Summaries(archive));
+  const expected = new Summaries(original.archive);
   for (const device of DEVICES) {
     await until(
       async () => (await store.partials({ device, recording: RECORDING }, 0, [0, 4096])).length === 2,
     );
-    expectAlike(await ours.summary(device, { maps: true }), await theirs.summary(device, { maps: true }));
-    const { events } = await theirs.events(device, {});
+    const summary = JSON.parse(JSON.stringify(await expected.summary(device, { maps: true })));
+    const { events } = await expected.events(device, {});
     expect(events.length).toBeGreaterThan(2);
-    expect((await ours.events(device, {})).events).toEqual(events);
+    const last = (await framesOf(original.entries({ device }))).at(-1);
+    const window = `device=${device}&from=${formatTime(START_US)}&to=${formatTime(START_US + 3600e6)}`;
+    for (const sink of [...survivors, newcomer]) {
+      const ask = async (path) => (await get(sink, `api/${path}`)).json();
+      expectAlike(await ask(`summary?device=${device}&maps=true`), summary);
+      expect((await ask(`events?${window}`)).events).toEqual(events);
+      expect((await ask(`live?device=${device}`)).frames).toMatchObject([
+        { seq: last.seq, cells: [...last.cells] },
+      ]);
+    }
+  }
+  for (const sink of [...survivors, newcomer]) {
+    await until(async () => (await (await get(sink, "api/status?device=early")).json()).state === "offline");
+    expect((await get(sink, "healthz")).status).toBe(200);
+    expect(await (await get(sink, "metrics")).text()).toContain("matlink_sink_store_up 1");
   }
   for (const sink of [...survivors, newcomer]) expect(await sink.stop()).toBe(0);
   for (const sink of survivors) expect(sink.stderr).toMatch(/Stopped: [1-9][\d,]* frames stored/);
