@@ -13,7 +13,7 @@ const RECEIVE_MAXIMUM = 4096;
 /** Short, since a broker on MQTT 3.1.1 may send only 20 messages before it waits for their PUBACKs. */
 const GATHER_WRITES_MS = 5;
 
-/** MQTT.js writes each PUBACK by itself, and with many small batches those system calls cost as much as decoding. */
+/** MQTT.js writes each PUBACK by itself, and with many small batches those system calls add up. */
 function gatherWrites(client: MqttClient): MqttClient {
   const { stream } = client;
   let timer: NodeJS.Timeout | undefined;
