@@ -1,6 +1,7 @@
 import type { Log } from "../core/log.ts";
 import { keysOf } from "./config/option-spec.ts";
 import { BROKER_OPTIONS } from "./config/options/broker.ts";
+import { DATABASE_OPTIONS } from "./config/options/database.ts";
 import { EMBEDDED_BROKER_OPTIONS } from "./config/options/embedded-broker.ts";
 import { EXPORT_OPTIONS } from "./config/options/export.ts";
 import { HTTP_OPTIONS } from "./config/options/http.ts";
@@ -23,6 +24,8 @@ export interface Invocation extends CheckedSettings {
 export interface CommandSpec {
   readonly summary: string;
   readonly takesPath?: true;
+  /** Where PATH is not any source of frames. */
+  readonly pathHelp?: string;
   /** An argument that may be left out. It arrives as `path`. */
   readonly optionalArgument?: { readonly name: string; readonly help: string };
   readonly options: readonly OptionKey[];
@@ -150,11 +153,11 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     summary: "Store what gateways send, and acknowledge it",
     options: [
       ...keysOf(SINK_OPTIONS),
+      ...keysOf(DATABASE_OPTIONS),
       ...keysOf(EMBEDDED_BROKER_OPTIONS),
       ...keysOf(BROKER_OPTIONS),
       ...keysOf(HTTP_OPTIONS),
     ],
-    required: ["data"],
     example: "matlink sink --data data --broker mqtt://127.0.0.1",
     load: () => import("./commands/sink.ts"),
   },
@@ -180,6 +183,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     options: [
       ...keysOf(BROKER_OPTIONS),
       ...(["device", "batchFrames", "codec", "backlogRate", "timeout", "resend"] as const),
+      ...keysOf(DATABASE_OPTIONS),
       ...FILE_OPTIONS,
     ],
     required: ["broker"],
@@ -202,6 +206,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
       "threshold",
       "occupiedShare",
       "output",
+      ...keysOf(DATABASE_OPTIONS),
       ...FILE_OPTIONS,
     ],
     help: ONE_DEVICE,
@@ -211,7 +216,17 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   summary: {
     summary: "Summarise the frames of PATH",
     takesPath: true,
-    options: ["device", "from", "to", "threshold", "occupiedShare", "json", "maps", ...FILE_OPTIONS],
+    options: [
+      "device",
+      "from",
+      "to",
+      "threshold",
+      "occupiedShare",
+      "json",
+      "maps",
+      ...keysOf(DATABASE_OPTIONS),
+      ...FILE_OPTIONS,
+    ],
     help: ONE_DEVICE,
     example: "matlink summary data --device bed1 --json",
     load: () => import("./commands/summary.ts"),
@@ -219,9 +234,37 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
   verify: {
     summary: "Check every frame of PATH; exit 0 if it is whole, 3 with gaps or damage",
     takesPath: true,
-    options: ["device", "json", ...FILE_OPTIONS],
+    options: ["device", "json", ...keysOf(DATABASE_OPTIONS), ...FILE_OPTIONS],
     help: ONE_DEVICE,
     example: "matlink verify spool",
     load: () => import("./commands/verify.ts"),
+  },
+  backup: {
+    summary: "Copy a sink's store, even while it runs, into one file",
+    takesPath: true,
+    pathHelp: "a sink's data folder or a postgres:// URL",
+    options: ["output", ...keysOf(DATABASE_OPTIONS)],
+    required: ["output"],
+    help: { output: "the new file" },
+    example: "matlink backup data --output backup.db",
+    load: () => import("./commands/backup.ts"),
+  },
+  restore: {
+    summary: "Fill a new store from a backup, or from another store",
+    takesPath: true,
+    pathHelp: "a backup, a sink's data folder or a postgres:// URL",
+    options: ["data", "database", ...keysOf(DATABASE_OPTIONS)],
+    example: "matlink restore backup.db --database postgres://matlink@db.example/matlink",
+    load: () => import("./commands/restore.ts"),
+  },
+  erase: {
+    summary: "Remove all that a sink's store holds of one device",
+    takesPath: true,
+    pathHelp: "a sink's data folder, a backup or a postgres:// URL",
+    options: ["device", "yes", ...keysOf(DATABASE_OPTIONS)],
+    required: ["device"],
+    help: { device: "the device to erase" },
+    example: "matlink erase data --device bed1 --yes",
+    load: () => import("./commands/erase.ts"),
   },
 };

@@ -1,5 +1,5 @@
 import { readdir, stat } from "node:fs/promises";
-import { basename, join } from "node:path";
+import { join } from "node:path";
 import { STORE_FILE } from "../cloud-sink/store/store-file.ts";
 import { codeOf, UsageError } from "../core/errors.ts";
 import type { Entry, Source, SourceFilter } from "../core/source.ts";
@@ -7,6 +7,7 @@ import { DiskFolder } from "../edge/spool/folder.ts";
 import { isLocked } from "../edge/spool/lock.ts";
 import { looksLikeSpool, SpoolSource } from "../edge/spool/spool-source.ts";
 import type { Invocation } from "./command-table.ts";
+import { findStore, openStore, type StorePlace } from "./open-store.ts";
 import { keepHeapSmall } from "./small-heap.ts";
 import { Progress } from "./terminal/progress.ts";
 
@@ -51,12 +52,13 @@ async function openSource(
   { path, settings, log }: Invocation,
   progress: Progress | undefined,
 ): Promise<Source> {
+  const store = await findStore(path, settings);
+  if (store !== undefined) return openStoreSource(store);
   const found = await stat(path).catch((error: unknown) => {
     const missing = codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
     throw missing ? new UsageError(`${path}: no such file or folder.`) : error;
   });
   if (!found.isDirectory()) {
-    if (basename(path) === STORE_FILE) return openStore(path);
     // Its format is told from its start, and some formats take two passes.
     if (!found.isFile())
       throw new UsageError(`${path} is a pipe or a device. Save the recording as a file first.`);
@@ -69,7 +71,6 @@ async function openSource(
     });
   }
   const names = await readdir(path);
-  if (names.includes(STORE_FILE)) return openStore(join(path, STORE_FILE));
   const inUse = await isLocked(path);
   if (inUse || looksLikeSpool(names)) return SpoolSource.open(new DiskFolder(path), inUse);
   const inner = await Promise.all(
@@ -83,8 +84,7 @@ async function openSource(
   );
 }
 
-async function openStore(file: string): Promise<Source> {
-  const { SqliteStore } = await import("../cloud-sink/store/sqlite-store.ts");
+async function openStoreSource(place: StorePlace): Promise<Source> {
   const { StoreSource } = await import("../cloud-sink/store-source.ts");
-  return new StoreSource(new SqliteStore(file, "read"));
+  return new StoreSource(await openStore(place, "read"));
 }

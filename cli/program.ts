@@ -42,7 +42,11 @@ export async function runProgram(args: readonly string[]): Promise<number> {
 
 function describe(command: Command, spec: CommandSpec): Command {
   command.description(spec.summary);
-  if (spec.takesPath) command.argument("<PATH>", "a spool folder, a sink's data folder or a recording file");
+  if (spec.takesPath)
+    command.argument(
+      "<PATH>",
+      spec.pathHelp ?? "a spool folder, a sink's data folder or postgres:// URL, or a recording file",
+    );
   if (spec.optionalArgument) command.argument(`[${spec.optionalArgument.name}]`, spec.optionalArgument.help);
   for (const key of [...spec.options, ...keysOf(LOG_OPTIONS)]) {
     const option: OptionSpec = OPTIONS[key];

@@ -21,6 +21,8 @@ export interface RecordingAudit extends RecordingName {
   pending: Ranges;
   /** Removed from a spool after the sink stored them. */
   released: Ranges;
+  /** Removed from a sink for their age. */
+  expired: Ranges;
   lost: Loss[];
 }
 
@@ -48,6 +50,7 @@ export async function audit(source: Source, device?: string): Promise<Audit> {
       stored: [],
       pending: [],
       released: [],
+      expired: [],
       lost: [],
     };
     if (!byKey.has(keyOf(fresh))) byKey.set(keyOf(fresh), fresh);
@@ -59,7 +62,7 @@ export async function audit(source: Source, device?: string): Promise<Audit> {
       whole = false;
       if (damage.length < MAX_DAMAGE_LISTED) damage.push({ where: entry.where, problem: entry.problem });
     } else if (entry.kind === "gap") {
-      whole &&= entry.state === "released";
+      whole &&= entry.state === "released" || entry.state === "expired";
       addGap(auditOf(entry.name), entry);
     } else {
       const { fields } = entry.header;

@@ -11,6 +11,8 @@ export type Gap = { readonly kind: "gap"; readonly name: RecordingName; readonly
   | { readonly state: "lost"; readonly reason: string }
   /** At a sink: not here yet. */
   | { readonly state: "pending" }
+  /** At a sink: they were stored, and have been removed for their age. */
+  | { readonly state: "expired" }
   /** In a spool: the sink has them, and their room was needed. */
   | { readonly state: "released" }
   /** In a file: it does not say why. */

@@ -1,34 +1,40 @@
-import { join } from "node:path";
-import { Sink, type SinkOptions } from "../../cloud-sink/sink.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
-import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
+import { Sink } from "../../cloud-sink/sink.ts";
+import type { Log } from "../../core/log.ts";
+import type { BrokerAccess } from "../../core/wire/broker-access.ts";
 import type { Invocation } from "../command-table.ts";
 import { readBrokerAccess, unusedBrokerProblems } from "../config/broker-access.ts";
 import { readHttpAccess } from "../config/http-access.ts";
 import { accept } from "../config/settings.ts";
+import { sinkProblems } from "../config/sink-problems.ts";
 import type { HttpServer } from "../http/server.ts";
+import { openStore, targetIn } from "../open-store.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { plural } from "../terminal/wording.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
-  invocation.problems.push(...unusedBrokerProblems(invocation.settings));
+  invocation.problems.push(...sinkProblems(invocation), ...unusedBrokerProblems(invocation.settings));
   const httpAccess = await readHttpAccess(invocation);
-  const settings = accept<"data">(invocation);
-  const { data, broker, prefix } = settings;
+  const settings = accept(invocation);
+  const { broker, prefix, group, keepFrames: keepFramesMs, keepSummaries: keepSummariesMs } = settings;
   const access = broker === undefined ? undefined : await readBrokerAccess({ ...settings, broker });
   const { log } = invocation;
   const signal = stopSignal();
-  const store = new SqliteStore(join(data, STORE_FILE), "write");
+  const store = await openStore(await targetIn(settings), "write");
+  let sink: Sink | undefined;
+  const serveOn = (via: BrokerAccess): Promise<void> => {
+    sink = new Sink({ store, broker: via, prefix, group, keepFramesMs, keepSummariesMs, log });
+    return serve(sink, `${prefix}/# in ${store.database.name}`, log, signal);
+  };
   let http: HttpServer | undefined;
   try {
-    http = httpAccess && (await (await import("../http/serve-sink.ts")).serveSink(httpAccess, store, log));
-    if (access) await serve({ store, broker: access, prefix, log }, data, signal);
+    http =
+      httpAccess &&
+      (await (await import("../http/serve-sink.ts")).serveSink(httpAccess, store, log, () => sink));
+    if (access) await serveOn(access);
     else {
       const { openEmbeddedBroker } = await import("../open-embedded-broker.ts");
       const embedded = await openEmbeddedBroker(settings, log);
-      await serve({ store, broker: embedded.sinkAccess, prefix, log }, data, signal).finally(() =>
-        embedded.close(),
-      );
+      await serveOn(embedded.sinkAccess).finally(() => embedded.close());
     }
     return 0;
   } finally {
@@ -37,13 +43,14 @@ export async function run(invocation: Invocation): Promise<number> {
   }
 }
 
-async function serve(options: SinkOptions, data: string, signal: AbortSignal): Promise<void> {
-  const sink = new Sink(options);
-  void sink.ready.then(() => options.log.info(`Storing ${options.prefix}/# in ${data}`));
-  await stopped(signal);
-  await sink.stop();
+async function serve(sink: Sink, what: string, log: Log, signal: AbortSignal): Promise<void> {
+  const running = sink.ready.then(() => {
+    log.info(`Storing ${what}`);
+    return stopped(signal);
+  });
+  await Promise.race([running, stopped(signal)]).finally(() => sink.stop());
   const { frames, repeatedFrames, refusedBatches, unreadableMessages } = sink.counts;
-  options.log.info(
+  log.info(
     `Stopped: ${plural(frames, "frame")} stored, ${plural(repeatedFrames, "repeat")}, ` +
       `${plural(refusedBatches, "refused batch")}, ${plural(unreadableMessages, "unreadable message")}`,
   );

@@ -30,8 +30,20 @@ function describe({ whole, frames, recordings, damage }: Audit): string {
 }
 
 function describeRecording(recording: RecordingAudit): string[] {
-  const { from, to, rows, cols, imported, simulated, timeConfirmed, stored, pending, released, lost } =
-    recording;
+  const {
+    from,
+    to,
+    rows,
+    cols,
+    imported,
+    simulated,
+    timeConfirmed,
+    stored,
+    pending,
+    released,
+    expired,
+    lost,
+  } = recording;
   const row = (label: string, ranges: Ranges, note: string): string[] => {
     if (ranges.length === 0) return [];
     const count = countOf(ranges) === Infinity ? "?" : formatCount(countOf(ranges));
@@ -55,6 +67,7 @@ function describeRecording(recording: RecordingAudit): string[] {
     ...row("stored", stored, ""),
     ...row("pending", pending, " (not at the sink yet)"),
     ...row("released", released, " (at the sink, and removed here for room)"),
+    ...row("expired", expired, " (removed here for their age)"),
     ...lost.flatMap(({ range, reason }) => row("lost", [range], ` (${describeReason(reason)})`)),
   ];
 }

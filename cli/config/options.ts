@@ -1,8 +1,10 @@
 /** Every option, once. The flags, the variables, the file's keys and `--help` all come from this table. */
 import type * as v from "valibot";
 import { BROKER_OPTIONS } from "./options/broker.ts";
+import { DATABASE_OPTIONS } from "./options/database.ts";
 import { DEPLOY_OPTIONS } from "./options/deploy.ts";
 import { EMBEDDED_BROKER_OPTIONS } from "./options/embedded-broker.ts";
+import { ERASE_OPTIONS } from "./options/erase.ts";
 import { EXPORT_OPTIONS } from "./options/export.ts";
 import { HTTP_OPTIONS } from "./options/http.ts";
 import { LOG_OPTIONS } from "./options/log.ts";
@@ -26,6 +28,8 @@ export const OPTIONS = {
   ...HTTP_OPTIONS,
   ...SINK_OPTIONS,
   ...EMBEDDED_BROKER_OPTIONS,
+  ...DATABASE_OPTIONS,
+  ...ERASE_OPTIONS,
   ...WINDOW_OPTIONS,
   ...READING_OPTIONS,
   ...OUTPUT_OPTIONS,

@@ -22,6 +22,7 @@ export function describeFlaw(flaw: Damage | Gap): string {
   const states = {
     pending: "not at the sink yet",
     released: "no longer in this spool; the sink has them",
+    expired: "expired",
     absent: "not in this file",
   };
   const state = flaw.state === "lost" ? `lost (${describeReason(flaw.reason)})` : states[flaw.state];

@@ -9,6 +9,8 @@ export interface Outline extends RecordingName {
   /** Any of its headers, and an intact one if there is one. */
   readonly header: Header | undefined;
   readonly held: Ranges;
+  /** Those of `held` that a sink now has only as partial summaries. */
+  readonly expired?: Ranges;
   readonly gaps: readonly Gap[];
   /** The steady time of the last frame, where later frames are sure to have later times. */
   readonly newestUs?: number | undefined;
@@ -31,6 +33,11 @@ export interface PartialIndex {
   readonly latestUs: number;
 }
 
+/** The partial summary of one run of expired frames, from `firstSeq` on, in a block that was not full. */
+export interface Remnant extends Omit<PartialIndex, "level"> {
+  load(): Promise<Uint8Array | undefined>;
+}
+
 export interface Archive {
   devices(): Promise<string[]>;
   /** In the order they were recorded. */
@@ -40,6 +47,8 @@ export interface Archive {
   read(name: RecordingName, range: Range, wanted: SourceFilter["wanted"]): AsyncIterable<Entry>;
   /** Those whose block starts within `range`, in order. */
   partials(name: RecordingName, level: Level, range: Range): Promise<PartialIndex[]>;
+  /** Those that start within `range`, in order. */
+  remnants?(name: RecordingName, range: Range): Promise<Remnant[]>;
   /** Undefined if it has gone or is damaged. */
   loadPartial(name: RecordingName, index: PartialIndex): Promise<Uint8Array | undefined>;
 }

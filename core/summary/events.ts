@@ -47,7 +47,7 @@ export async function findEvents(
 
   /** False, with no event found, if `startUs` is too late for the mat's state to be known by the window. */
   const replay = async (outline: Outline, startUs: number, holdLimitUs: number): Promise<boolean> => {
-    const walk = new Walk({ fromUs: startUs, toUs }, anchors, options);
+    const walk = new Walk({ fromUs: startUs, toUs }, anchors, { ...options, overhang: true });
     let trueTime: TrueTime = (timeUs) => timeUs;
     const follower = new Follower((detail, seq, steadyUs) => {
       const timeUs = trueTime(steadyUs);

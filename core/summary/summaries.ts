@@ -60,7 +60,11 @@ export class Summaries {
     const { fromUs, toUs, steps = DEFAULT_STEPS } = question;
     if (fromUs === undefined || toUs === undefined) throw new UsageError("from, to: a timeline needs both");
     return this.#ask(`timeline ${steps}`, device, question, signal, (outlines, anchors, options) =>
-      drawUpTimeline(this.#archive, outlines, new Walk(question, anchors, options), { fromUs, toUs, steps }),
+      drawUpTimeline(this.#archive, outlines, new Walk(question, anchors, { ...options, overhang: true }), {
+        fromUs,
+        toUs,
+        steps,
+      }),
     );
   }
 
@@ -76,7 +80,8 @@ export class Summaries {
     return this.#cache.get({
       key: `${kind} ${device} ${fromUs} ${toUs}`,
       version: versionOf(outlines, anchors, toUs ?? Infinity),
-      allowStale,
+      // Nothing of an erased device may be served.
+      allowStale: allowStale && outlines.length > 0,
       signal,
       compute: (abandoned, doNotKeep) => {
         const stopping = this.#options.signal;

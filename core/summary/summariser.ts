@@ -192,7 +192,8 @@ export async function summarise(
     let keptFrames = 0;
     for (const outline of outlines)
       for (const { frames } of await archive.partials(outline, 1, [0, Infinity])) keptFrames += frames;
-    if (keptFrames >= BLOCK_FRAMES[1]) return summariseRecordings(archive, outlines, walk, window);
+    if (keptFrames >= BLOCK_FRAMES[1] || outlines.some(({ expired }) => expired?.length))
+      return summariseRecordings(archive, outlines, walk, window);
   }
   const summariser = new Summariser(walk.times);
   for await (const partial of walk.ofSource(source, window.device)) summariser.add(partial);

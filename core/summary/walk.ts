@@ -2,7 +2,7 @@
 import { FormatError } from "../errors.ts";
 import { type FrameIndex, sliceFrames } from "../frame.ts";
 import { type Header, keyOf } from "../header.ts";
-import { countOf, intersect, type Range } from "../ranges.ts";
+import { countOf, intersect, type Range, subtract } from "../ranges.ts";
 import type { Damage, DeviceAnchor, Entry, Gap, Selection, Source } from "../source.ts";
 import { steadyTimeOf } from "../timeline.ts";
 import type { Archive, Outline, PartialIndex } from "./archive.ts";
@@ -26,6 +26,8 @@ export interface WalkOptions {
   readonly signal?: Pick<AbortSignal, "throwIfAborted"> | undefined;
   readonly onFlaw?: ((flaw: Damage | Gap) => void) | undefined;
   readonly overrides?: SummarySettings | undefined;
+  /** Expired frames cannot be cut at the window's ends. This gives their partials whole, instead of leaving them out. */
+  readonly overhang?: boolean;
 }
 
 export class Walk {
@@ -72,13 +74,15 @@ export class Walk {
       if (intersect(outline.held, [range]).length === 0) return;
       // Frames that have come since the outline was made belong to a later version of the answer.
       const known: Range = [range[0], Math.min(range[1], outline.held.at(-1)?.[1] ?? 0)];
-      yield* this.#ofEntries(archive.read(outline, known, this.#wanted), known);
+      yield* this.#ofFramesAndRemnants(archive, outline, known);
       return;
     }
     const gauge = this.gaugeFor(outline.header);
+    const hasExpired = ({ firstSeq }: PartialIndex): boolean =>
+      level === 0 && intersect(outline.expired ?? [], [blockAt(0, firstSeq)]).length > 0;
     const kept = (await archive.partials(outline, level, range))
       .filter((index) => isCurrent(index, outline, gauge))
-      .map((index) => ({ index, place: this.#placeOf(index, gauge) }));
+      .map((index) => ({ index, place: this.#placeOf(index, gauge, hasExpired(index)) }));
     const inside = kept.filter(({ place }) => place === "inside");
     const loaded = readAhead(inside, ({ index }) => archive.loadPartial(outline, index));
     const below = level === 1 ? 0 : undefined;
@@ -94,6 +98,33 @@ export class Walk {
     if (next < range[1]) yield* this.ofRange(archive, outline, [next, range[1]], below);
   }
 
+  /** Expired frames that no remnant stands in for are reported as a gap. */
+  async *#ofFramesAndRemnants(
+    archive: Archive,
+    outline: Outline,
+    range: Range,
+  ): AsyncGenerator<PartialSummary> {
+    const ofFrames = (part: Range) => this.#ofEntries(archive.read(outline, part, this.#wanted), part);
+    let leftOut = intersect(outline.expired ?? [], [range]);
+    let next = range[0];
+    if (leftOut.length > 0 && outline.header) {
+      const gauge = this.gaugeFor(outline.header);
+      for (const remnant of (await archive.remnants?.(outline, range)) ?? []) {
+        const run: Range = [remnant.firstSeq, remnant.firstSeq + remnant.frames];
+        const place = remnant.gaugeId === gauge.id ? this.#placeOf(remnant, gauge, true) : "across";
+        const partial = place === "inside" ? decodeIfSound(await remnant.load(), gauge) : undefined;
+        if (partial || place === "outside") leftOut = subtract(leftOut, [run]);
+        if (!partial) continue;
+        if (run[0] > next) yield* ofFrames([next, run[0]]);
+        yield partial;
+        next = run[1];
+      }
+    }
+    if (next < range[1]) yield* ofFrames([next, range[1]]);
+    for (const part of leftOut)
+      this.#options.onFlaw?.({ kind: "gap", name: outline, state: "expired", range: part });
+  }
+
   readonly #wanted = ({ earliestUs, latestUs }: FrameIndex, { fields }: Header): boolean => {
     // Frames that are passed over give no entry, and there may be gigabytes of them.
     this.#options.signal?.throwIfAborted();
@@ -104,13 +135,19 @@ export class Walk {
     );
   };
 
-  #placeOf(index: PartialIndex, { fields: { device, clock } }: Gauge): "inside" | "outside" | "across" {
+  #placeOf(
+    index: Omit<PartialIndex, "level">,
+    { fields: { device, clock } }: Gauge,
+    hasExpired: boolean,
+  ): "inside" | "outside" | "across" {
     const trueTime = this.times.under(device, clock);
-    const slackUs = clock ? ANCHOR_SLACK_US : 0;
+    // Slack only sends a walk to the frames, so it is of no use once they have gone.
+    const slackUs = clock && !hasExpired ? ANCHOR_SLACK_US : 0;
     const earliestUs = trueTime(index.earliestUs) - slackUs;
     const latestUs = trueTime(index.latestUs) + slackUs;
     if (earliestUs >= this.#fromUs && latestUs < this.#toUs) return "inside";
-    return latestUs < this.#fromUs || earliestUs >= this.#toUs ? "outside" : "across";
+    if (latestUs < this.#fromUs || earliestUs >= this.#toUs) return "outside";
+    return hasExpired && this.#options.overhang ? "inside" : "across";
   }
 
   async *#ofEntries(entries: AsyncIterable<Entry>, range: Range): AsyncGenerator<PartialSummary> {

@@ -191,7 +191,7 @@ export class SourceOutbox implements Outbox {
   #addGap(gap: Gap): void {
     // Frames that another sink awaits, or that a file leaves out, may still come from elsewhere.
     if (gap.state === "pending" || gap.state === "absent") return;
-    const reason = gap.state === "lost" ? gap.reason : ("released" satisfies LossReason);
+    const reason = gap.state === "lost" ? gap.reason : (gap.state satisfies LossReason);
     this.#parcelOf(gap.name).losses.push({ range: gap.range, reason });
   }
 

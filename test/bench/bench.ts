@@ -8,6 +8,7 @@ const SECTIONS = {
   gateway: async () => (await import("./gateway.ts")).benchGateway(),
   "start-up": async () => (await import("./gateway.ts")).benchStartUp(),
   summaries: async () => (await import("./summaries.ts")).benchSummaries(),
+  sink: async () => (await import("./sink.ts")).benchSink(),
   sizing: async () => (await import("./sizing.ts")).benchSizing(),
   export: async () => (await import("./export.ts")).benchExport(),
   reading: async () => (await import("./reading.ts")).benchReading(),

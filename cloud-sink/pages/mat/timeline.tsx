@@ -18,6 +18,7 @@ export const GAP_NAMES: Record<TimedGap["state"], string> = {
   pending: "Pending",
   lost: "Lost",
   released: "At the sink",
+  expired: "Expired",
   absent: "Not held",
 };
 

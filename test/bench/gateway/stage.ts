@@ -57,7 +57,7 @@ export async function onStage(measure) {
   }
 }
 
-class Stage {
+export class Stage {
   cwd = mkdtempSync(join(tmpdir(), "matlink-bench-"));
   #children = [];
   #clients = [];
