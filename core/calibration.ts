@@ -1,5 +1,6 @@
 /** The meaning of `calibrationConfiguration`. Stored values stay raw; this is applied on reading. */
 import * as v from "valibot";
+import { conversionTableOf } from "./conversion-table.ts";
 import type { Cells, Size } from "./frame.ts";
 import { LIMITS } from "./limits.ts";
 import { describeIssue, integerSchema } from "./validate.ts";
@@ -156,34 +157,13 @@ export function cellAreaCm2Of(pitchMm: NonNullable<CalibrationSettings["cellPitc
   return (typeof pitchMm === "number" ? pitchMm ** 2 : pitchMm[0] * pitchMm[1]) / 100;
 }
 
-/** Some serialisers quote their numbers. */
-function numberIn(value: unknown): number {
-  return typeof value === "number" || (typeof value === "string" && value.trim())
-    ? Number(value)
-    : Number.NaN;
-}
-
-/** .NET writes its keys in camelCase or PascalCase. */
-function memberOf(value: unknown, key: string): unknown {
-  return Object.entries(value ?? {}).find(([name]) => name.toLowerCase() === key.toLowerCase())?.[1];
-}
-
 /**
  * Takes the conversion table of Sensing Tex's software as the `table`, which leaves its header as it was
- * written. A `unit` of ours says that the values have been given a meaning since.
+ * written. A `unit` beside it is only what that program displays.
  */
 function withConversionTable(configuration: unknown): unknown {
-  const points = ["customCalibrationTable", "calibrationTable"]
-    .map((key) => memberOf(memberOf(configuration, key), "conversionTable"))
-    .find((list) => Array.isArray(list) && list.length > 0);
-  if (!Array.isArray(points) || memberOf(configuration, "unit") !== undefined) return configuration;
-  const pairs = points.map((point) =>
-    ["digitalValue", "mmHgValue"].map((key) => numberIn(memberOf(point, key))),
-  );
-  const table = pairs
-    .sort(([a = 0], [b = 0]) => a - b)
-    .filter((pair, index) => String(pair) !== String(pairs[index - 1]));
-  return { ...Object(configuration), unit: "mmHg", table };
+  const table = Object(configuration).table === undefined && conversionTableOf(configuration);
+  return table ? { ...Object(configuration), unit: "mmHg", table } : configuration;
 }
 
 /** A configuration that is not understood, or does not fit the mat, leaves the values as counts. */

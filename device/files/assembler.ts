@@ -29,6 +29,8 @@ export class Assembler {
   #skipped = 0;
   #frames: Frame[] = [];
   #frameBytes = 0;
+  #lastUs = -Infinity;
+  #toldOfStep = false;
 
   constructor(path: string, device: string | undefined, options: ReadingOptions, warn: Warn) {
     this.#path = path;
@@ -61,6 +63,9 @@ export class Assembler {
     this.#header = header;
     this.#expectedSeq = this.#resumeAt.get(keyOf(header.fields));
     this.isEmpty = false;
+    const { fileUnit, cellPitch } = this.#options;
+    if (fileUnit) this.#warn("--file-unit is not used, since the file has a header of matlink's own.");
+    if (cellPitch) this.#warn("--cell-pitch is not used, since the file has a header of matlink's own.");
   }
 
   /** `time` is in microseconds, from where the description says. With no `seq`, the frame is the next. */
@@ -81,6 +86,7 @@ export class Assembler {
     const expected = this.#expectedSeq ?? seq;
     if (seq < expected) throw new FormatError(`seq ${seq} comes after ${expected - 1}`);
     const frame = { seq, timeUs: this.#timeUsOf(time, seq), cells };
+    if (this.#description) this.#checkOrder(frame);
     if (seq > expected || this.#frameBytes >= RUN_BYTES) this.#flush();
     if (seq > expected && this.#header && this.#isWanted(this.#header))
       this.#entries.push(...gapsFor(this.#header.fields, [[expected, seq]], [], "absent"));
@@ -133,6 +139,17 @@ export class Assembler {
     return timeUs;
   }
 
+  #checkOrder({ seq, timeUs }: Frame): void {
+    if (timeUs < this.#lastUs && !this.#toldOfStep) {
+      this.#toldOfStep = true;
+      this.#warn(
+        `the time steps back by ${(this.#lastUs - timeUs) / 1e6} s at frame ${seq}, as when a clock is reset ` +
+          "or rows are sorted. The frames keep their order and their times.",
+      );
+    }
+    this.#lastUs = timeUs;
+  }
+
   #leave(): void {
     this.#flush();
     if (this.#header && this.#description) this.#follows = this.#header.fields.recording;
@@ -140,6 +157,7 @@ export class Assembler {
       this.#resumeAt.set(keyOf(this.#header.fields), this.#expectedSeq);
     this.#description = this.#header = this.#expectedSeq = undefined;
     this.#skipped = 0;
+    this.#lastUs = -Infinity;
   }
 
   #flush(): void {

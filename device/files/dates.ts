@@ -9,6 +9,10 @@ const AFTER_CLOCK = /^\s*(z|utc|gmt)?\s*([-+]\d\d(?::?\d\d)?)?\s*(\d{4})?$/i;
 const HAS_ZONE = /:\d\d[^-+]*(z|utc|gmt|[-+]\d\d:?\d*)( \d{4})?$/i;
 const ALL_DIGITS_DATE = /^\D*(\d{1,2})([-/. ])\s?(\d{1,2})\2\s?(\d{4}|\d\d)\D*$/;
 
+/** As scripts name files: 20260105_220000 or 2026-01-05_22-00-00. Longer runs of digits are Unix times. */
+export const COMPACT_TIME =
+  /^(?!\d{15})((?:19|20)\d\d)-?([01]\d)-?([0-3]\d)[_T -]?([0-2]\d)[-_]?([0-5]\d)[-_]?([0-5]\d)(?:[._-](\d+))?$/;
+
 /** Windows names the months in the user's language. Where two spell different months alike, the first wins. */
 const LANGUAGES = ["en", "de", "fr", "es", "it", "nl", "pt", "sv", "da", "nb"];
 
@@ -54,7 +58,8 @@ function isoClockOf([, hours, minutes, seconds = "00", fraction = "0", half]: Re
   return `${String(hour).padStart(2, "0")}:${minutes}:${seconds}.${fraction}`;
 }
 
-const DAY_US = 24 * 3600e6;
+const HOUR_US = 3600e6;
+const DAY_US = 24 * HOUR_US;
 
 /** Times of day with no date, counted on past midnight. */
 export class DayCounter {
@@ -91,6 +96,7 @@ export class DateReader {
   local = false;
   readonly #reading: Pick<Reading, "options" | "warn">;
   #order: DateOrder | undefined;
+  #lastUs = -Infinity;
 
   constructor(reading: Pick<Reading, "options" | "warn">) {
     this.#reading = reading;
@@ -107,9 +113,23 @@ export class DateReader {
     }
   }
 
-  /** Undefined if the text is no date. */
+  /** Undefined if the text is no date. Give them in the file's order, which settles the hour that comes twice. */
   read(given: string): number | undefined {
-    const text = given.trim();
+    const text = given
+      .trim()
+      .replace(COMPACT_TIME, "$1-$2-$3T$4:$5:$6.$7")
+      .replace(/(?<=\d)\.$/, "");
+    const timeUs = this.#parse(text);
+    if (timeUs === undefined) return undefined;
+    const isSecondTime =
+      timeUs < this.#lastUs - 1e6 &&
+      !HAS_ZONE.test(text) &&
+      new Date(timeUs / 1000).getHours() === new Date((timeUs + HOUR_US) / 1000).getHours();
+    this.#lastUs = timeUs + (isSecondTime ? HOUR_US : 0);
+    return this.#lastUs;
+  }
+
+  #parse(text: string): number | undefined {
     const [, dotNetMs] = /^\/Date\((-?\d+)(?:[-+]\d{4})?\)\/$/.exec(text) ?? [];
     const plain = dotNetMs ? Number(dotNetMs) * 1000 : parseTime(text);
     this.local ||= !dotNetMs && !HAS_ZONE.test(text);

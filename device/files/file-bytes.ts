@@ -1,4 +1,4 @@
-import { open } from "node:fs/promises";
+import { type FileHandle, open } from "node:fs/promises";
 import { finished } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
 import { codeOf, messageOf } from "../../core/errors.ts";
@@ -14,14 +14,20 @@ export class FileBytes {
   /** Why the bytes ended early. */
   problem: string | undefined;
   readonly #onRead: (position: number) => void;
+  readonly #copy: FileHandle | undefined;
 
-  constructor(path: string, onRead: (position: number) => void = () => undefined) {
+  constructor(path: string, onRead: (position: number) => void = () => undefined, copy?: FileHandle) {
     this.path = path;
     this.#onRead = onRead;
+    this.#copy = copy;
+  }
+
+  async close(): Promise<void> {
+    await this.#copy?.close();
   }
 
   async *chunks(): AsyncGenerator<Buffer> {
-    const file = await open(this.path);
+    const file = this.#copy ?? (await open(this.path));
     const onRead = this.#onRead;
     async function* stored(): AsyncGenerator<Buffer> {
       for (let position = 0; ; ) {
@@ -41,7 +47,7 @@ export class FileBytes {
       const { buffer: magic } = await file.read(Buffer.alloc(2), 0, 2, 0);
       yield* magic.readUInt16BE() === 0x1f8b ? this.#unzipped(stored()) : stored();
     } finally {
-      await file.close();
+      if (!this.#copy) await file.close();
     }
   }
 

@@ -1,16 +1,19 @@
+import type { FileHandle } from "node:fs/promises";
 import { FormatError, UsageError } from "../../core/errors.ts";
-import { previewText } from "../../core/preview.ts";
 import type { DeviceAnchor, Entry, Source, SourceFilter } from "../../core/source.ts";
 import { Assembler } from "./assembler.ts";
 import { FileBytes } from "./file-bytes.ts";
 import { TextFile } from "./lines.ts";
 import type { ReadingOptions, Warn } from "./reading.ts";
 import { readerFor } from "./recognise.ts";
+import { SensorChoice } from "./sensor-choice.ts";
 
 /** Each takes a pass over the file. */
 const MAX_SENSORS = 64;
 
-export interface FileListeners {
+export interface FileAccess {
+  /** Read in place of the path, which then only names it in messages. The source closes it. */
+  readonly copy?: FileHandle | undefined;
   readonly onWarning?: Warn;
   /** Bytes of the file as stored. It starts again for each pass. */
   readonly onRead?: (position: number) => void;
@@ -24,20 +27,21 @@ export class FileSource implements Source {
   readonly #options: ReadingOptions;
   readonly #warn: Warn;
 
-  constructor(path: string, options: ReadingOptions = {}, { onWarning, onRead }: FileListeners = {}) {
+  constructor(path: string, options: ReadingOptions = {}, { copy, onWarning, onRead }: FileAccess = {}) {
     const given = new Set<string>();
     this.#warn = (message) => {
       if (!given.has(message)) onWarning?.(`${path}: ${message}`);
       given.add(message);
     };
-    this.#bytes = new FileBytes(path, onRead);
+    this.#bytes = new FileBytes(path, onRead, copy);
     this.#text = new TextFile(this.#bytes, options.encoding, this.#warn);
     this.#options = options;
   }
 
   async *entries({ device }: SourceFilter = {}): AsyncGenerator<Entry> {
     try {
-      yield* this.#read(device);
+      const choice = new SensorChoice(this.#options.sensor);
+      yield* choice.filter(this.#read(device, choice));
     } catch (error) {
       if (!(error instanceof UsageError || error instanceof FormatError)) throw error;
       // Readers do not know the path. "is empty" and "has no frames" continue it as a sentence.
@@ -51,41 +55,32 @@ export class FileSource implements Source {
     return [];
   }
 
-  async close(): Promise<void> {}
+  close(): Promise<void> {
+    return this.#bytes.close();
+  }
 
-  async *#read(device: string | undefined): AsyncGenerator<Entry> {
+  async *#read(device: string | undefined, choice: SensorChoice): AsyncGenerator<Entry> {
     const [bytes, text, options, warn] = [this.#bytes, this.#text, this.#options, this.#warn];
     const read = await readerFor(bytes, text);
     const out = new Assembler(bytes.path, device, options, warn);
-    const sensors: string[] = [];
-    const chosen = (): string[] => sensors.filter((name, index) => isChosen(options.sensor, name, index));
-    for (let pass = 0; pass === 0 || pass < chosen().length; pass++) {
+    const chosen: string[] = [];
+    const met = new Set<string>();
+    for (let pass = 0; pass === 0 || pass < chosen.length; pass++) {
       const wants = (name: string): boolean => {
-        if (!sensors.includes(name) && sensors.push(name) > MAX_SENSORS)
-          throw new UsageError(`has more than ${MAX_SENSORS} sensors.`);
-        return name === chosen()[pass];
+        if (!met.has(name) && choice.includes(name)) chosen.push(name);
+        if (met.add(name).size > MAX_SENSORS) throw new UsageError(`has more than ${MAX_SENSORS} sensors.`);
+        return name === chosen[pass];
       };
       for await (const _ of read({ bytes, text, options, out, warn, wants, isFirstPass: pass === 0 }))
         yield* out.take();
       out.end();
       yield* out.take();
-      if (options.sensor !== undefined && chosen().length === 0) {
-        const listed = sensors.map((name, index) => `${index + 1} "${previewText(name)}"`).join(", ");
-        throw new UsageError(`has no such --sensor. ${listed ? `It has ${listed}.` : "It names none."}`);
-      }
     }
+    if (choice.problem) throw new UsageError(choice.problem);
     if (out.isEmpty) {
       const why = out.firstProblem ?? bytes.problem;
       throw new UsageError(why ? `has no frame that can be read: ${why}.` : "has no frames.");
     }
     if (bytes.problem) yield { kind: "damage", where: bytes.path, problem: bytes.problem };
   }
-}
-
-/** By its number from 1, or by a part of its name. */
-function isChosen(choice: string | undefined, name: string, index: number): boolean {
-  if (choice === undefined) return true;
-  return /^[1-9]\d?$/.test(choice)
-    ? Number(choice) === index + 1
-    : name.toLowerCase().includes(choice.toLowerCase());
 }

@@ -2,6 +2,7 @@
 import { createHash } from "node:crypto";
 import * as v from "valibot";
 import type { CalibrationSettings } from "../../core/calibration.ts";
+import { conversionTableOf } from "../../core/conversion-table.ts";
 import { FormatError, UsageError } from "../../core/errors.ts";
 import type { Frame, Size } from "../../core/frame.ts";
 import { FORMAT, type Header, type HeaderFields, idSchema, makeHeader } from "../../core/header.ts";
@@ -44,6 +45,8 @@ const OWN_KEYS = new Map<string, v.GenericSchema>([
   ["simulated", v.boolean()],
   ["calibrationConfiguration", objectSchema],
   ["representationConfiguration", objectSchema],
+  ["summaryConfiguration", objectSchema],
+  ["derivedFrom", v.array(v.unknown())],
   ...["format", "recording", "rows", "cols", "follows", "clock", "timeConfirmed", "rebuilt", "imported"].map(
     (key) => [key, v.never()] as const,
   ),
@@ -56,7 +59,11 @@ export function importedHeader(
 ): Header {
   const { format, size, times, sensor, dates } = description;
   const { options, follows } = context;
-  const fits = ([key, value]: [string, unknown]): boolean => v.is(OWN_KEYS.get(key) ?? v.unknown(), value);
+  // --file-unit says that the values are past any table.
+  const isReplaced = (key: string, value: unknown): boolean =>
+    key === "calibrationConfiguration" && Boolean(options.fileUnit && conversionTableOf(value));
+  const fits = ([key, value]: [string, unknown]): boolean =>
+    v.is(OWN_KEYS.get(key) ?? v.unknown(), value) && !isReplaced(key, value);
   const entries = Object.entries(description.keys ?? {});
   const keys: Partial<HeaderFields> = Object.fromEntries(entries.filter(fits));
   const about = { ...description.about, ...Object.fromEntries(entries.filter((entry) => !fits(entry))) };

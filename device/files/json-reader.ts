@@ -7,7 +7,7 @@ import { LIMITS } from "../../core/limits.ts";
 import { previewText } from "../../core/preview.ts";
 import { TIME_HINT } from "../../core/time.ts";
 import { parseJson } from "../../core/validate.ts";
-import { DateReader, epochUsOf } from "./dates.ts";
+import { DateReader, DayCounter, epochUsOf } from "./dates.ts";
 import { type JsonItem, JsonScanner } from "./json-items.ts";
 import type { TextFile } from "./lines.ts";
 import { type Reading, US_PER_TIME_UNIT } from "./reading.ts";
@@ -15,19 +15,21 @@ import { type Reading, US_PER_TIME_UNIT } from "./reading.ts";
 type Keys = Record<string, unknown>;
 
 /** Keys are matched whatever their case and underscores, and take these spellings. */
-const SPELLINGS = new Map([
-  ...[
-    ...[
-      "format",
-      "softwareVersion",
-      "calibrationConfiguration",
-      "representationConfiguration",
-      "rows",
-      "cols",
-    ],
-    ...["recordedDataHeader", "pressureData", "pressureMatrix", "dateTime", "seq"],
-  ].map((key) => [key.toLowerCase(), key] as const),
-]);
+const SPELLINGS = new Map(
+  [
+    "format",
+    "softwareVersion",
+    "calibrationConfiguration",
+    "representationConfiguration",
+    "rows",
+    "cols",
+    "recordedDataHeader",
+    "pressureData",
+    "pressureMatrix",
+    "dateTime",
+    "seq",
+  ].map((key) => [key.toLowerCase(), key]),
+);
 
 const TIME_KEY = /^time_?(stamp)?$/i;
 
@@ -74,10 +76,13 @@ async function* documentEnds(text: TextFile): AsyncGenerator<string | undefined,
 class JsonReader {
   readonly #reading: Reading;
   readonly #dates: DateReader;
+  readonly #days = new DayCounter();
   #own: Header | undefined;
   /** The header of another program. Its recording begins with the first frame, which gives the size. */
   #keys: Keys = {};
   #begun: "no" | "timed" | "untimed" = "no";
+  /** The last header that came inside a frame. Some recorders repeat it in each. */
+  #inlineHeader: string | undefined;
   #toldOfKeys = false;
 
   constructor(reading: Reading) {
@@ -100,6 +105,8 @@ class JsonReader {
         // Chunks of one recording may each be wrapped, with no header of their own.
         if (Object.keys(header).length > 0) this.#readHeader(header, item.line);
       } else if ("pressureMatrix" in keys) this.#readFrame(keys, item.line);
+      else if (/"pressure_?matrix":\[/i.test(json))
+        throw new FormatError("the frames are inside another key. Take them out first, as with jq");
       else if (this.#isHeader(keys)) this.#readHeader(keys, item.line, json);
       else throw new FormatError(`neither a header nor a frame with a pressureMatrix: ${previewText(json)}`);
     });
@@ -118,6 +125,7 @@ class JsonReader {
   }
 
   #readHeader({ recordedDataHeader, ...outer }: Keys, line: number, json?: string): void {
+    this.#inlineHeader = undefined;
     const keys = { ...outer, ...respelt(recordedDataHeader) };
     if (typeof keys.format !== "string" || !/^\s*matlink\//i.test(keys.format)) {
       this.#own = undefined;
@@ -134,14 +142,18 @@ class JsonReader {
     this.#reading.out.resume(this.#own);
   }
 
-  #readFrame({ pressureMatrix, seq, recordedDataHeader, ...rest }: Keys, line: number): void {
+  #readFrame({ pressureMatrix, recordedDataHeader, ...rest }: Keys, line: number): void {
     const { out, warn } = this.#reading;
-    if (recordedDataHeader) this.#readHeader({ recordedDataHeader }, line);
+    if (recordedDataHeader && JSON.stringify(recordedDataHeader) !== this.#inlineHeader) {
+      this.#readHeader({ recordedDataHeader }, line);
+      this.#inlineHeader = JSON.stringify(recordedDataHeader);
+    }
     const timeKey = "dateTime" in rest ? "dateTime" : Object.keys(rest).find((key) => TIME_KEY.test(key));
     const { [timeKey ?? ""]: stamp, ...others } = rest;
     const { cells, size } = this.#cellsOf(pressureMatrix);
     const time = this.#timeOf(stamp, timeKey);
     if (this.#own) {
+      const { seq } = others;
       if (
         seq !== undefined &&
         !(typeof seq === "number" && Number.isInteger(seq) && seq >= 0 && seq < 2 ** 48)
@@ -164,9 +176,14 @@ class JsonReader {
     out.add(cells, size, time?.us);
   }
 
-  #timeOf(stamp: unknown, key: string | undefined): { us: number; dated: boolean } | undefined {
+  #timeOf(given: unknown, key: string | undefined): { us: number; dated: boolean } | undefined {
+    const isQuoted = typeof given === "string" && epochUsOf(quotedNumber(given)) !== undefined;
+    const stamp = isQuoted ? Number(given) : given;
     const text = typeof stamp === "string" ? stamp : "";
     if (stamp === undefined || stamp === null || UNSET_TIME.test(text)) return undefined;
+    // A .NET TimeSpan, or a time of day.
+    const clockUs = this.#own ? undefined : this.#days.read(text);
+    if (clockUs !== undefined) return { us: clockUs, dated: false };
     const { timeUnit, hz } = this.#reading.options;
     const us = typeof stamp === "number" ? epochUsOf(stamp) : this.#dates.read(text);
     if (typeof stamp !== "number" || this.#own) {

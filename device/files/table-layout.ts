@@ -1,35 +1,29 @@
-/** Finds where a table's frames start, and which of its columns are cells. */
+/** Finds where a table's frames start, its heading and its width. */
 import { type Unit, unitNamed } from "../../core/calibration.ts";
 import { UsageError } from "../../core/errors.ts";
-import type { Size } from "../../core/frame.ts";
-import { LIMITS } from "../../core/limits.ts";
 import { previewText } from "../../core/preview.ts";
 import { isNumeric, unpadded } from "./dialect.ts";
 import type { Reading } from "./reading.ts";
+import {
+  CELL_NAME,
+  type CellColumns,
+  cellColumnsOf,
+  NOT_A_CELL,
+  rises,
+  type TableRow,
+} from "./table-cells.ts";
 
-export interface TableRow {
-  readonly number: number;
-  readonly fields: readonly string[];
-}
-
-export interface Layout {
+export interface Layout extends CellColumns {
   /** The lines above it are titles and headings. */
   readonly firstLine: number;
   readonly heading: readonly string[] | undefined;
   readonly width: number;
-  readonly size: Size;
-  /** The column of each cell, row by row, or -1 for one that the table leaves out. */
-  readonly cellColumns: readonly number[];
   readonly unit: Unit | undefined;
+  /** -1 if there is none. */
+  readonly sensorColumn: number;
   /** The rows of the sample that have the full width. */
   readonly rows: readonly TableRow[];
 }
-
-const CELL_NAME = /^(?:[a-z]+[ _.-])?r(?:ow)?[ _]?(\d+)[ _,.-]?c(?:ol(?:umn)?)?[ _]?(\d+)(?![\d.])/i;
-const NOT_A_CELL = /^(frame|time|date|seq|index|sum|total|mean|av(era)?g|min|max|peak|label|note|comment)/i;
-
-/** More than this before the cells, in a table with no heading, is a wrong size rather than statistics. */
-const MAX_UNNAMED_COLUMNS = 16;
 
 export function numbersIn(fields: readonly string[]): number {
   return fields.filter(isNumeric).length;
@@ -78,7 +72,7 @@ export function layoutOf(sample: readonly TableRow[], reading: Reading): Layout 
     );
   const names = heading?.length === width ? heading : undefined;
   const rows = wide.filter(({ fields }) => hasWidth(fields, width));
-  const cells = (names && namedCells(names, reading)) ?? countedCells(names, width, rows, reading);
+  const cells = cellColumnsOf(names, width, rows, reading);
   // A serial log may start in the middle of a frame, which is damage and not a title.
   const torn = above.find(
     ({ number, fields }) =>
@@ -93,9 +87,18 @@ export function layoutOf(sample: readonly TableRow[], reading: Reading): Layout 
     heading: names,
     width,
     ...cells,
+    sensorColumn:
+      [columnNamed(names, /^(sensor|foot)$/i), columnNamed(names, /^device$/i)].find(
+        (column) => column >= 0,
+      ) ?? -1,
     unit: unitIn(names?.[cellColumn], above, cellColumn),
     rows,
   };
+}
+
+/** -1 if there is none. */
+export function columnNamed(heading: Layout["heading"], name: RegExp): number {
+  return heading?.findIndex((each) => name.test(each)) ?? -1;
 }
 
 /** Empty fields at the end may be padding, or columns with nothing to say. */
@@ -134,110 +137,6 @@ function isNumberedHeading([first, second]: readonly TableRow[]): boolean {
   return numbers.length >= 16 && (numbers[0] ?? 2) <= 1 && counts(numbers) && !counts(numbersOf(second));
 }
 
-function rises(rows: readonly TableRow[], column: number): boolean {
-  const values = rows.map(({ fields }) => Number(fields[column]?.replace(",", ".")));
-  return values.length > 1 && values.every((value, index) => value > (values[index - 1] ?? -Infinity));
-}
-
-type CellColumns = Pick<Layout, "size" | "cellColumns">;
-
-function namedCells(heading: readonly string[], { options, warn }: Reading): CellColumns | undefined {
-  const places = heading.flatMap((name, column) => {
-    const [, row, col] = CELL_NAME.exec(name) ?? [];
-    return row ? [{ row: Number(row), col: Number(col), column }] : [];
-  });
-  if (places.length === 0) return undefined;
-  const base = places.every(({ row, col }) => row > 0 && col > 0) ? 1 : 0;
-  const sideOf = (key: "row" | "col"): number =>
-    places.reduce((side, place) => Math.max(side, place[key] + 1 - base), 0);
-  const size = checked({ rows: sideOf("row"), cols: sideOf("col") });
-  if ((options.rows ?? size.rows) !== size.rows || (options.cols ?? size.cols) !== size.cols)
-    warn(`--rows and --cols are not used, since the heading makes it ${size.rows}×${size.cols}.`);
-  const cellColumns = new Array<number>(size.rows * size.cols).fill(-1);
-  for (const { row, col, column } of places) {
-    const cell = (row - base) * size.cols + col - base;
-    if (cellColumns[cell] !== -1)
-      throw new UsageError(`has two columns for the cell "${previewText(heading[column] ?? "")}".`);
-    cellColumns[cell] = column;
-  }
-  return { size, cellColumns };
-}
-
-function countedCells(
-  heading: readonly string[] | undefined,
-  width: number,
-  rows: readonly TableRow[],
-  { options, warn }: Reading,
-): CellColumns {
-  const { skipColumns } = options;
-  const series = heading && skipColumns === undefined ? seriesIn(heading) : undefined;
-  if (series) {
-    const size = sizeFor(series.length, options);
-    if (size.rows * size.cols === series.length) return { size, cellColumns: series };
-    throw new UsageError(`${mismatch(series.length, size)}. Check --rows and --cols.`);
-  }
-  const isLabel = (column: number): boolean =>
-    NOT_A_CELL.test(heading?.[column] ?? "") ||
-    rows.every(
-      ({ fields }) =>
-        /[a-z]{2}|\d[-:/]\d/i.test(fields[column] ?? "") && !/^nan$/i.test(fields[column] ?? ""),
-    );
-  let [start, end] = [skipColumns ?? 0, width];
-  while (skipColumns === undefined && start < end && isLabel(start)) start++;
-  while (end > start && isLabel(end - 1)) end--;
-
-  const size = sizeFor(end - start, options);
-  const spare = end - start - size.rows * size.cols;
-  const found = mismatch(end - start, size);
-  if (spare < 0) throw new UsageError(`${found}. Check --rows and --cols.`);
-  if (spare > 0 && skipColumns === undefined) {
-    // A frame number or a time at the front is the sign that the spare columns are there.
-    if (!heading && (spare > MAX_UNNAMED_COLUMNS || (start === 0 && !rises(rows, 0)))) {
-      throw new UsageError(
-        `${found}. Check --rows and --cols, or give --skip-columns: how many come before the cells.`,
-      );
-    }
-    start += spare;
-    if (spare > 1 || heading || !rises(rows, start - 1))
-      warn(`the first ${start} columns are taken not to be cells. If that is wrong, give --skip-columns.`);
-  } else if (spare > 0)
-    warn(`the last ${spare} columns are left out, as ${size.rows}×${size.cols} cells end before them.`);
-  return { size, cellColumns: Array.from({ length: size.rows * size.cols }, (_, cell) => start + cell) };
-}
-
-function mismatch(count: number, { rows, cols }: Size): string {
-  return `has ${count} values on a line, and ${rows}×${cols} is ${rows * cols}`;
-}
-
-/** The columns whose headings differ only in their numbers, such as p1 to p81, if they are most. */
-function seriesIn(heading: readonly string[]): number[] | undefined {
-  const stems = heading.map((name) => name.replace(/\d+/g, "#").toLowerCase());
-  const numbered = stems.filter((stem) => stem.includes("#")).sort();
-  const stem = numbered[numbered.length >> 1];
-  const columns = [...stems.keys()].filter((column) => stems[column] === stem);
-  if (columns.length * 2 <= stems.length || columns.length < numbered.length * 0.8) return undefined;
-  // With two numbers in a name, nothing says which is the row, so the file's order holds.
-  const numberOf = (column: number): number => Number(/^\D*(\d+)\D*$/.exec(heading[column] ?? "")?.[1] ?? 0);
-  return columns.sort((a, b) => numberOf(a) - numberOf(b));
-}
-
-function sizeFor(count: number, { rows, cols }: Reading["options"]): Size {
-  if (rows && cols) return checked({ rows, cols });
-  const other = count / (rows ?? cols ?? Number.NaN);
-  if (Number.isInteger(other) && other > 0) return checked({ rows: rows ?? other, cols: cols ?? other });
-  let side = Math.floor(Math.sqrt(count));
-  while (side > 1 && count % side !== 0) side--;
-  const example = side > 1 ? `, such as --rows ${count / side} --cols ${side}` : "";
-  throw new UsageError(
-    `has ${count} values on a line, and does not say how they lie on the mat. Give --rows and --cols${example}.`,
-  );
-}
-
-function checked(size: Size): Size {
-  if (size.rows * size.cols <= LIMITS.cellsPerFrame) return size;
-  throw new UsageError(`${size.rows}×${size.cols} is more than ${LIMITS.cellsPerFrame} cells.`);
-}
-
 /** From `R0C0 (kPa)` or `p1_kPa`, a row of units, or a title such as "pressure values in kPa". */
 function unitIn(
   cellName: string | undefined,
@@ -245,9 +144,10 @@ function unitIn(
   cellColumn: number,
 ): Unit | undefined {
   const candidates = [
-    /\d[\s_([]+([^\s_()[\]]+)[)\]]?$/.exec(cellName ?? "")?.[1],
+    /\d[\s_([]+([^_()[\]]+)[)\]]?$/.exec(cellName ?? "")?.[1],
     ...above.map(({ fields }) => fields[cellColumn]?.replace(/[()[\]]/g, "")),
     ...above.map(({ fields }) => /\b(?:units?|values in)[\s:=]+([^\s,;]+)/i.exec(fields.join(" "))?.[1]),
+    ...above.map(({ fields }) => /^pressures?\s*[([](.+?)[)\]]\s*$/i.exec(fields.join(" "))?.[1]),
   ];
   return candidates.map((name) => unitNamed(name ?? "")).find(Boolean);
 }

@@ -1,11 +1,12 @@
 /** Finds the columns of a table that time and number its frames. */
 import { FormatError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
-import { clockUsOf, DateReader, DayCounter, epochUsOf, spreadsheetUsOf } from "./dates.ts";
+import { COMPACT_TIME, clockUsOf, DateReader, DayCounter, epochUsOf, spreadsheetUsOf } from "./dates.ts";
 import { type Dialect, isNumeric } from "./dialect.ts";
 import type { Description } from "./imported-header.ts";
 import { type Reading, type TimeUnit, US_PER_TIME_UNIT } from "./reading.ts";
-import type { Layout, TableRow } from "./table-layout.ts";
+import type { TableRow } from "./table-cells.ts";
+import type { Layout } from "./table-layout.ts";
 
 export interface Timing extends Pick<Description, "times" | "dates"> {
   /** The column that counts frames. */
@@ -14,6 +15,8 @@ export interface Timing extends Pick<Description, "times" | "dates"> {
 }
 
 const TIME_NAME = /time|date|elapsed|epoch|^(t|ts|zeit|temps|tiempo|millis|micros|ms|sec|seconds)(?![a-z])/i;
+/** Any other name, such as "contact time", may be a statistic's. */
+const PLAIN_TIME_NAME = /^(time|date|elapsed|epoch|t$|ts$|t[\s_([])/i;
 const COUNTER_NAME = /^(frame|seq|sample|index|no\b|nr\b|n$|#|$)/i;
 const DATE_LIKE = /\d[-/.]\d+[-/.]\d|\d[-\s]\p{L}{3,}\.?,?[-\s]\d|\p{L}{3}\.? \d+,? \d{4}|^\/Date/u;
 
@@ -33,7 +36,7 @@ interface Column {
 }
 
 export function timingOf(
-  { heading, width, cellColumns, rows }: Layout,
+  { heading, width, cellColumns, rows, sensorColumn }: Layout,
   dialect: Dialect,
   reading: Reading,
 ): Timing {
@@ -54,7 +57,7 @@ export function timingOf(
       COUNTER_NAME.test(name ?? "") && !TIME_NAME.test(name ?? "") && mostly(steps, (step) => step === 1)
     );
   });
-  const timing =
+  const found =
     fromText(columns, reading) ??
     fromNumbers(
       numeric.filter((each) => each !== counter),
@@ -62,24 +65,42 @@ export function timingOf(
       dialect,
       reading,
     );
-  const unread = timing ? undefined : columns.find(({ name }) => /^(date|time)/i.test(name ?? ""));
-  if (unread && reading.options.hz === undefined)
+  const stamps = found?.stamps.filter(
+    (_, row) => rows[row]?.fields[sensorColumn] === rows[0]?.fields[sensorColumn],
+  );
+  const isCoarse = stamps && mostly(stamps.slice(1), (stamp, index) => stamp === stamps[index]);
+  const { hz } = reading.options;
+  if (isCoarse && hz === undefined)
+    reading.warn(
+      "most frames have the time of the one before. Give their rate with --hz, and their --start.",
+    );
+  const timing = isCoarse && hz !== undefined ? undefined : found?.timing;
+  const unread = found ? undefined : columns.find(({ name }) => /^(date|time)/i.test(name ?? ""));
+  if (unread && hz === undefined)
     reading.warn(
       `the column "${previewText(unread.name ?? "")}" is not understood: "${previewText(unread.texts[0] ?? "")}".`,
     );
   return { times: "none", timeOf: () => undefined, ...timing, counter: counter?.index };
 }
 
-function mostly<Item>(items: readonly Item[], test: (item: Item) => boolean): boolean {
+function mostly<Item>(items: readonly Item[], test: (item: Item, index: number) => boolean): boolean {
   return items.filter(test).length * 2 > items.length;
 }
 
-type Times = Omit<Timing, "counter">;
+interface Times {
+  readonly timing: Omit<Timing, "counter">;
+  /** As the sample's rows write them. */
+  readonly stamps: readonly string[];
+}
 
 /** A date and time in one column or two, or a time of day alone. */
 function fromText(columns: readonly Column[], reading: Reading): Times | undefined {
-  const dated = columns.filter(({ texts }) => mostly(texts, (text) => DATE_LIKE.test(text)));
-  const whole = dated.find(({ texts }) => mostly(texts, (text) => /\d:\d\d|^\/Date/.test(text)));
+  const dated = columns.filter(({ texts }) =>
+    mostly(texts, (text) => DATE_LIKE.test(text) || COMPACT_TIME.test(text)),
+  );
+  const whole = dated.find(({ texts }) =>
+    mostly(texts, (text) => /\d:\d\d|^\/Date/.test(text) || COMPACT_TIME.test(text)),
+  );
   const date = whole ?? dated[0];
   const clock = columns.find(({ texts }) => mostly(texts, (text) => clockUsOf(text) !== undefined));
   const half = columns.find(
@@ -91,11 +112,12 @@ function fromText(columns: readonly Column[], reading: Reading): Times | undefin
   const sample = parts[0]?.texts.map((_, row) => parts.map(({ texts }) => texts[row]).join(" ")) ?? [];
   if (!whole && !clock) return undefined;
 
-  const dates = new DateReader(reading);
+  // A reader follows the times that it is given, so the trial has one of its own.
+  const [trial, dates] = [new DateReader(reading), new DateReader(reading)];
   const days = new DayCounter();
-  dates.learn(date?.texts ?? []);
-  if (date && !mostly(sample, (text) => dates.read(text) !== undefined)) return undefined;
-  return {
+  for (const reader of [trial, dates]) reader.learn(date?.texts ?? []);
+  if (date && !mostly(sample, (text) => trial.read(text) !== undefined)) return undefined;
+  const timing: Times["timing"] = {
     times: date ? "dated" : "elapsed",
     dates,
     timeOf({ fields }) {
@@ -104,6 +126,7 @@ function fromText(columns: readonly Column[], reading: Reading): Times | undefin
       return timeUs;
     },
   };
+  return { timing, stamps: sample };
 }
 
 function fromNumbers(
@@ -116,11 +139,14 @@ function fromNumbers(
   const valuesOf = ({ index }: Column): number[] =>
     rows.map(({ fields, number }) => dialect.number(fields[index] ?? "", number)).filter(Number.isFinite);
   // With no heading, only the first of the columns can be told from a statistic that happens to rise.
-  const column = columns.find((each, place) => {
-    if (each.name !== undefined) return TIME_NAME.test(each.name);
+  const runsOn = (each: Column, place: number): boolean => {
     const values = valuesOf(each);
-    return place === 0 && values.every((value, index) => value > (values[index - 1] ?? -1));
-  });
+    if (each.name === undefined)
+      return place === 0 && values.every((value, index) => value > (values[index - 1] ?? -1));
+    const falls = mostly(values.slice(1), (value, index) => value < (values[index] ?? 0));
+    return TIME_NAME.test(each.name) && !falls && (values.length === 1 || new Set(values).size > 1);
+  };
+  const column = columns.find(({ name }) => PLAIN_TIME_NAME.test(name ?? "")) ?? columns.find(runsOn);
   if (!column) return undefined;
   const values = valuesOf(column);
   const [first = 0] = values;
@@ -146,7 +172,7 @@ function fromNumbers(
     );
   }
   const usPerUnit = unit && US_PER_TIME_UNIT[unit];
-  return {
+  const timing: Times["timing"] = {
     times: isEpoch || isSpreadsheet ? "dated" : "elapsed",
     dates: { guessed: false, local: isSpreadsheet },
     timeOf({ fields, number }) {
@@ -158,4 +184,5 @@ function fromNumbers(
       return timeUs;
     },
   };
+  return { timing, stamps: column.texts };
 }

@@ -28,14 +28,26 @@ test("the contact threshold is a light touch in any unit", () => {
   expect(calibrationOf({ unit: "MPa" }, SIZE).contactThreshold).toBe(0.0005);
 });
 
-test("a custom conversion table comes before the standard one, and a unit of ours before both", () => {
+test("a custom conversion table comes before the standard one, and a table of ours before both", () => {
   const tables = {
     calibrationTable: tableOf([0, 0], [10, 10]),
     customCalibrationTable: tableOf([10, 40], [0, 0]),
   };
   const cells = Uint16Array.of(5, 10);
   expect([...calibrationOf(tables, SIZE).apply(cells)]).toEqual([20, 40]);
-  expect([...calibrationOf({ ...tables, unit: "mmHg" }, SIZE).apply(cells)]).toEqual([5, 10]);
+  expect([
+    ...calibrationOf(
+      {
+        ...tables,
+        unit: "mmHg",
+        table: [
+          [0, 0],
+          [10, 10],
+        ],
+      },
+      SIZE,
+    ).apply(cells),
+  ]).toEqual([5, 10]);
 });
 
 test("a conversion table that makes no sense leaves counts, and says why", () => {

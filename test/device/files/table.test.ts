@@ -156,7 +156,7 @@ test("a time with no zone is local, and the header says which zone that was", as
 
 test("columns of recording, unit and seq are followed", async () => {
   const rows = ["a,psi,0", "a,psi,1", "a,psi,2", "a,psi,4", "b,counts,0", "b,counts,1"];
-  const text = `device,recording,unit,seq,dateTime,R0C0\n${rows.map((row) => `1.2.3,${row},2026-01-05T10:00Z,7\n`).join("")}`;
+  const text = `device,recording,unit,seq,dateTime,R0C0\n${rows.map((row, at) => `1.2.3,${row},2026-01-05T10:0${at}Z,7\n`).join("")}`;
   const file = await readFile(text);
   expect(file).toMatchObject({ seqs: [0, 1, 2, 4, 0, 1], gaps: [[3, 4]], warnings: [] });
   expect(file.headers.map((header) => header.calibrationConfiguration.unit)).toEqual(["psi", "counts"]);
