@@ -1,5 +1,8 @@
+import { withGapsInWindow } from "../../cloud-sink/export/gaps-in-window.ts";
 import { UsageError } from "../../core/errors.ts";
 import { type Cells, type Size, sameSize, toCells } from "../../core/frame.ts";
+import type { HeaderFields } from "../../core/header.ts";
+import { importOf } from "../../core/imported.ts";
 import type { Log } from "../../core/log.ts";
 import { type Source, select } from "../../core/source.ts";
 import { sizeOf } from "../../device/orientation.ts";
@@ -86,9 +89,9 @@ async function* recordedFrames(
   log: Log,
 ): AsyncGenerator<TimedCells> {
   const report = flawReporter(log);
-  let device = settings.device;
+  let first: HeaderFields | undefined;
   do {
-    for await (const entry of select(source, {
+    for await (const entry of select(withGapsInWindow(source), {
       device: settings.device,
       fromUs: settings.from,
       toUs: settings.to,
@@ -98,11 +101,13 @@ async function* recordedFrames(
         continue;
       }
       const { fields } = entry.header;
-      device ??= fields.device;
-      if (fields.device !== device)
+      first ??= fields;
+      if (fields.device !== first.device)
         throw new UsageError(
-          `There are several devices (${device}, ${fields.device}). Name one with --device.`,
+          `There are several devices (${first.device}, ${fields.device}). Name one with --device.`,
         );
+      if (fields !== first && importOf(fields)?.sensor !== importOf(first)?.sensor)
+        throw new UsageError("There are several sensors, and a mat is one. Choose it with --sensor.");
       if (!sameSize(fields, size))
         throw new UsageError(
           `Recording ${fields.recording} is of another size. Leave it out with --from or --to.`,

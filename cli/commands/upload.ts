@@ -18,12 +18,11 @@ export async function run(invocation: Invocation): Promise<number> {
   const { path, log } = invocation;
   const report = flawReporter(log);
   const refusals = new ThrottledWarning(log);
-  const signal = stopSignal();
   const forks = new Map<string, string>();
   let damaged = false;
   let sentBytes = 0;
 
-  const attempt = async (source: Source): Promise<UploadResult> => {
+  const attempt = async (source: Source, signal: AbortSignal): Promise<UploadResult> => {
     const known = forks.size;
     const result = await upload(source, {
       ...settings,
@@ -49,10 +48,12 @@ export async function run(invocation: Invocation): Promise<number> {
       log,
     });
     sentBytes += result.sentBytes;
-    return forks.size > known ? attempt(source) : result;
+    return forks.size > known ? attempt(source, signal) : result;
   };
 
-  const { recordings, stored, refused } = await withSource(invocation, attempt);
+  const { recordings, stored, refused } = await withSource(invocation, (source) =>
+    attempt(source, stopSignal()),
+  );
   const held = `${plural(stored, "frame")} of ${plural(recordings, "recording")}`;
   console.log(`The sink holds ${held}. Sent ${formatBytes(sentBytes)}.`);
   if (refused > 0) throw new Error(`The sink refused ${plural(refused, "frame")}.`);

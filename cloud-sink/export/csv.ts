@@ -1,42 +1,47 @@
 import { maxCellsBytes, writeAscii, writeCells } from "../../core/cell-text.ts";
 import type { Frame, Size } from "../../core/frame.ts";
 import type { Run } from "../../core/header.ts";
+import { importOf } from "../../core/imported.ts";
 import { formatTime } from "../../core/time.ts";
 import { ofOneKind, SIZE } from "./one-kind.ts";
 import { perHeader } from "./per-header.ts";
 import { storedUnitOf } from "./values.ts";
 
-const LEADING_COLUMNS = ["device", "recording", "unit", "seq", "dateTime"];
-
 /** A seq and a time, with their commas. */
 const MAX_STAMP_BYTES = 64;
 
-/** A heading row, then a row a frame. */
+/** A heading row, then a row a frame. There is a column for the sensor if the first recording names one. */
 export async function* exportCsv(runs: AsyncIterable<Run>): AsyncGenerator<Uint8Array> {
-  const labelsOf = perHeader(
-    (header) => `${asText(header.fields.device)},${asText(header.fields.recording)},${storedUnitOf(header)}`,
-  );
-  let started = false;
+  let hasSensor: boolean | undefined;
+  const labelsOf = perHeader((header) => {
+    const { fields } = header;
+    const texts = [fields.device, fields.recording, ...(hasSensor ? [importOf(fields)?.sensor ?? ""] : [])];
+    return Buffer.from([...texts.map(asText), storedUnitOf(header)].join());
+  });
   for await (const { header, frames } of ofOneKind(runs, "csv", [SIZE])) {
-    if (!started) yield headingRow(header.fields);
-    started = true;
+    if (hasSensor === undefined) {
+      hasSensor = importOf(header.fields)?.sensor !== undefined;
+      yield headingRow(header.fields, hasSensor);
+    }
     yield encodeRows(labelsOf(header), frames);
   }
-  if (!started) yield headingRow({ rows: 0, cols: 0 });
+  if (hasSensor === undefined) yield headingRow({ rows: 0, cols: 0 }, false);
 }
 
-function headingRow({ rows, cols }: Size): Uint8Array {
+function headingRow({ rows, cols }: Size, hasSensor: boolean): Uint8Array {
   const cells = Array.from({ length: rows * cols }, (_, at) => `R${Math.floor(at / cols)}C${at % cols}`);
-  return Buffer.from(`${[...LEADING_COLUMNS, ...cells].join(",")}\n`);
+  const labels = ["device", "recording", ...(hasSensor ? ["sensor"] : []), "unit", "seq", "dateTime"];
+  return Buffer.from(`${[...labels, ...cells].join(",")}\n`);
 }
 
-function encodeRows(labels: string, frames: readonly Frame[]): Uint8Array {
+function encodeRows(labels: Uint8Array, frames: readonly Frame[]): Uint8Array {
   const out = new Uint8Array(
     frames.reduce((sum, { cells }) => sum + labels.length + MAX_STAMP_BYTES + maxCellsBytes(cells), 0),
   );
   let at = 0;
   for (const { seq, timeUs, cells } of frames) {
-    at = writeAscii(out, at, `${labels},${seq},${formatTime(timeUs)},`);
+    out.set(labels, at);
+    at = writeAscii(out, at + labels.length, `,${seq},${formatTime(timeUs)},`);
     at = writeCells(out, at, cells, 0, cells.length);
     out[at - 1] = 0x0a;
   }
@@ -52,10 +57,13 @@ const LOOKS_LIKE_A_VALUE = new RegExp(
   "i",
 );
 
-/**
- * Quotes do not stop a spreadsheet from converting a field, and an apostrophe does. An id is ASCII, starts
- * with a letter or digit and has no comma or quote, so it can be no formula and needs no other escape.
- */
-function asText(id: string): string {
-  return LOOKS_LIKE_A_VALUE.test(id) ? `'${id}` : id;
+/** Free text that may be a formula, or such as 1/2 or 10:30. An id starts with a letter or digit. */
+const RISKY_TEXT = /^[^\p{L}\d]|^\d.*[^\w.-]/u;
+
+/** Quotes do not stop a spreadsheet from converting a field or running a formula, and an apostrophe does. */
+function asText(given: string): string {
+  // A spreadsheet that splits at semicolons would see a new field start after one, quoted or not.
+  const line = given.replace(/[\p{Cc};]/gu, " ");
+  const text = LOOKS_LIKE_A_VALUE.test(line) || RISKY_TEXT.test(line) ? `'${line}` : line;
+  return /[",]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }

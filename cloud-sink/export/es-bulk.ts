@@ -1,5 +1,6 @@
 /** A summary of each second of each recording, as the body of a request to Elasticsearch's bulk API. */
 import { keyOf, type Run } from "../../core/header.ts";
+import { importOf } from "../../core/imported.ts";
 import { isTimed } from "../../core/summary/gauge.ts";
 import { PartialSummary } from "../../core/summary/partial.ts";
 import { Summariser } from "../../core/summary/summariser.ts";
@@ -47,6 +48,7 @@ export async function* exportEsBulk(
       ...place.keys,
       device: fields.device,
       recording: fields.recording,
+      sensor: importOf(fields)?.sensor,
       frames: summary.frames,
       unit: summary.unit,
       occupied: summary.occupied,

@@ -19,7 +19,8 @@ export interface ExportOptions extends RunOptions {
   readonly summarySettings?: SummarySettings | undefined;
 }
 
-type Writer = (runs: AsyncIterable<Run>, options: ExportOptions) => AsyncIterable<Uint8Array>;
+/** `source` is where the runs come from, for a writer that can do with less than every frame. */
+type Writer = (runs: AsyncIterable<Run>, options: ExportOptions, source: Source) => AsyncIterable<Uint8Array>;
 
 export interface ExportFormat {
   /** Without the dot. The first is the usual one. */
@@ -138,5 +139,5 @@ export async function* exportSource(source: Source, options: ExportOptions): Asy
   const { selectedRuns } = await import("./selected-runs.ts");
   const { repeatable } = await import("./repeatable-source.ts");
   const steady = format.readsTwice ? await repeatable(source) : source;
-  yield* write(selectedRuns(steady, options, format.holds), options);
+  yield* write(selectedRuns(steady, options, format.holds), options, steady);
 }

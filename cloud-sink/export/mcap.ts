@@ -2,6 +2,7 @@ import { type IWritable, McapWriter } from "@mcap/core";
 import { UsageError } from "../../core/errors.ts";
 import type { Frame } from "../../core/frame.ts";
 import { type Header, keyOf, type Run } from "../../core/header.ts";
+import { importOf } from "../../core/imported.ts";
 import { formatTime } from "../../core/time.ts";
 import { TOPICS, type Topic } from "./foxglove-messages.ts";
 
@@ -88,8 +89,8 @@ class Channels {
 
 /** The sensors of an imported file share a device, and on one topic their frames would take turns. */
 function prefixOf({ fields }: Header): string {
-  const { sensor }: { sensor?: unknown } = Object(fields.imported);
-  return `/${fields.device}${typeof sensor === "string" ? `/${sensor.replace(/\W+/g, "_")}` : ""}`;
+  const sensor = importOf(fields)?.sensor;
+  return `/${fields.device}${sensor ? `/${sensor.replace(/\W+/g, "_")}` : ""}`;
 }
 
 class PendingBytes implements IWritable {

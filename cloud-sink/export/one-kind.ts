@@ -1,5 +1,6 @@
 import { UsageError } from "../../core/errors.ts";
 import type { Header, Run } from "../../core/header.ts";
+import { importOf } from "../../core/imported.ts";
 import { previewValue } from "../../core/preview.ts";
 import { formatTime } from "../../core/time.ts";
 import { perHeader } from "./per-header.ts";
@@ -17,32 +18,41 @@ export const DEVICE: Trait = { noun: "device", of: ({ fields }) => fields.device
 export const SENSOR: Trait = {
   noun: "sensor",
   remedy: "Choose one with --sensor",
-  of: ({ fields }) => previewValue(Object(fields.imported).sensor ?? "unnamed"),
+  of: ({ fields }) => previewValue(importOf(fields)?.sensor ?? "unnamed"),
 };
 export const SIZE: Trait = { noun: "size of frame", of: ({ fields }) => `${fields.rows}×${fields.cols}` };
 
-/** Passes runs on until one differs from the first in a trait, and then says how to choose among them. */
+/** Takes headers until one differs from the first in a trait, and then says how to choose among them. */
+export function oneKindCheck(
+  format: string,
+  traits: readonly Trait[],
+): (header: Header, timeUs: number) => void {
+  const kindOf = perHeader((header) => traits.map((trait) => trait.of(header)));
+  let first: Header | undefined;
+  return (header, timeUs) => {
+    first ??= header;
+    const [expected, found] = [kindOf(first), kindOf(header)];
+    const at = found.findIndex((value, index) => value !== expected[index]);
+    if (at === -1) return;
+    const devices = [DEVICE.of(first), DEVICE.of(header)];
+    const remedy =
+      devices[0] === devices[1]
+        ? `The change comes at ${formatTime(timeUs)}. Choose a time range on one side of it`
+        : `Name one device, such as ${devices.join(" or ")}`;
+    throw new UsageError(
+      `${format} holds one ${traits[at]?.noun}, and there are both ${expected[at]} and ${found[at]}. ${traits[at]?.remedy ?? remedy}.`,
+    );
+  };
+}
+
 export async function* ofOneKind(
   runs: AsyncIterable<Run>,
   format: string,
   traits: readonly Trait[],
 ): AsyncGenerator<Run> {
-  const kindOf = perHeader((header) => traits.map((trait) => trait.of(header)));
-  let first: Header | undefined;
+  const check = oneKindCheck(format, traits);
   for await (const run of runs) {
-    first ??= run.header;
-    const [expected, found] = [kindOf(first), kindOf(run.header)];
-    const at = found.findIndex((value, index) => value !== expected[index]);
-    if (at !== -1) {
-      const devices = [DEVICE.of(first), DEVICE.of(run.header)];
-      const remedy =
-        devices[0] === devices[1]
-          ? `The change comes at ${formatTime(run.frames[0]?.timeUs ?? 0)}. Choose a time range on one side of it`
-          : `Name one device, such as ${devices.join(" or ")}`;
-      throw new UsageError(
-        `${format} holds one ${traits[at]?.noun}, and there are both ${expected[at]} and ${found[at]}. ${traits[at]?.remedy ?? remedy}.`,
-      );
-    }
+    check(run.header, run.frames[0]?.timeUs ?? 0);
     yield run;
   }
 }

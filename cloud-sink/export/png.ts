@@ -2,40 +2,22 @@ import { faultyCellsOf } from "../../core/calibration.ts";
 import { UsageError } from "../../core/errors.ts";
 import type { Header, Run } from "../../core/header.ts";
 import { drawnAt, drawnSize, representationOf } from "../../core/representation.ts";
+import type { Source } from "../../core/source.ts";
 import type { Summary, SummaryMaps } from "../../core/summary/figures.ts";
-import { Gauge, isTimed } from "../../core/summary/gauge.ts";
-import { summarise } from "../../core/summary/summariser.ts";
+import { Gauge } from "../../core/summary/gauge.ts";
 import type { ExportOptions, MapName } from "./formats.ts";
 import { drawMap, type MapPicture } from "./map-picture.ts";
-import { DEVICE, ofOneKind, SENSOR, SIZE } from "./one-kind.ts";
-import { runSource } from "./run-source.ts";
+import { summaryForMap } from "./map-summary.ts";
 import { calibrationSettingsOf } from "./values.ts";
 
 /** One map of the summary of all the frames, drawn as the last header says. */
 export async function* exportPng(
   runs: AsyncIterable<Run>,
   options: ExportOptions,
+  source: Source,
 ): AsyncGenerator<Uint8Array> {
-  const { map = "peak", summarySettings: overrides } = options;
-  let header: Header | undefined;
-  async function* watched(): AsyncGenerator<Run> {
-    for await (const run of ofOneKind(runs, "png", [DEVICE, SENSOR, SIZE])) {
-      // Said at once, and not after hours of frames.
-      if (
-        run.header !== header &&
-        (map === "integral" || map === "time-above") &&
-        !isTimed(run.header.fields)
-      )
-        throw new UsageError(`The map ${map} needs the frames' times, and the file has none. Give --hz.`);
-      if (!header && map === "time-above" && new Gauge(run.header.fields, overrides).threshold === undefined)
-        throw new UsageError(
-          "The map time-above needs a threshold, and counts have none by default. Give one.",
-        );
-      header = run.header;
-      yield run;
-    }
-  }
-  const summary = await summarise(runSource(watched), { maps: true }, { overrides });
+  const { map = "peak" } = options;
+  const { summary, header } = await summaryForMap(runs, options, source);
   if (!header || !summary.maps) throw new UsageError("There is no map to draw without frames.");
   const { title, unit, rows } = chooseMap(map, summary, summary.maps);
   const { device, frames, from, to, simulated } = summary;
@@ -83,8 +65,7 @@ function arranged(
     threshold === undefined
       ? []
       : gauge.valuesOf(new Float64Array(fields.rows * fields.cols).fill(threshold));
-  const settings = calibrationSettingsOf(header);
-  const faulty = new Set([faultyCellsOf(settings), Object(settings).absentCells].flat());
+  const faulty = new Set([...faultyCellsOf(calibrationSettingsOf(header)), ...gauge.calibration.absentCells]);
 
   const size = drawnSize(fields, representation);
   const values = Array.from({ length: size.rows }, () =>

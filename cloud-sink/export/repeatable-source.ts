@@ -1,6 +1,7 @@
 import { rangeOf, sliceFrames } from "../../core/frame.ts";
 import { keyOf } from "../../core/header.ts";
 import type { Entry, Source, SourceFilter } from "../../core/source.ts";
+import { withEntries } from "../../core/with-entries.ts";
 
 /**
  * A gateway or a sink may add frames and clock anchors between two readings. Here each later reading
@@ -45,9 +46,7 @@ export async function repeatable(source: Source): Promise<Source> {
   }
 
   return {
-    kind: source.kind,
-    entries: (filter) => (firstReading ? readAgain(filter) : readFirst(filter)),
+    ...withEntries(source, (filter) => (firstReading ? readAgain(filter) : readFirst(filter))),
     anchors: async () => anchors,
-    close: () => source.close(),
   };
 }

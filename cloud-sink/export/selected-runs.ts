@@ -2,7 +2,9 @@
 import type { Run } from "../../core/header.ts";
 import { type Damage, type Gap, type Selection, type Source, select } from "../../core/source.ts";
 import { checkStorableFrame } from "../../core/storable.ts";
+import { withEntries } from "../../core/with-entries.ts";
 import { downsampledFrames, downsampledRecordings } from "./downsample.ts";
+import { withGapsInWindow } from "./gaps-in-window.ts";
 import { perHeader } from "./per-header.ts";
 import { calibratedRuns, calibrationWarningOf, uncalibratedRuns } from "./values.ts";
 
@@ -36,8 +38,7 @@ export function selectedRuns(source: Source, options: RunOptions, content: Conte
 
   async function* read(): AsyncGenerator<Run> {
     let empty = true;
-    for await (const entry of select(source, options)) {
-      options.signal?.throwIfAborted();
+    for await (const entry of select(withGapsInWindow(stoppable(source, options.signal)), options)) {
       if (entry.kind !== "frames") options.onFlaw?.(entry);
       else {
         empty = false;
@@ -63,4 +64,14 @@ export function selectedRuns(source: Source, options: RunOptions, content: Conte
       }
     },
   };
+}
+
+/** Before the selection, which may pass over hours of frames without giving one. */
+function stoppable(source: Source, signal: AbortSignal | undefined): Source {
+  return withEntries(source, async function* (filter) {
+    for await (const entry of source.entries(filter)) {
+      signal?.throwIfAborted();
+      yield entry;
+    }
+  });
 }

@@ -66,9 +66,9 @@ export async function* calibratedRuns(
 /** Takes the calibration out of each header unapplied, for a writer that would otherwise apply it. */
 export async function* uncalibratedRuns(runs: AsyncIterable<Run>): AsyncGenerator<Run> {
   const bare = perHeader((header) => {
-    const { table, cellPitchMm, contactThreshold } = calibrationSettingsOf(header);
+    const { table, cellPitchMm, contactThreshold, absentCells } = calibrationSettingsOf(header);
     const { fields } = header;
-    const calibrationConfiguration = { unit: storedUnitOf(header), cellPitchMm };
+    const calibrationConfiguration = { unit: storedUnitOf(header), cellPitchMm, absentCells };
     if (!table)
       return makeHeader({
         ...fields,

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
-import { createWriteStream } from "node:fs";
-import { open, realpath, rename, rm, stat } from "node:fs/promises";
+import { createWriteStream, rmSync } from "node:fs";
+import { open, realpath, rename, stat } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
@@ -36,13 +36,18 @@ export async function writeWholeFile(
     const noFolder = codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
     throw noFolder ? new UsageError(`The folder of ${file} does not exist.`) : writeError(file, error);
   });
+  // A reader may take a while to notice, and a second Ctrl-C ends the process without waiting for it.
+  const remove = (): void => rmSync(unfinished, { force: true });
+  signal?.addEventListener("abort", remove);
   try {
     await writeTo(handle.createWriteStream({ flush: true }));
     await rename(unfinished, target);
   } catch (error) {
-    await rm(unfinished, { force: true });
+    remove();
     const { syscall }: { syscall?: string } = Object(error);
     throw syscall === "write" || syscall === "fsync" ? writeError(file, error) : error;
+  } finally {
+    signal?.removeEventListener("abort", remove);
   }
 }
 

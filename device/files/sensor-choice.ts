@@ -3,6 +3,7 @@ import { type Header, keyOf } from "../../core/header.ts";
 import { importOf } from "../../core/imported.ts";
 import { previewText } from "../../core/preview.ts";
 import type { Entry, Source, SourceFilter } from "../../core/source.ts";
+import { withEntries } from "../../core/with-entries.ts";
 
 /** What `--sensor` picks: a sensor by its number from 1, in the order they are met, or by part of its name. */
 export class SensorChoice {
@@ -45,7 +46,7 @@ export class SensorChoice {
   }
 }
 
-/** One sensor of the files that were uploaded to a sink. It has no archive, whose partials cover them all. */
+/** One sensor of the files that were uploaded to a sink. */
 export function ofSensor(source: Source, sensor: string, path: string): Source {
   async function* entries({ device, wanted }: SourceFilter = {}): AsyncGenerator<Entry> {
     const choice = new SensorChoice(sensor);
@@ -57,10 +58,5 @@ export function ofSensor(source: Source, sensor: string, path: string): Source {
     );
     if (choice.problem) throw new UsageError(`${path} ${choice.problem}`);
   }
-  return {
-    kind: source.kind,
-    entries,
-    anchors: (device) => source.anchors(device),
-    close: () => source.close(),
-  };
+  return withEntries(source, entries);
 }

@@ -9,7 +9,7 @@ import { StoreSource } from "../../cloud-sink/store-source.ts";
 import { audit } from "../../core/audit.ts";
 import { cellsFor, seqs } from "../support/frames.ts";
 import { recordingLog } from "../support/log.ts";
-import { matlink } from "../support/processes.ts";
+import { matlink, startMatlink } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
 
 const SHAPE = ["--rows", "2", "--cols", "3", "--hz", "10"];
@@ -76,6 +76,20 @@ test("summary, verify and simulate read another program's file", async () => {
     stdout: "",
     stderr: expect.stringContaining("--rows and --cols"),
   });
+});
+
+test("a recording may be piped in, even one that is read twice", async () => {
+  const running = startMatlink(["export", "-", "--format", "csv", "--hz", "1"]);
+  running.child.stdin.end("foot,R0C0,R0C1\nL,1,2\nR,3,4\n");
+  expect([await running.exited, running.stdout]).toEqual([
+    0,
+    expect.stringMatching(/,L,.*,1,2\n.*,R,.*,3,4\n$/),
+  ]);
+});
+
+test("simulate does not play two sensors as one mat", async () => {
+  const result = await matlink(["simulate", saved(["foot,R0C0,R0C1\nL,1,2\nR,3,4\n"]), "--speed", "max"]);
+  expect(result).toMatchObject({ code: 2, stderr: expect.stringContaining("Choose it with --sensor") });
 });
 
 test("progress shows only for a long job, and leaves nothing behind", () => {

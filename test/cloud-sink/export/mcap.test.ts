@@ -139,7 +139,10 @@ test("the figures are calibrated, even beside raw cells", async () => {
 test("each sensor of an imported file has topics of its own", async () => {
   const { messages } = await open(
     ["Left foot", "Right foot"].map((sensor, index) =>
-      run(index, index + 1, { recording: `r${index}`, imported: { sensor } }),
+      run(index, index + 1, {
+        recording: `r${index}`,
+        imported: { format: "xsensor", times: "dated", sensor },
+      }),
     ),
   );
   expect(await messages("/bed1/Right_foot/image")).toMatchObject([{ sequence: 1 }]);

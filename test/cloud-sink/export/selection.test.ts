@@ -123,7 +123,7 @@ test.each([
   ],
   ...["npy", "png"].map((format) => [
     format,
-    run(0, 1, { recording: "r2", imported: { sensor: "Left" } }),
+    run(0, 1, { recording: "r2", imported: { format: "xsensor", times: "dated", sensor: "Left" } }),
     'both "unnamed" and "Left". Choose one with --sensor',
   ]),
   ["npy", smaller, "npy holds one size of frame"],
@@ -154,17 +154,20 @@ test.each(FORMAT_NAMES)("%s refuses a frame that cannot be stored", async (forma
   );
 });
 
-test.each(FORMAT_NAMES)("%s stops reading when it is told to", async (format) => {
-  const stop = new AbortController();
-  let read = 0;
-  async function* entries() {
-    const { header } = run(0, 1);
-    for (; read < 1000; read++) {
-      if (read === 3) stop.abort();
-      yield { kind: "frames", header, frames: testFrames(read, read + 1) };
+test.each([...FORMAT_NAMES.map((format) => [format]), ["csv", 2 * START_US]])(
+  "%s stops reading when it is told to (%#)",
+  async (format, fromUs) => {
+    const stop = new AbortController();
+    let read = 0;
+    async function* entries() {
+      const { header } = run(0, 1);
+      for (; read < 1000; read++) {
+        if (read === 3) stop.abort();
+        yield { kind: "frames", header, frames: testFrames(read, read + 1) };
+      }
     }
-  }
-  const chunks = exportSource({ ...sourceOf([]), entries }, { format, signal: stop.signal });
-  await expect(collect(chunks)).rejects.toThrow("aborted");
-  expect(read).toBe(3);
-});
+    const chunks = exportSource({ ...sourceOf([]), entries }, { format, fromUs, signal: stop.signal });
+    await expect(collect(chunks)).rejects.toThrow("aborted");
+    expect(read).toBe(3);
+  },
+);

@@ -1,0 +1,81 @@
+/** The summary that a picture shows, and the header that says how to draw it. */
+import { UsageError } from "../../core/errors.ts";
+import { type Header, makeHeader, type Run } from "../../core/header.ts";
+import type { Source } from "../../core/source.ts";
+import type { Archive, Outline } from "../../core/summary/archive.ts";
+import type { Summary } from "../../core/summary/figures.ts";
+import { type Gauge, isTimed } from "../../core/summary/gauge.ts";
+import type { PartialSummary } from "../../core/summary/partial.ts";
+import { Summariser } from "../../core/summary/summariser.ts";
+import { Walk } from "../../core/summary/walk.ts";
+import { correctionFor } from "../../core/timeline.ts";
+import type { ExportOptions } from "./formats.ts";
+import { DEVICE, oneKindCheck, SENSOR, SIZE } from "./one-kind.ts";
+import { runSource } from "./run-source.ts";
+import { calibrationWarningOf } from "./values.ts";
+
+/** Takes a spool's or a sink's kept partials in place of `runs`, unless the values are raw, which they are not of. */
+export async function summaryForMap(
+  runs: AsyncIterable<Run>,
+  options: ExportOptions,
+  source: Source,
+): Promise<{ summary: Summary; header: Header | undefined }> {
+  const { map, summarySettings: overrides, signal, onFlaw } = options;
+  const archive = options.values === "raw" ? undefined : source.archive;
+  const anchors = archive ? await source.anchors(options.device) : [];
+  const walk = new Walk(archive ? options : {}, anchors, { overrides, signal, onFlaw });
+  const partials = archive
+    ? keptPartials(archive, walk, options)
+    : walk.ofSource(
+        runSource(() => runs),
+        undefined,
+      );
+  const summariser = new Summariser(walk.times);
+  const check = oneKindCheck("png", [DEVICE, SENSOR, SIZE]);
+  let last: { gauge: Gauge; header: Header } | undefined;
+  for await (const partial of partials) {
+    const { gauge, state } = partial;
+    if (gauge !== last?.gauge) {
+      // Said at once, and not after hours of frames.
+      if ((map === "integral" || map === "time-above") && !isTimed(gauge.fields))
+        throw new UsageError(`The map ${map} needs the frames' times, and the file has none. Give --hz.`);
+      if (map === "time-above" && gauge.threshold === undefined)
+        throw new UsageError(
+          "The map time-above needs a threshold, and counts have none by default. Give one.",
+        );
+      const { device, clock, timeConfirmed } = gauge.fields;
+      const known = anchors.filter((each) => each.device === device).map(({ anchor }) => anchor);
+      const header = makeHeader({
+        ...gauge.fields,
+        timeConfirmed: clock ? correctionFor(clock, known).confirmed : timeConfirmed,
+      });
+      check(header, walk.times.under(device, state.first.clock)(state.first.timeUs));
+      last = { gauge, header };
+    }
+    summariser.add(partial);
+  }
+  const warning = archive && last && calibrationWarningOf(last.header, options.values === "calibrated");
+  if (warning) options.onWarning?.(warning);
+  return { summary: summariser.finish({ maps: true }), header: last?.header };
+}
+
+async function* keptPartials(
+  archive: Archive,
+  walk: Walk,
+  { device, fromUs, toUs, onFlaw }: ExportOptions,
+): AsyncGenerator<PartialSummary> {
+  const outlines: Outline[] = [];
+  for (const each of device === undefined ? await archive.devices() : [device])
+    outlines.push(...(await archive.outlines(each)));
+  for (const outline of outlines) {
+    let [start, end] = [Infinity, -Infinity];
+    for await (const partial of walk.ofRange(archive, outline, [0, Infinity], 1)) {
+      [start, end] = [Math.min(start, partial.state.first.seq), partial.state.last.seq + 1];
+      yield partial;
+    }
+    // Those among the frames that were summed up, or next to them.
+    const everything = fromUs === undefined && toUs === undefined;
+    for (const gap of outline.gaps)
+      if (everything || (gap.range[0] <= end && gap.range[1] >= start)) onFlaw?.(gap);
+  }
+}
