@@ -75,10 +75,19 @@ export class DayCounter {
   }
 }
 
+const SPREADSHEET_DAY_OF_1970 = 25_569;
+
 /** A spreadsheet counts days from the end of 1899, in local time. Its doubles are good to a millisecond. */
 export function spreadsheetUsOf(days: number): number | undefined {
-  const date = new Date(Math.round((days - 25_569) * 86_400_000));
+  const date = new Date(Math.round((days - SPREADSHEET_DAY_OF_1970) * 86_400_000));
   return Number.isNaN(date.getTime()) ? undefined : parseTime(date.toISOString().slice(0, -1));
+}
+
+/** A day that is written as a number, a spreadsheet's 46037 or 20260115, as 2026-01-15. Other text stays. */
+export function withDayNamed(text: string): string {
+  if (/^[345]\d{4}$/.test(text))
+    return new Date((Number(text) - SPREADSHEET_DAY_OF_1970) * 86_400_000).toISOString().slice(0, 10);
+  return text.replace(/^((?:19|20)\d\d)(\d\d)(\d\d)$/, "$1-$2-$3");
 }
 
 /** A Unix time from 2001 to 2096, whose size tells its unit, or the ticks of a .NET DateTime. */

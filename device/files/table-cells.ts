@@ -89,6 +89,8 @@ function countedCells(
   const size = sizeFor(end - start, options);
   const spare = end - start - size.rows * size.cols;
   const found = mismatch(end - start, size);
+  if (spare < 0 && end - start === size.cols)
+    throw new UsageError(`${found}. If each line is one row of the mat, join a frame's rows into one line.`);
   if (spare < 0) throw new UsageError(`${found}. Check --rows and --cols.`);
   if (spare > 0 && skipColumns === undefined) {
     // A frame number, a time or nothing at the front is the sign that the spare columns are there.

@@ -1,7 +1,15 @@
 /** Finds the columns of a table that time and number its frames. */
 import { FormatError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
-import { COMPACT_TIME, clockUsOf, DateReader, DayCounter, epochUsOf, spreadsheetUsOf } from "./dates.ts";
+import {
+  COMPACT_TIME,
+  clockUsOf,
+  DateReader,
+  DayCounter,
+  epochUsOf,
+  spreadsheetUsOf,
+  withDayNamed,
+} from "./dates.ts";
 import { type Dialect, isNumeric } from "./dialect.ts";
 import type { Description } from "./imported-header.ts";
 import { type Reading, type TimeUnit, US_PER_TIME_UNIT } from "./reading.ts";
@@ -101,15 +109,16 @@ function fromText(columns: readonly Column[], reading: Reading): Times | undefin
   const whole = dated.find(({ texts }) =>
     mostly(texts, (text) => /\d:\d\d|^\/Date/.test(text) || COMPACT_TIME.test(text)),
   );
-  const date = whole ?? dated[0];
+  const date = whole ?? dated[0] ?? columns.find(({ name }) => /^date/i.test(name ?? ""));
   const clock = columns.find(({ texts }) => mostly(texts, (text) => clockUsOf(text) !== undefined));
   const half = columns.find(
     ({ index, texts }) => index - 1 === clock?.index && mostly(texts, (text) => /^[ap]m$/i.test(text)),
   );
   const parts = (whole ? [date] : [date, clock, half]).filter((column) => column !== undefined);
   const textOf = (fields: readonly (string | undefined)[]): string =>
-    parts.map(({ index }) => fields[index]).join(" ");
-  const sample = parts[0]?.texts.map((_, row) => parts.map(({ texts }) => texts[row]).join(" ")) ?? [];
+    parts.map(({ index }) => withDayNamed(fields[index] ?? "")).join(" ");
+  const sample =
+    parts[0]?.texts.map((_, row) => parts.map(({ texts }) => withDayNamed(texts[row] ?? "")).join(" ")) ?? [];
   if (!whole && !clock) return undefined;
 
   // A reader follows the times that it is given, so the trial has one of its own.

@@ -52,6 +52,14 @@ test("lines that take turns under different words are not one mat's frames in si
   expect(warnings).toEqual([expect.stringContaining('takes turns between "L" and "R"')]);
 });
 
+test.each([46_037, 20_260_115])("the date %i, before a time of day", async (day) => {
+  const text = timed(
+    "Date,Time",
+    [0, 1, 2].map((second) => `${day},10:00:0${second}`),
+  );
+  expect((await readFile(text)).timesUs[0]).toBe(localUs("2026-01-15T10:00"));
+});
+
 test("a statistic with a time in its name is not the time", async () => {
   const text = timed("Contact time (ms),Time (s)", ["500,0", "600,1", "700,2"]);
   expect((await readFile(text)).timesUs).toEqual([0, 1e6, 2e6]);

@@ -101,6 +101,7 @@ test.each([
 test.each([
   [table(), {}, "Give --rows and --cols, such as --rows 3 --cols 2"],
   [table(), { rows: 3, cols: 3 }, "has 6 values on a line, and 3×3 is 9"],
+  [table(), { rows: 3, cols: 6 }, "If each line is one row"],
   [table(), { rows: 2, cols: 2 }, "give --skip-columns"],
   [table("p1,p2,p3,p4,p5,p6"), { rows: 2, cols: 2 }, "Check --rows and --cols"],
   ["1,250;2\n3;4\n", { rows: 1, cols: 2 }, 'line 1: "1,250" may be 1250 or 1.25'],
