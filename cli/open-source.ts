@@ -1,3 +1,4 @@
+import { createReadStream } from "node:fs";
 import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { STORE_FILE } from "../cloud-sink/store/store-file.ts";
@@ -48,28 +49,50 @@ function counted(source: Source, progress: Progress): Source {
   });
 }
 
-async function openSource(
-  { path, settings, log }: Invocation,
-  progress: Progress | undefined,
-): Promise<Source> {
+async function openSource(invocation: Invocation, progress: Progress | undefined): Promise<Source> {
+  const { path, settings } = invocation;
+  if (path === "-") {
+    if (process.stdin.isTTY) throw new UsageError("PATH is -, and nothing is piped in.");
+    return openFile(invocation, progress, process.stdin);
+  }
   const store = await findStore(path, settings);
-  if (store !== undefined) return openStoreSource(store);
+  if (store !== undefined) return ofChosenSensor(await openStoreSource(store), invocation);
   const found = await stat(path).catch((error: unknown) => {
     const missing = codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
     throw missing ? new UsageError(`${path}: no such file or folder.`) : error;
   });
-  if (!found.isDirectory()) {
-    // Its format is told from its start, and some formats take two passes.
-    if (!found.isFile())
-      throw new UsageError(`${path} is a pipe or a device. Save the recording as a file first.`);
-    // Parsing makes so much garbage that V8 would otherwise keep growing the heap for it.
-    keepHeapSmall();
-    const { FileSource } = await import("../device/files/file-source.ts");
-    return new FileSource(path, settings, {
-      onWarning: (message) => log.warn(message),
-      onRead: (position) => progress?.reach(position, found.size),
-    });
-  }
+  if (found.isFIFO()) return openFile(invocation, progress, createReadStream(path));
+  if (found.isFile()) return openFile(invocation, progress);
+  if (!found.isDirectory())
+    throw new UsageError(`${path} is a device or a socket. Save the recording as a file first.`);
+  return ofChosenSensor(await openFolder(path), invocation);
+}
+
+async function ofChosenSensor(source: Source, { path, settings }: Invocation): Promise<Source> {
+  if (settings.sensor === undefined) return source;
+  const { ofSensor } = await import("../device/files/sensor-choice.ts");
+  return ofSensor(source, settings.sensor, path);
+}
+
+async function openFile(
+  { path, settings, log }: Invocation,
+  progress: Progress | undefined,
+  pipe?: AsyncIterable<Uint8Array>,
+): Promise<Source> {
+  // Parsing makes so much garbage that V8 would otherwise keep growing the heap for it.
+  keepHeapSmall();
+  const { FileSource } = await import("../device/files/file-source.ts");
+  const { copyOfPipe } = await import("../device/files/pipe-copy.ts");
+  const copy = pipe && (await copyOfPipe(pipe));
+  const { size } = await (copy?.stat() ?? stat(path));
+  return new FileSource(path === "-" ? "stdin" : path, settings, {
+    copy,
+    onWarning: (message) => log.warn(message),
+    onRead: (position) => progress?.reach(position, size),
+  });
+}
+
+async function openFolder(path: string): Promise<Source> {
   const names = await readdir(path);
   const inUse = await isLocked(path);
   if (inUse || looksLikeSpool(names)) return SpoolSource.open(new DiskFolder(path), inUse);

@@ -20,7 +20,7 @@ export const READING_OPTIONS = {
   start: { value: "TIME", help: "when a file with no dates began (default: 1970)", schema: timeUs },
   sensor: {
     value: "N|NAME",
-    help: "only this sensor of a file: its number, or part of its name",
+    help: "only this sensor of an imported file: its number, or part of its name",
     schema: v.string(),
   },
   fileUnit: {
