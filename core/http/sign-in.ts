@@ -61,13 +61,12 @@ export class SignIn {
       maxAge: SESSION_S,
       httpOnly: true,
       sameSite: "Strict",
-      secure:
-        this.#publicUrl?.protocol === "https:" && context.req.header("Origin") === this.#publicUrl.origin,
+      ...this.#cookieReach(context),
     });
   }
 
   close(context: RouteContext): void {
-    deleteCookie(context, this.#cookieName(context));
+    deleteCookie(context, this.#cookieName(context), this.#cookieReach(context));
   }
 
   async #hasSession(context: RouteContext): Promise<boolean> {
@@ -100,6 +99,12 @@ export class SignIn {
   /** A host's cookies go to all its ports, where a gateway and a sink may have different passwords. */
   #cookieName(context: RouteContext): string {
     return `matlink-session${(this.#publicUrl ?? new URL(context.req.url)).port}`;
+  }
+
+  /** Behind a proxy, the host's other paths are other servers, which must neither see it nor replace it. */
+  #cookieReach(context: RouteContext): { path: string; secure: boolean } {
+    const url = context.req.header("Origin") === this.#publicUrl?.origin ? this.#publicUrl : undefined;
+    return { path: url?.pathname ?? "/", secure: url?.protocol === "https:" };
   }
 
   #sessionKey(): Promise<ArrayBuffer> {

@@ -84,10 +84,13 @@ test("a session works on any sink with the same password, and not once altered o
   expect(cookie.split("; ").slice(1).sort()).toEqual([
     "HttpOnly",
     "Max-Age=604800",
-    "Path=/",
+    "Path=/ward/",
     "SameSite=Strict",
     "Secure",
   ]);
+  const ended = await first.ask("/api/session", { method: "DELETE", headers: { Origin: publicUrl.origin } });
+  expect(ended.headers["set-cookie"][0]).toMatch(/Max-Age=0; Path=\/ward\//);
+  expect(await signIn(first)).toMatch(/Path=\/;/);
   const [session] = cookie.split(";");
   const statusOf = async (sink, Cookie = session) =>
     (await sink.ask("/api/mats", { headers: { Cookie } })).status;
