@@ -21,11 +21,11 @@ export function downloadRoute(mats: Mats, log: Log): (context: RouteContext) => 
   return async (context) => {
     const { format } = queryOf(context, downloadQuery);
     const { fromUs, toUs } = boundedQuestionOf(context);
-    const { archive, device } = await matOf(context, mats);
+    const { archive, device, scope } = await matOf(context, mats);
     const { done } = context.env;
     downloads.take(context);
 
-    const seeker = await Seeker.open(archive, device, done);
+    const seeker = await Seeker.open(archive, scope, done);
     if (!(await seeker.sample({ fromUs, toUs, stepUs: 1, isEnough: () => true })))
       throw new Refusal(404, "There are no frames in this window.");
     // Both passes of a writer that reads twice see the same clock, and no frame that has come since.
@@ -65,7 +65,6 @@ export function downloadRoute(mats: Mats, log: Log): (context: RouteContext) => 
 function streamOf(
   first: IteratorResult<Uint8Array>,
   rest: AsyncIterator<Uint8Array>,
-
   onFailure: (error: unknown) => void,
 ): ReadableStream<Uint8Array> {
   let waiting: IteratorResult<Uint8Array> | undefined = first;

@@ -6,7 +6,7 @@ import { Summaries } from "../../core/summary/summaries.ts";
 import { parseStatus } from "../../core/wire/status.ts";
 import { recordingsInOrder } from "../recording-order.ts";
 import type { Store, StoredStatus } from "../store/store.ts";
-import { StoreArchive } from "../summary/store-archive.ts";
+import { ScopedArchive, scopeOf } from "./scoped-archive.ts";
 
 /** However many pages are open, the statuses of a fleet are read at most this often. */
 const FLEET_MS = 1000;
@@ -21,16 +21,14 @@ export class StoreMats implements Mats {
   readonly kind = "sink";
   readonly summaries: Summaries;
   readonly #store: Store;
-  readonly #archive: StoreArchive;
-
+  readonly #archive: ScopedArchive;
   /** So that each status is parsed once, and not for every viewer. */
   readonly #reports = new WeakMap<StoredStatus, MatReport>();
   #latest: { readonly fleet: Promise<Fleet>; expiresMs: number } | undefined;
 
   constructor(store: Store) {
     this.#store = store;
-    this.#archive = new StoreArchive(store);
-
+    this.#archive = new ScopedArchive(store);
     this.summaries = new Summaries(this.#archive, CACHE_LIMITS);
   }
 
@@ -47,21 +45,27 @@ export class StoreMats implements Mats {
     const fleet = await this.#fleet();
     if (!fleet.has(device) && (await this.#store.recordings(device)).length === 0) return undefined;
     const stored = fleet.get(device);
-    return {
+    const mat: ServedMat = {
       device,
+      scope: device,
       archive: this.#archive,
       summaries: this.summaries,
       report: async () => this.#reportOf(device, stored),
-      newest: (after) => this.#newest(device, stored, after),
+      newest: (after) => this.#newest(this.#newestFirst(device, stored), after),
+      narrowedTo: async (recording) => {
+        const name = { device, recording };
+        if (!v.is(idSchema, recording) || !(await this.#store.recording(name))) return undefined;
+        return { ...mat, scope: scopeOf(name), newest: (after) => this.#newest([name], after) };
+      },
     };
+    return mat;
   }
 
   async #newest(
-    device: string,
-    status: StoredStatus | undefined,
+    newestFirst: AsyncIterable<RecordingName> | RecordingName[],
     after?: FrameName,
   ): Promise<Run | undefined> {
-    for await (const name of this.#newestFirst(device, status)) {
+    for await (const name of newestFirst) {
       const { size, stored = [] } = (await this.#store.recording(name)) ?? {};
       const end = stored.at(-1)?.[1];
       if (size && end)

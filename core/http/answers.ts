@@ -43,6 +43,18 @@ export interface ExtentAnswer {
   readonly to: string | null;
 }
 
+/** A recording that came from another program's file. */
+export interface ImportEntry {
+  readonly recording: string;
+  readonly sensor?: string | undefined;
+  readonly from: string;
+  readonly to: string;
+}
+
+export interface ImportsAnswer {
+  readonly imports: readonly ImportEntry[];
+}
+
 export interface FramesAnswer {
   /** Null with no frames. */
   readonly header: HeaderFields | null;

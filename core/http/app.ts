@@ -53,6 +53,8 @@ export function createApp(options: AppOptions): Hono<Exchange> {
   const signIn = password === undefined ? undefined : new SignIn({ password, publicUrl, nowMs, log });
   const requests = new Allowance(HTTP_LIMITS.requests, nowMs);
   const answers = new Slots(AT_ONCE[mats.kind].answers, "answers");
+  const callers = new Slots(AT_ONCE[mats.kind].callers, "requests for summaries");
+  const shared = summaryRoutes(mats);
   const trouble = new ThrottledWarning(log, nowMs);
   const app = new Hono<Exchange>();
   const mount = (routes: Routes = {}): void => {
@@ -96,7 +98,7 @@ export function createApp(options: AppOptions): Hono<Exchange> {
   }
   app.use(async (context, next) => {
     await signIn?.require(context);
-    answers.take(context);
+    (Object.hasOwn(shared, context.req.path) ? callers : answers).take(context);
     await next();
   });
 
@@ -109,7 +111,7 @@ export function createApp(options: AppOptions): Hono<Exchange> {
   const routes: Routes = {
     "/api/server": (context) => context.json(server),
     ...fleetRoutes(mats),
-    ...summaryRoutes(mats),
+    ...shared,
     ...frameRoutes(mats),
     ...options.routes,
   };

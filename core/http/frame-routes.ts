@@ -11,6 +11,7 @@ import { Seeker } from "../summary/seek.ts";
 import { formatTime, parseTime, TIME_HINT } from "../time.ts";
 import type { ExtentAnswer, FramesAnswer } from "./answers.ts";
 import type { RouteContext, Routes } from "./exchange.ts";
+import { importsOf } from "./imports.ts";
 import { AT_ONCE, HTTP_LIMITS } from "./limits.ts";
 import type { Mats } from "./mats.ts";
 import { boundedQuestionOf, matOf, queryOf, questionOf, signalOf, wholeNumber } from "./query.ts";
@@ -55,9 +56,9 @@ const frameQuery = v.object({ at: v.pipe(v.string(), v.transform(parseTime), v.n
 export function frameRoutes(mats: Mats): Routes {
   const seeks = new Slots(AT_ONCE[mats.kind].seeks, "searches for frames");
   const seekerOf = async (context: RouteContext): Promise<Seeker> => {
-    const { archive, device } = await matOf(context, mats);
+    const { archive, scope } = await matOf(context, mats);
     seeks.take(context);
-    return Seeker.open(archive, device, signalOf(context));
+    return Seeker.open(archive, scope, signalOf(context));
   };
   return {
     "/api/live": async (context) => {
@@ -99,6 +100,12 @@ export function frameRoutes(mats: Mats): Routes {
         from: extent ? formatTime(extent.fromUs) : null,
         to: extent ? formatTime(extent.toUs) : null,
       } satisfies ExtentAnswer);
+    },
+
+    "/api/imports": async (context) => {
+      const mat = await matOf(context, mats);
+      seeks.take(context);
+      return context.json(await importsOf(mat, signalOf(context)));
     },
   };
 }

@@ -12,14 +12,19 @@ export const HTTP_LIMITS = {
   cellsPerAnswer: 131_072,
   framesPerAnswer: 1000,
   matsPerAnswer: 10_000,
+  importsPerAnswer: 200,
   computeMs: 30_000,
   /** A client that takes none of its answer for this long is dropped. */
   idleMs: 60_000,
   bodyBytes: 4096,
 } as const;
 
-/** How many at once. An answer counts until the client has taken it, so these bound what slow clients hold. */
+/**
+ * How many at once. An answer counts until the client has taken it, so these bound what slow clients hold.
+ * `callers` ask about a window. They count apart and may be many, since they share a computation and its bytes.
+ * One browser makes up to six requests at a time, which may all be seeks.
+ */
 export const AT_ONCE = {
-  gateway: { connections: 64, answers: 16, seeks: 2, downloads: 0 },
-  sink: { connections: 1024, answers: 128, seeks: 16, downloads: 4 },
+  gateway: { connections: 256, callers: 128, answers: 16, seeks: 6 },
+  sink: { connections: 1024, callers: 512, answers: 128, seeks: 16, downloads: 4 },
 } as const;

@@ -30,11 +30,15 @@ export interface FrameName {
 
 export interface ServedMat {
   readonly device: string;
+  /** What to ask the archive and the summaries for: the device, or one recording of it. */
+  readonly scope: string;
   readonly archive: Archive;
   readonly summaries: Summaries;
   report(): Promise<MatReport>;
   /** The last few seconds of the frames after that one, in true time. With none named, the newest frame. */
   newest(after: FrameName | undefined): Promise<Run | undefined>;
+  /** Undefined if there is no such recording. Only a sink has this. */
+  narrowedTo?(recording: string): Promise<ServedMat | undefined>;
 }
 
 export interface Mats {

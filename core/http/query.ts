@@ -40,9 +40,19 @@ export function boundedQuestionOf(context: RouteContext): Question & { fromUs: n
   return { ...question, fromUs, toUs };
 }
 
-/** `device` may be left out where there is only one. */
+/** The mat that `device` names, or only its `recording`. */
 export async function matOf(context: RouteContext, mats: Mats): Promise<ServedMat> {
-  const device = context.req.query("device");
+  const mat = await matNamed(context.req.query("device"), mats);
+  const recording = context.req.query("recording");
+  if (!recording) return mat;
+  if (!mat.narrowedTo) throw new UsageError("recording: only a sink takes it");
+  const narrowed = await mat.narrowedTo(recording);
+  if (!narrowed) throw new Refusal(404, `recording: ${mat.device} has no such recording`);
+  return narrowed;
+}
+
+/** The name may be left out where there is only one. */
+async function matNamed(device: string | undefined, mats: Mats): Promise<ServedMat> {
   const named = device ? await mats.find(device) : undefined;
   if (named) return named;
   const devices = await mats.devices();

@@ -40,6 +40,7 @@ export class GatewayMats implements Mats {
     if (!gateway) throw new TooBusyError("The gateway is starting. Try again shortly.");
     return {
       device,
+      scope: device,
       archive: gateway.archive,
       summaries: gateway.summaries,
       report: async () => reportOf(gateway),

@@ -144,6 +144,34 @@ test("the timeline tells pending from lost, and a download has exactly the windo
   }
 });
 
+test("`recording` keeps every answer to one of a file's sensors, which share a device and their times", async () => {
+  const sink = await open();
+  for (const [sensor, count] of [
+    ["left", 30],
+    ["right", 20],
+  ]) {
+    const imported = { format: "xsensor", times: "dated", sensor };
+    await sink.record({ recording: sensor, imported }, testFrames(0, count));
+  }
+  await sink.record({}, testFrames(500, 510));
+  expect((await sink.get("imports")).imports.toSorted((a, b) => (a.to < b.to ? 1 : -1))).toEqual([
+    { recording: "left", sensor: "left", from: at(0), to: at(0.29) },
+    { recording: "right", sensor: "right", from: at(0), to: at(0.19) },
+  ]);
+  for (const [recording, count] of [
+    ["left", 30],
+    ["right", 20],
+  ]) {
+    const query = `recording=${recording}&from=${at(0)}&to=${at(9)}&at=${at(0.1)}`;
+    for (const route of ["live", "frame", "frames"])
+      expect((await sink.get(`${route}?${query}`)).header.recording).toBe(recording);
+    expect((await sink.get(`summary?${query}`)).frames).toBe(count);
+    expect((await sink.get(`extent?${query}`)).to).toBe(at((count - 1) / 100));
+    expect(parseNdjson((await sink.ask(`/api/export?${query}`)).text)).toHaveLength(1 + count);
+  }
+  expect((await sink.get("summary")).frames).toBe(60);
+});
+
 test("a wrong request gets its status, and an error that names the parameter", async () => {
   const sink = await open();
   await sink.record({}, testFrames(0, 10));
@@ -153,6 +181,8 @@ test("a wrong request gets its status, and an error that names the parameter", a
     ["summary", 400, "device: is required, as there are several: bed1, bed2"],
     ["summary?device=bed3", 404, "only bed1, bed2"],
     ["export?device=a%22%0D%0Ab%00&lastS=5", 404, "no such mat"],
+    ["summary?device=bed1&recording=other", 404, "recording: bed1 has no such recording"],
+    ["summary?device=bed1&recording=a%00/b", 404, "recording: bed1 has no such recording"],
     ["timeline?device=bed1", 400, "from: is required"],
     ...["timeline", "events", "export"].map((route) => [`${route}?${long}`, 400, "more than 31 days"]),
     ["load?device=bed1&lastS=60", 400, "more than 30 s"],

@@ -1,8 +1,11 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { formatTime, parseTime } from "../../core/time.ts";
+import { seqs } from "../support/frames.ts";
 import { startMatlink, until } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
+import { ask } from "../support/served-sink.ts";
 
 async function startGateway(...more) {
   const call = "gateway --source simulated --device sim --spool spool".split(" ");
@@ -17,7 +20,7 @@ test("a gateway with no --http loads none of the server", async () => {
   expect((await startGateway()).hasServer).toBe(false);
 });
 
-test("a gateway's live frames are the ones that its spool then holds, and only its health is open", async () => {
+test("a gateway's live frames are the ones that its spool then holds, 100 callers get one summary, and only its health is open", async () => {
   const passwordFile = join(scratchFolder(), "password");
   writeFileSync(passwordFile, "correct horse");
   const headers = { Authorization: "Bearer correct horse" };
@@ -29,6 +32,12 @@ test("a gateway's live frames are the ones that its spool then holds, and only i
   await until(async () => (await firstOf(`frame?at=${live.time}`))?.seq === live.seq);
   expect(await firstOf(`frames?from=${live.time}&limit=1`)).toEqual(live);
   expect((await fetch(`${url}api/export?lastS=5`, { headers })).status).toBe(404);
+
+  const window = `from=${live.time}&to=${formatTime(parseTime(live.time) + 1)}`;
+  const callers = await Promise.all(
+    seqs(0, 100).map(() => ask(new URL(url).port, `/api/summary?${window}`, { headers })),
+  );
+  expect(callers.map(({ json }) => json.error ?? json.frames)).toEqual(Array(100).fill(1));
 
   const answers = await Promise.all([
     fetch(`${url}healthz`),

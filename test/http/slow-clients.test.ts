@@ -110,3 +110,14 @@ test("answers under way are bounded, and clients that leave free theirs", async 
   for (const request of waiting) request.destroy();
   await expect.poll(async () => (await sink.ask("/api/server")).status).toBe(200);
 });
+
+test("callers who wait for one summary all get it, and shut out no other request", async () => {
+  let release = () => {};
+  const released = new Promise((resolve) => (release = resolve));
+  const losses = vi.spyOn(sink.store, "losses").mockImplementation(() => released.then(() => []));
+  const callers = seqs(0, 130).map(() => sink.ask(`/api/summary?to=${formatTime(START_US + 1e6)}`));
+  await vi.waitUntil(() => losses.mock.calls.length >= 128, { timeout: 30_000 });
+  expect((await sink.ask("/api/live")).status).toBe(200);
+  release();
+  expect((await Promise.all(callers)).map(({ json }) => json.frames)).toEqual(Array(130).fill(100));
+});
