@@ -7,6 +7,7 @@ const TIME_OF_DAY = { hour: "2-digit", minute: "2-digit", second: "2-digit", hou
 const CLOCK = new Intl.DateTimeFormat(undefined, TIME_OF_DAY);
 const FINE_CLOCK = new Intl.DateTimeFormat(undefined, { ...TIME_OF_DAY, fractionalSecondDigits: 3 });
 const DAY = new Intl.DateTimeFormat(undefined, { weekday: "short", day: "numeric", month: "short" });
+const DATE = new Intl.DateTimeFormat(undefined, { day: "numeric", month: "short", year: "numeric" });
 
 export const NO_FIGURE = "–";
 
@@ -46,7 +47,8 @@ export function formatClock(timeUs: number, fine = false): string {
 }
 
 export function formatDay(timeUs: number): string {
-  return DAY.format(timeUs / 1000);
+  const day = new Date(timeUs / 1000);
+  return (day.getFullYear() === new Date().getFullYear() ? DAY : DATE).format(day);
 }
 
 export function formatMoment(timeUs: number): string {

@@ -165,6 +165,60 @@ test("a real walk can be stepped, scrubbed and replayed by keyboard, and the URL
   expect(await figureOf(page, ".list", "Peak")).toBe("760 kPa");
 });
 
+test("an undated file of two insoles opens on a loaded frame of one, and keeps to the one chosen", async () => {
+  const sink = await openSink();
+  for (const [sensor, peak] of [
+    ["left", 300],
+    ["right", 200],
+  ]) {
+    await sink.record(
+      {
+        recording: sensor,
+        imported: { format: "xsensor", times: "elapsed", sensor },
+        calibrationConfiguration: { unit: "kPa", absentCells: [0] },
+      },
+      [10, peak, 0].map((value, seq) => ({
+        seq,
+        timeUs: seq * 1e5,
+        cells: Uint16Array.of(0, 0, 0, 0, 0, value),
+      })),
+    );
+  }
+  const page = await visit(sink.url);
+  const redAt = (canvas, share) =>
+    canvas.evaluate(
+      (own, at) => own.getContext("2d").getImageData(at * own.width, at * own.height, 1, 1).data[0],
+      share,
+    );
+  expect(await redAt(page.locator(".mat-card canvas"), 0.95)).toBeGreaterThan(200);
+  await page.getByRole("link", { name: "bed1" }).click();
+  for (const [sensor, peak] of [
+    ["left", "300 kPa"],
+    ["right", "200 kPa"],
+  ]) {
+    await page.getByLabel("Recording").selectOption(sensor);
+    await soon(() => figureOf(page, ".tiles", "Peak")).toBe(peak);
+    await soon(() => figureOf(page, ".list", "Peak")).toBe(peak);
+    expect(await figureOf(page, ".list", "Frames")).toBe("3");
+  }
+  expect(await clockOf(page)).toContain("1970");
+  const canvas = frameOf(page).getByRole("img");
+  expect(await redAt(canvas, 0.05)).not.toBe(colourScale()[0]);
+  await canvas.hover({ position: { x: 5, y: 5 } });
+  await frameOf(page).locator(".tip").getByText("No sensor").waitFor();
+
+  await page.getByLabel("From", { exact: true }).fill("1969-12-31T23:59:50");
+  await page.keyboard.press("Enter");
+  await page.getByRole("heading", { name: "Selection 10 s" }).waitFor();
+  await page.getByLabel("Recording").selectOption("all");
+  await page.getByLabel("Format").selectOption("png");
+  const [refusal] = await Promise.all([
+    page.waitForEvent("popup"),
+    page.getByRole("link", { name: "Download" }).click(),
+  ]);
+  await refusal.getByText("png holds one sensor").waitFor();
+});
+
 test("on a phone behind a TLS proxy: sign in, tap the timeline, lose the sink, get it back, sign out", async () => {
   const cwd = scratchFolder();
   await run(

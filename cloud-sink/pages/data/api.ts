@@ -1,11 +1,18 @@
 /** The page's one way to the server. It also knows whether the server answers, and whether it lets us in. */
 import { createContext } from "preact";
-import { useContext, useLayoutEffect, useState } from "preact/hooks";
+import { useContext } from "preact/hooks";
 import { formatTime } from "../../../core/time.ts";
+import { useChanges } from "./changes.ts";
 
 export type Connection = "up" | "lost" | "signed-out";
 
 export type Query = Readonly<Record<string, string | number | undefined>>;
+
+/** What a request is about: a mat, or one recording of it. */
+export interface Subject {
+  readonly device: string;
+  readonly recording?: string | undefined;
+}
 
 export interface TimeWindow {
   readonly fromUs: number;
@@ -101,16 +108,6 @@ export const ApiContext = createContext<Api | undefined>(undefined);
 
 export function useApi(): Api {
   return useContext(ApiContext) as Api;
-}
-
-/** Draws the component again whenever `target` says that it has changed. */
-export function useChanges(target: EventTarget, type = "change"): void {
-  const [, setCount] = useState(0);
-  useLayoutEffect(() => {
-    const changed = (): void => setCount((count) => count + 1);
-    target.addEventListener(type, changed);
-    return () => target.removeEventListener(type, changed);
-  }, [target, type]);
 }
 
 export function useConnection(): Connection {

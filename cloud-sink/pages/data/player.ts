@@ -1,7 +1,8 @@
 /** Decides which frame is on screen: the newest, one that was sought, or the next of a replay. */
 import type { FramesAnswer } from "../../../core/http/answers.ts";
 import { formatTime } from "../../../core/time.ts";
-import type { Api, ApiError, Query } from "./api.ts";
+import type { Api, ApiError, Query, Subject } from "./api.ts";
+import { coverOf } from "./cover.ts";
 import { nameOf, type Picture, picturesOf } from "./pictures.ts";
 import { repeat } from "./repeat.ts";
 
@@ -36,15 +37,15 @@ export class Player extends EventTarget {
   /** Called when a replay has shown the last frame that there is. */
   onEnd: () => void = () => this.pause();
   readonly #api: Api;
-  readonly #device: string;
+  readonly #subject: Subject;
   #queue: Picture[] = [];
   #task = new AbortController();
   #seeking = false;
 
-  constructor(api: Api, device: string) {
+  constructor(api: Api, subject: Subject) {
     super();
     this.#api = api;
-    this.#device = device;
+    this.#subject = subject;
   }
 
   /** Frames come in batches, so they are queued and shown at the pace at which they were read. */
@@ -78,6 +79,20 @@ export class Player extends EventTarget {
       const lagUs = (newest?.timeUs ?? timeUs) - timeUs;
       if (next.timeUs - timeUs > LONGEST_LAG_US / 2) return next.timeUs;
       return timeUs + elapsedUs * (lagUs > 1.25 * batchUs ? 1.5 : 1);
+    });
+  }
+
+  /** Pauses on an imported file's cover, and follows any other recording. */
+  showCover(): void {
+    const signal = this.#begin("live");
+    this.#repeat(signal, async () => {
+      const [last] = await this.#fetch("live", {}, signal);
+      const cover = last && (await coverOf(this.#api, last, signal));
+      if (cover) {
+        this.picture = cover;
+        this.pause();
+      } else this.follow();
+      return Infinity;
     });
   }
 
@@ -164,7 +179,7 @@ export class Player extends EventTarget {
   }
 
   async #fetch(route: string, query: Query, signal: AbortSignal): Promise<Picture[]> {
-    const answer = await this.#api.get<FramesAnswer>(route, { device: this.#device, ...query }, signal);
+    const answer = await this.#api.get<FramesAnswer>(route, { ...this.#subject, ...query }, signal);
     this.problem = undefined;
     return picturesOf(answer);
   }

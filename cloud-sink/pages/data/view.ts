@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { FLEET_FILTERS } from "../../../core/http/answers.ts";
 import { HTTP_LIMITS } from "../../../core/http/limits.ts";
 import { formatTime, parseTime } from "../../../core/time.ts";
-import { useChanges } from "./api.ts";
+import { useChanges } from "./changes.ts";
 
 export const MAP_KINDS = ["peak", "mean", "pressureTimeIntegral", "aboveThresholdS"] as const;
 export const SPEEDS = { min: 0.001, max: 100_000 };
@@ -14,8 +14,9 @@ const TIME_KEYS = ["at", "end", "from", "to"];
 /** What is not understood is left out. */
 const lenient = <Output>(schema: v.GenericSchema<string, Output>) =>
   v.fallback(v.optional(schema), undefined);
+// A file with no date starts in 1970, so a window around it starts before.
 const time = lenient(
-  v.pipe(v.string(), v.transform(parseTime), v.number(), v.minValue(0), v.maxValue(2 ** 52)),
+  v.pipe(v.string(), v.transform(parseTime), v.number(), v.minValue(-(2 ** 52)), v.maxValue(2 ** 52)),
 );
 const between = ({ min, max }: { min: number; max: number }) =>
   lenient(v.pipe(v.string(), v.transform(Number), v.number(), v.minValue(min), v.maxValue(max)));
@@ -25,6 +26,8 @@ const viewSchema = v.object({
   show: lenient(v.picklist(FLEET_FILTERS)),
   page: lenient(v.pipe(v.string(), v.regex(/^[1-9]\d{0,5}$/), v.transform(Number))),
   device: lenient(v.pipe(v.string(), v.nonEmpty())),
+  /** One recording of the mat, or "all". With none, it is all unless some overlap. */
+  recording: lenient(v.pipe(v.string(), v.nonEmpty())),
   /** The frame shown. With none, the view is live. */
   at: time,
   speed: between(SPEEDS),

@@ -1,8 +1,8 @@
 import type { JSX } from "preact";
 import type { FleetEntry } from "../../../core/http/answers.ts";
 import { Badges } from "../parts/badges.tsx";
+import { Health } from "../parts/health.tsx";
 import { Link } from "../parts/link.tsx";
-import { formatAgo, formatFrames, NO_FIGURE, timeUsOf } from "../wording.ts";
 import { Thumbnail } from "./thumbnail.tsx";
 
 export function MatCard({ mat, nowUs }: { mat: FleetEntry; nowUs: number }): JSX.Element {
@@ -24,26 +24,5 @@ export function MatCard({ mat, nowUs }: { mat: FleetEntry; nowUs: number }): JSX
         )}
       </div>
     </Link>
-  );
-}
-
-export function Health({ mat, nowUs }: { mat: FleetEntry; nowUs: number }): JSX.Element {
-  return (
-    <dl class="health">
-      <div>
-        <dt>Last seen</dt>
-        <dd>{mat.lastSeen ? formatAgo(timeUsOf(mat.lastSeen), nowUs) : NO_FIGURE}</dd>
-      </div>
-      <div>
-        <dt>Backlog</dt>
-        <dd>{mat.pendingFrames === 0 ? "none" : formatFrames(mat.pendingFrames)}</dd>
-      </div>
-      <div>
-        <dt>Lost</dt>
-        <dd class={mat.lostFrames ? "problem" : undefined}>
-          {mat.lostFrames === 0 ? "none" : formatFrames(mat.lostFrames)}
-        </dd>
-      </div>
-    </dl>
   );
 }

@@ -2,15 +2,16 @@ import type { JSX } from "preact";
 import { useEffect, useMemo, useRef, useState } from "preact/hooks";
 import type { FramesAnswer } from "../../../core/http/answers.ts";
 import { useApi } from "../data/api.ts";
+import { coverOf } from "../data/cover.ts";
 import { measure, nameOf, type Picture, picturesOf } from "../data/pictures.ts";
 import { repeat } from "../data/repeat.ts";
 import { HeatMap } from "../map/heat-map.tsx";
-import { scaleFor } from "../map/paint.ts";
+import { scaleFor } from "../map/scale.ts";
 
 const LIVE_MS = 2000;
 const STILL_MS = 30_000;
 
-/** A mat's newest frame, fetched only while it is on screen. */
+/** A mat's newest frame, or a file's cover, fetched only while it is on screen. */
 export function Thumbnail({ device, isLive }: { device: string; isLive: boolean }): JSX.Element {
   const api = useApi();
   const stage = useRef<HTMLDivElement>(null);
@@ -29,8 +30,10 @@ export function Thumbnail({ device, isLive }: { device: string; isLive: boolean 
     let newest: Picture | undefined;
     void repeat(ending.signal, async () => {
       const query = { device, after: nameOf(newest), limit: 1 };
-      newest = picturesOf(await api.get<FramesAnswer>("live", query, ending.signal))[0] ?? newest;
-      setPicture(newest ?? "none");
+      const [next] = picturesOf(await api.get<FramesAnswer>("live", query, ending.signal));
+      if (next) setPicture((isLive ? undefined : await coverOf(api, next, ending.signal)) ?? next);
+      else if (!newest) setPicture("none");
+      newest = next ?? newest;
       return isLive ? LIVE_MS : STILL_MS;
     });
     return () => ending.abort();

@@ -54,12 +54,7 @@ export function HeatMap({
     const drawn =
       Math.floor((grid.rows * offsetY) / clientHeight) * grid.cols +
       Math.floor((grid.cols * offsetX) / clientWidth);
-    setPointed(
-      gridOf(
-        Array.from(values, (_, at) => at),
-        look,
-      ).values[drawn],
-    );
+    setPointed(grid.cells[drawn]);
   };
   const [row, col] = [Math.floor((pointed ?? 0) / gauge.cols), (pointed ?? 0) % gauge.cols];
 
@@ -88,7 +83,9 @@ export function HeatMap({
           />
           <span class="tip" style={placeAt(row, col)}>
             <strong>
-              {formatFigure(values[pointed])} {unit}
+              {gauge.calibration.absentCells.includes(pointed)
+                ? "No sensor"
+                : `${formatFigure(values[pointed])} ${unit}`}
             </strong>
             row {row}, column {col}
           </span>

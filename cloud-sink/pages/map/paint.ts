@@ -5,21 +5,35 @@ import type { Look } from "../data/pictures.ts";
 
 const COLOURS = colourScale();
 
+/** For places with no sensor. The scale has no grey. */
+const ABSENT_COLOUR = [44, 44, 54, 255];
+
 /** A smooth picture has about this many pixels, and the browser stretches it from there. */
 const SMOOTH_PIXELS = 70_000;
 
 export interface Grid extends Size {
   readonly values: Float64Array;
+  /** For each place, the mat's cell that is drawn there. */
+  readonly cells: Uint32Array;
+  /** For each place, 1 if it has no sensor. */
+  readonly absent: Uint8Array;
 }
 
 export function gridOf(values: ArrayLike<number>, { gauge, representation }: Look): Grid {
   const size = drawnSize(gauge, representation);
-  const turned = new Float64Array(values.length);
+  const cells = new Uint32Array(values.length);
   for (let at = 0; at < values.length; at++) {
     const [row, col] = drawnAt(Math.floor(at / gauge.cols), at % gauge.cols, gauge, representation);
-    turned[row * size.cols + col] = values[at] as number;
+    cells[row * size.cols + col] = at;
   }
-  return { rows: size.rows, cols: size.cols, values: turned };
+  const absent = new Set(gauge.calibration.absentCells);
+  return {
+    rows: size.rows,
+    cols: size.cols,
+    cells,
+    values: new Float64Array(cells).map((cell) => values[cell] as number),
+    absent: new Uint8Array(cells.length).map((_, place) => Number(absent.has(cells[place] as number))),
+  };
 }
 
 /** Width over height. Cells are square unless the calibration gives their pitch. */
@@ -29,25 +43,10 @@ export function aspectOf({ gauge, representation }: Look): number {
   return representation.rotateDegrees % 180 === 0 ? aspect : 1 / aspect;
 }
 
-/** The round number at or above a value. */
-export function roundUp(value: number): number {
-  if (!(value > 0)) return 1;
-  const power = 10 ** Math.floor(Math.log10(value));
-  return power * ([1, 1.5, 2, 3, 4, 5, 6, 8].find((step) => step * power >= value) ?? 10);
-}
-
-/** A scale that a few hot cells do not stretch, and on which an empty mat's noise stays dark. */
-export function scaleFor(values: ArrayLike<number>, contactThreshold: number): number {
-  const inContact = Float64Array.from(values)
-    .filter((value) => value > contactThreshold)
-    .sort();
-  return roundUp(Math.max(inContact[Math.floor(0.98 * inContact.length)] ?? 0, 5 * contactThreshold));
-}
-
 /** Values are blended before they are coloured, so every pixel has a colour of the legend. */
 export function paint(
   canvas: HTMLCanvasElement,
-  { rows, cols, values }: Grid,
+  { rows, cols, values, absent }: Grid,
   fullScale: number,
   smooth: boolean,
 ): void {
@@ -68,6 +67,11 @@ export function paint(
       );
     }
     for (let x = 0; x < width; x++) {
+      if (absent[Math.floor(y / zoom) * cols + Math.floor(x / zoom)]) {
+        data.set(ABSENT_COLOUR, at);
+        at += 4;
+        continue;
+      }
       const col = Math.max(0, (x + 0.5) / zoom - 0.5);
       const left = Math.floor(col);
       const value = blend(line[left] as number, line[left + 1] as number, col - left);

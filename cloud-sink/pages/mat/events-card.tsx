@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import type { EventList, MatEvent } from "../../../core/summary/events.ts";
-import { queryFor, type TimeWindow } from "../data/api.ts";
+import { queryFor, type Subject, type TimeWindow } from "../data/api.ts";
 import { usePolled } from "../data/polled.ts";
 import { Loading, Placeholder } from "../parts/placeholder.tsx";
 import { formatClock, formatDay, formatFigure, formatSeconds, timeUsOf } from "../wording.ts";
@@ -9,16 +9,16 @@ import { refreshMsFor } from "./shown-window.ts";
 const LISTED = 200;
 
 interface EventsCardProps {
-  readonly device: string;
+  readonly subject: Subject;
   readonly range: TimeWindow;
   onSeek(timeUs: number): void;
 }
 
 /** Newest first. Each takes the player to its frame. */
-export function EventsCard({ device, range, onSeek }: EventsCardProps): JSX.Element {
+export function EventsCard({ subject, range, onSeek }: EventsCardProps): JSX.Element {
   const { answer, problem } = usePolled<EventList>(
     "events",
-    { device, ...queryFor(range) },
+    { ...subject, ...queryFor(range) },
     refreshMsFor(range, 3000),
   );
   const count = answer?.events.length ?? 0;

@@ -1,19 +1,18 @@
-/** The frame that the player is at: its picture, and its figures. */
+/** The frame that the player is at. */
 import type { JSX } from "preact";
 import { useMemo, useRef } from "preact/hooks";
 import type { FleetEntry } from "../../../core/http/answers.ts";
-import { useChanges } from "../data/api.ts";
+import { useChanges } from "../data/changes.ts";
 import { measure } from "../data/pictures.ts";
 import type { Player } from "../data/player.ts";
 import { changeView, type View } from "../data/view.ts";
 import { HeatMap } from "../map/heat-map.tsx";
 import { Legend } from "../map/legend.tsx";
-import { aspectOf, scaleFor } from "../map/paint.ts";
-
+import { aspectOf } from "../map/paint.ts";
+import { scaleFor } from "../map/scale.ts";
 import { EntryField } from "../parts/entry-field.tsx";
-import { Figures } from "../parts/figures.tsx";
 import { Loading, Placeholder } from "../parts/placeholder.tsx";
-import { formatClock, formatDay, formatFigure, formatSeconds } from "../wording.ts";
+import { formatClock, formatDay, formatFigure } from "../wording.ts";
 
 /** A mat that is wider than this gets the page's whole width. */
 const WIDE_ASPECT = 1.6;
@@ -115,30 +114,4 @@ function useSteadyScale(scale: number | undefined, isPaused: boolean): number {
   if (scale > current.scale / 2) held.current = { scale: Math.max(scale, current.scale), neededMs: nowMs };
   else if (isPaused || nowMs - current.neededMs > SCALE_HOLD_MS) held.current = { scale, neededMs: nowMs };
   return held.current.scale;
-}
-
-export function FrameFigures({ player, mat }: { player: Player; mat: FleetEntry }): JSX.Element {
-  useChanges(player);
-  const { picture, lastPicture, mode } = player;
-  const figures = useMemo(() => picture && measure(picture).figures, [picture]);
-  const { unit = "", cellAreaCm2 } = lastPicture?.gauge.calibration ?? {};
-  const inContact = figures ? (figures.contactAreaCm2 ?? figures.contactCells) : null;
-  const sinceS = mode === "live" ? mat.sinceRepositioningS : null;
-  return (
-    <Figures
-      class="card tiles"
-      figures={[
-        ["Peak", figures?.peakPressure ?? null, unit],
-        ["Mean", figures?.meanPressure ?? null, unit],
-        lastPicture?.gauge.newtonsPerUnit
-          ? ["Force", figures?.forceN ?? null, "N"]
-          : ["Load", figures?.load ?? null, unit],
-        ["Contact", inContact, cellAreaCm2 ? "cm²" : "cells"],
-        [
-          "In this position",
-          mat.state === "live" ? formatSeconds(sinceS === null ? null : Math.floor(sinceS)) : undefined,
-        ],
-      ]}
-    />
-  );
 }

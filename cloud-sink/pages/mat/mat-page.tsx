@@ -1,16 +1,25 @@
 import type { JSX } from "preact";
-import type { ExtentAnswer, FleetAnswer, FleetEntry, ServerAnswer } from "../../../core/http/answers.ts";
+import type {
+  ExtentAnswer,
+  FleetAnswer,
+  FleetEntry,
+  ImportsAnswer,
+  ServerAnswer,
+} from "../../../core/http/answers.ts";
+import type { Subject } from "../data/api.ts";
 import { usePolled } from "../data/polled.ts";
 import type { View } from "../data/view.ts";
-import { Health } from "../fleet/mat-card.tsx";
 import { Badges } from "../parts/badges.tsx";
+import { Health } from "../parts/health.tsx";
 import { Link } from "../parts/link.tsx";
 import { Loading, Placeholder } from "../parts/placeholder.tsx";
 import { timeUsOf } from "../wording.ts";
 import { EventsCard } from "./events-card.tsx";
-import { FrameCard, FrameFigures } from "./frame-card.tsx";
+import { FrameCard } from "./frame-card.tsx";
+import { FrameFigures } from "./frame-figures.tsx";
 import { usePlayback } from "./playback.ts";
 import { RangeCard } from "./range-card.tsx";
+import { chosenOf, RecordingChoice } from "./recording-choice.tsx";
 import { type ShownWindow, shownWindowOf } from "./shown-window.ts";
 import { TimelineCard } from "./timeline-card.tsx";
 
@@ -23,6 +32,8 @@ interface MatPageProps {
 export function MatPage({ device, view, server }: MatPageProps): JSX.Element {
   const { answer, problem } = usePolled<FleetAnswer>("mats", { device }, 1500);
   const mat = answer?.mats[0];
+  const isUploaded = mat?.state === "uploaded";
+  const files = usePolled<ImportsAnswer>(isUploaded ? "imports" : undefined, { device }, 30_000);
   if (problem?.status === 404) {
     return (
       <Placeholder title={`There is no mat called ${device}`}>
@@ -31,7 +42,10 @@ export function MatPage({ device, view, server }: MatPageProps): JSX.Element {
     );
   }
   if (!answer || !mat) return <Loading problem={problem} />;
+  if (isUploaded && !files.answer) return <Loading problem={files.problem} />;
   const nowUs = timeUsOf(answer.time);
+  const imports = (isUploaded && files.answer?.imports) || [];
+  const recording = chosenOf(imports, view.recording);
   return (
     <>
       <div class="title">
@@ -41,21 +55,29 @@ export function MatPage({ device, view, server }: MatPageProps): JSX.Element {
         <h1>{device}</h1>
         <Badges mat={mat} />
         {mat.lastSeen && <Health mat={mat} nowUs={nowUs} />}
+        {imports.length > 1 && <RecordingChoice imports={imports} chosen={recording} />}
       </div>
       {mat.problem && <p class="notice">{mat.problem}</p>}
-
-      <Recorded mat={mat} nowUs={nowUs} view={view} server={server} />
+      <Recorded
+        key={recording}
+        subject={{ device, recording }}
+        mat={mat}
+        nowUs={nowUs}
+        view={view}
+        server={server}
+      />
     </>
   );
 }
 
 interface RecordedProps extends Omit<MatPageProps, "device"> {
   readonly mat: FleetEntry;
+  readonly subject: Subject;
 }
 
 function Recorded({ nowUs, ...props }: RecordedProps & { nowUs: number }): JSX.Element {
-  const { device, state } = props.mat;
-  const { answer: extent, problem } = usePolled<ExtentAnswer>("extent", { device }, (last) =>
+  const { state } = props.mat;
+  const { answer: extent, problem } = usePolled<ExtentAnswer>("extent", { ...props.subject }, (last) =>
     last.to ? 30_000 : 1000,
   );
   if (!extent) return <Loading problem={problem} />;
@@ -69,31 +91,31 @@ function Recorded({ nowUs, ...props }: RecordedProps & { nowUs: number }): JSX.E
   return <Cards {...props} shown={shown} />;
 }
 
-function Cards({ mat, view, server, shown }: RecordedProps & { shown: ShownWindow }): JSX.Element {
-  const playback = usePlayback(mat, view, shown);
+function Cards({ mat, subject, view, server, shown }: RecordedProps & { shown: ShownWindow }): JSX.Element {
+  const playback = usePlayback(mat, subject, view, shown);
   const { from, to } = view;
   const selection =
     from !== undefined && to !== undefined && from < to ? { fromUs: from, toUs: to } : undefined;
-  const { device } = mat;
   return (
     <div class="mat">
       <FrameCard player={playback.player} mat={mat} view={view} />
       <FrameFigures player={playback.player} mat={mat} />
       <TimelineCard
         mat={mat}
+        subject={subject}
         playback={playback}
         shown={shown}
         selection={selection}
         isFollowing={view.end === undefined}
       />
       <RangeCard
-        device={device}
+        subject={subject}
         view={view}
         formats={server.formats}
         range={selection ?? shown}
         isSelected={!!selection}
       />
-      <EventsCard device={device} range={selection ?? shown} onSeek={playback.seek} />
+      <EventsCard subject={subject} range={selection ?? shown} onSeek={playback.seek} />
     </div>
   );
 }

@@ -1,7 +1,7 @@
 /** What the user can do with the player, from the buttons or the keyboard, and its place in the URL. */
 import { useEffect, useMemo, useRef } from "preact/hooks";
 import type { FleetEntry } from "../../../core/http/answers.ts";
-import { useApi } from "../data/api.ts";
+import { type Subject, useApi } from "../data/api.ts";
 import { Player } from "../data/player.ts";
 import { changeView, SPEEDS, type View } from "../data/view.ts";
 import type { ShownWindow } from "./shown-window.ts";
@@ -21,9 +21,9 @@ export interface Playback {
   shiftSpeed(direction: 1 | -1): void;
 }
 
-export function usePlayback(mat: FleetEntry, view: View, shown: ShownWindow): Playback {
+export function usePlayback(mat: FleetEntry, subject: Subject, view: View, shown: ShownWindow): Playback {
   const api = useApi();
-  const player = useMemo(() => new Player(api, mat.device), [api, mat.device]);
+  const player = useMemo(() => new Player(api, subject), [api, subject.device, subject.recording]);
   const { speed = 1 } = view;
   const hasEnded = useRef(false);
   const setSpeed = (wanted: number): void => {
@@ -62,8 +62,9 @@ export function usePlayback(mat: FleetEntry, view: View, shown: ShownWindow): Pl
   const latest = useRef({ playback, shown, view });
   latest.current = { playback, shown, view };
   useEffect(() => {
-    if (view.at === undefined) player.follow();
-    else player.seek(view.at);
+    if (view.at !== undefined) player.seek(view.at);
+    else if (mat.state === "uploaded") player.showCover();
+    else player.follow();
     // A link to a moment that the timeline has since left behind.
     if (view.at !== undefined && view.end === undefined && view.at < shown.fromUs)
       changeView({ end: view.at + (shown.toUs - shown.fromUs) / 2 });

@@ -3,7 +3,7 @@ import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import type { Summary } from "../../../core/summary/figures.ts";
 import { parseTime } from "../../../core/time.ts";
-import { queryFor, type TimeWindow, urlOf } from "../data/api.ts";
+import { queryFor, type Subject, type TimeWindow, urlOf } from "../data/api.ts";
 import { usePolled } from "../data/polled.ts";
 import { changeView, SPANS_S, type View } from "../data/view.ts";
 import { EntryField } from "../parts/entry-field.tsx";
@@ -15,15 +15,15 @@ import { refreshMsFor } from "./shown-window.ts";
 import { SummaryMap } from "./summary-map.tsx";
 
 interface RangeCardProps {
-  readonly device: string;
+  readonly subject: Subject;
   readonly view: View;
   readonly formats: readonly string[];
   readonly range: TimeWindow;
   readonly isSelected: boolean;
 }
 
-export function RangeCard({ device, view, formats, range, isSelected }: RangeCardProps): JSX.Element {
-  const query = { device, ...queryFor(range) };
+export function RangeCard({ subject, view, formats, range, isSelected }: RangeCardProps): JSX.Element {
+  const query = { ...subject, ...queryFor(range) };
   const {
     answer: summary,
     isCurrent,
@@ -96,7 +96,8 @@ export function RangeCard({ device, view, formats, range, isSelected }: RangeCar
                 <option key={name}>{name}</option>
               ))}
             </select>
-            <a class="button" href={urlOf("export", { ...query, format })} download>
+            {/* With `download`, a browser would hide why the server refused. The new tab closes on a file. */}
+            <a class="button" href={urlOf("export", { ...query, format })} target="_blank" rel="noopener">
               <Icon name="download" /> Download
             </a>
           </div>
@@ -108,7 +109,7 @@ export function RangeCard({ device, view, formats, range, isSelected }: RangeCar
         <Placeholder title="No frames in this range" />
       ) : (
         <div class="summary">
-          <SummaryMap device={device} summary={summary} view={view} />
+          <SummaryMap subject={subject} summary={summary} view={view} />
           <Figures class="list" figures={figuresOf(summary)} />
         </div>
       )}

@@ -5,12 +5,13 @@ import type { FramesAnswer } from "../../../core/http/answers.ts";
 import { representationOf } from "../../../core/representation.ts";
 import type { Summary } from "../../../core/summary/figures.ts";
 import { Gauge } from "../../../core/summary/gauge.ts";
+import type { Subject } from "../data/api.ts";
 import { type Look, picturesOf } from "../data/pictures.ts";
 import { usePolled } from "../data/polled.ts";
 import { changeView, MAP_KINDS, type View } from "../data/view.ts";
 import { HeatMap } from "../map/heat-map.tsx";
 import { Legend } from "../map/legend.tsx";
-import { scaleFor } from "../map/paint.ts";
+import { scaleFor } from "../map/scale.ts";
 import { Choice } from "../parts/choice.tsx";
 import { Loading, Placeholder } from "../parts/placeholder.tsx";
 
@@ -22,18 +23,18 @@ const MAP_NAMES = {
 };
 
 export function SummaryMap({
-  device,
+  subject,
   summary,
   view,
 }: {
-  device: string;
+  subject: Subject;
   summary: Summary;
   view: View;
 }): JSX.Element {
   // The range's own last frame says which way round to draw it, whatever the mat's header has said since.
   const { answer, problem } = usePolled<FramesAnswer>(
     "frame",
-    { device, at: summary.to ?? undefined },
+    { ...subject, at: summary.to ?? undefined },
     Infinity,
   );
   const { maps } = summary;

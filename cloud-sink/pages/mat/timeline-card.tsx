@@ -4,7 +4,8 @@ import type { FleetEntry } from "../../../core/http/answers.ts";
 import { HTTP_LIMITS } from "../../../core/http/limits.ts";
 import type { LoadCurve } from "../../../core/summary/load-curve.ts";
 import type { Timeline } from "../../../core/summary/timeline.ts";
-import { queryFor, type TimeWindow, useChanges } from "../data/api.ts";
+import { queryFor, type Subject, type TimeWindow } from "../data/api.ts";
+import { useChanges } from "../data/changes.ts";
 import { usePolled } from "../data/polled.ts";
 import { changeView } from "../data/view.ts";
 import { Choice } from "../parts/choice.tsx";
@@ -23,6 +24,7 @@ const SAMPLE_S = 0.5;
 
 interface TimelineCardProps {
   readonly mat: FleetEntry;
+  readonly subject: Subject;
   readonly playback: Playback;
   readonly shown: ShownWindow;
   readonly selection: TimeWindow | undefined;
@@ -31,13 +33,14 @@ interface TimelineCardProps {
 
 export function TimelineCard({
   mat,
+  subject,
   playback,
   shown,
   selection,
   isFollowing,
 }: TimelineCardProps): JSX.Element {
   const steps = Math.min(STEPS, Math.max(20, Math.round(shown.spanS / SAMPLE_S)));
-  const query = { device: mat.device, ...queryFor(shown), steps };
+  const query = { ...subject, ...queryFor(shown), steps };
   const {
     answer: timeline,
     isCurrent,
