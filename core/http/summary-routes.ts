@@ -3,17 +3,18 @@ import type { Question } from "../summary/question.ts";
 import type { RouteContext, Routes } from "./exchange.ts";
 import type { Mats } from "./mats.ts";
 import { boundedQuestionOf, matOf, questionOf, signalOf } from "./query.ts";
+import { SharedAnswers } from "./shared-answers.ts";
 
 export function summaryRoutes(mats: Mats): Routes {
-  /** Callers of one window are sent the same bytes, which are kept no longer than the slowest needs them. */
-  const encoded = new WeakMap<object, WeakRef<Uint8Array<ArrayBuffer>>>();
+  const shared = new SharedAnswers();
   const route =
     (kind: "summary" | "timeline" | "events", read: (context: RouteContext) => Question) =>
     async (context: RouteContext): Promise<Response> => {
       const { summaries, scope } = await matOf(context, mats);
-      const answer = await summaries[kind](scope, read(context), signalOf(context));
-      const bytes = encoded.get(answer)?.deref() ?? new TextEncoder().encode(JSON.stringify(answer));
-      encoded.set(answer, new WeakRef(bytes));
+      const answer = summaries[kind](scope, read(context), signalOf(context));
+      // As it was asked, since `lastS` is another window each second.
+      const { from, to, lastS, maps, steps } = context.req.query();
+      const bytes = await shared.bytesOf(JSON.stringify([kind, scope, from, to, lastS, maps, steps]), answer);
       return context.body(bytes, 200, { "Content-Type": "application/json" });
     };
   return {

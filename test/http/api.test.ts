@@ -172,6 +172,26 @@ test("`recording` keeps every answer to one of a file's sensors, which share a d
   expect((await sink.get("summary")).frames).toBe(60);
 });
 
+test("callers of a window that frames keep changing get the answer under way, marked stale, rather than a refusal", async () => {
+  const sink = await open();
+  await sink.record({}, testFrames(0, 10));
+  let release = () => {};
+  const released = new Promise((resolve) => (release = resolve));
+  vi.spyOn(sink.store, "partials").mockImplementation(() => released.then(() => []));
+  // Each caller finds the recording in a new state, and 16 of those may be computed at once.
+  let states = 0;
+  vi.spyOn(sink.store, "losses").mockImplementation(async () => [
+    { range: [10, 10 + ++states], reason: "spool-full" },
+  ]);
+  const callers = seqs(0, 20).map(() => sink.get("summary"));
+  await vi.waitUntil(() => states >= 20, { timeout: 30_000 });
+  expect((await sink.ask(`/api/summary?to=${at(1)}`)).status).toBe(503);
+  release();
+  const answers = await Promise.all(callers);
+  expect(answers.map(({ frames, error }) => error ?? frames)).toEqual(Array(20).fill(10));
+  expect(answers.filter(({ stale }) => stale)).toHaveLength(4);
+});
+
 test("a wrong request gets its status, and an error that names the parameter", async () => {
   const sink = await open();
   await sink.record({}, testFrames(0, 10));
