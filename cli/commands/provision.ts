@@ -4,19 +4,25 @@ import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { UsageError } from "../../core/errors.ts";
 import { GATEWAY_OPTIONS, type Invocation } from "../command-table.ts";
+import { readHttpAccess } from "../config/http-access.ts";
 import { OPTIONS, variableOf } from "../config/options.ts";
+import { accept } from "../config/settings.ts";
 import { CARD_FOLDER, readBootPartition, writeBootPartition } from "../provision/boot-partition.ts";
-import { cardSettings, PI_DEFAULTS } from "../provision/card-settings.ts";
+import { cardSettings } from "../provision/card-settings.ts";
 import { INSTALL_SCRIPT } from "../provision/own-files.ts";
 import { readPackage } from "../provision/package-file.ts";
+import { doubtsAsService, PI_DEFAULTS, problemsAsService } from "../provision/service-limits.ts";
+import { planMats } from "./gateway.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { path, settings, problems, mats, flags, configPath } = invocation;
+  const { path, settings, problems, mats, flags, configPath, log } = invocation;
   if (Boolean(path) === Boolean(settings.here)) problems.push("Give either BOOT_DIR or --here.");
   for (const mat of mats ?? []) {
     if (mat.settings.source === undefined) problems.push(`${mat.where}: this mat has no source`);
   }
+  problems.push(...problemsAsService(invocation));
   await checkAsGateway(invocation);
+  for (const doubt of doubtsAsService(invocation)) log.warn(doubt);
 
   const typed = GATEWAY_OPTIONS.flatMap((key) => {
     const text = flags[key] ?? process.env[variableOf(key)]?.trim();
@@ -29,10 +35,12 @@ export async function run(invocation: Invocation): Promise<number> {
 /** Whatever the gateway would refuse is refused now, and not on a Pi that has no screen. */
 async function checkAsGateway(invocation: Invocation): Promise<void> {
   const { settings, mats } = invocation;
-  const gateway = await import("./gateway.ts");
   // A card's own board will name it.
   const device = mats || settings.here ? {} : { device: "board" };
-  await gateway.run({ ...invocation, settings: { ...PI_DEFAULTS, ...device, ...settings, check: true } });
+  const onPi = { ...invocation, settings: { ...PI_DEFAULTS, ...device, ...settings } };
+  await planMats(onPi);
+  await readHttpAccess(onPi);
+  accept(onPi);
 }
 
 async function prepareCard(
@@ -54,8 +62,6 @@ async function prepareCard(
       "The 32-bit package uses the system's Node, so first boot needs Trixie and the internet. The 64-bit one needs neither.",
     );
   }
-  if (settings.broker && /^(localhost|127\.|\[::1\])/.test(new URL(settings.broker).hostname))
-    log.warn("--broker: on the Pi, this address is the Pi itself.");
   const devices = settings.device ?? mats?.map((mat) => mat.settings.device).join(", ");
   console.log(`Wrote to ${join(path, CARD_FOLDER)}: ${[...all.keys()].join(", ")}`);
   console.log(`It will record as ${devices ?? "the board's serial number"}.`);

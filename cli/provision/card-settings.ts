@@ -6,11 +6,9 @@ import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
 import type { OptionSpec } from "../config/option-spec.ts";
 import { flagOf, OPTIONS, type OptionKey } from "../config/options.ts";
 import { readYamlText, sameKey } from "../config/yaml-file.ts";
+import { PI_DEFAULTS } from "./service-limits.ts";
 
 export const CONFIG_NAME = "matlink.yaml";
-
-/** The link that the udev rule makes, and the unit's state directory. */
-export const PI_DEFAULTS = { source: "/dev/matlink", spool: "/var/lib/matlink/spool" };
 
 const PI_FOLDER = "/etc/matlink";
 

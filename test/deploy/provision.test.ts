@@ -119,9 +119,22 @@ test("a 32-bit Bookworm card is told what it lacks", async () => {
   expect(stderr).toContain("uses the system's Node");
 });
 
+test("a listed mat's spool that the service's sandbox would close draws a warning", async () => {
+  const { provision, write } = await laptop();
+  const mats = "- {device: a, source: /dev/a, spool: /var/lib/matlink-2}\n- {device: b, source: /dev/b}\n";
+  write("ward.yaml", `spool: /var/lib/matlink\nmats:\n${mats}`);
+  const { code, stderr } = await provision("--config ward.yaml");
+  expect(code).toBe(0);
+  expect(stderr.match(/cannot write to \S+/g)).toEqual(["cannot write to /var/lib/matlink-2"]);
+});
+
 test.for([
   { line: "--device a/b --profile nope", says: "2 problems" },
   { line: "--here", says: "either BOOT_DIR or --here" },
+  { line: "--spool spool", says: "--spool: spool is not a full path" },
+  { line: "--source COM3", says: "COM3 is not a port's name on a Pi" },
+  { line: "--source /dev/cu.usbserial-10", says: "usbserial-10 is not a port's name on a Pi" },
+  { line: "--http 80", says: "port 80 needs root" },
   { line: "--package nowhere.deb", says: "nowhere.deb: no such file" },
   { line: "--package boot/config.txt", says: "is not a package" },
   { line: `--package ${debOf("armhf")}`, says: "is for armhf, and the card's system is arm64" },
