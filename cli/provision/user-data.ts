@@ -7,13 +7,15 @@ const SCRIPT = "/boot/firmware/matlink/install.sh";
 
 /**
  * A `bootcmd`, because `runcmd` comes after the network and Imager's apt packages, and runs only once,
- * so a power cut would leave a card half installed. systemd-run lets the boot go on meanwhile.
+ * so a power cut would leave a card half installed. systemd-run lets the boot go on meanwhile, and needs
+ * no D-Bus. Its unit waits for sysinit.target, but that does not wait for the root filesystem to be grown.
  */
 const COMMAND = [
   "systemd-run",
   "--no-block",
   "--collect",
   "--unit=matlink-first-boot",
+  "--property=After=systemd-growfs-root.service",
   `--property=ConditionPathExists=${SCRIPT}`,
   "/bin/sh",
   SCRIPT,
