@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { codeOf, messageOf } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
@@ -29,6 +30,11 @@ async function examine(invocation: Invocation, machine: Machine): Promise<Check[
   const service = serviceMeantBy(invocation, machine);
   const entered = service && enter(service, machine);
   if (entered?.outcome === "fail") return [{ check: "service", ...entered }];
+  if (service && !existsSync(service.configPath)) {
+    const found = `It has not been set up: there is no ${service.configPath}.`;
+    const fix = "Run `sudo matlink provision --here`, with the gateway's options.";
+    return [{ check: "service", ...fail(found, fix) }];
+  }
 
   // Read again, as the gateway would: with what it requires, and now as the service's user.
   const checked = await checkSettings({

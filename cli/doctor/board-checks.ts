@@ -1,15 +1,11 @@
 /** The machine itself: its clock, its supply and its temperature. */
+import { SINK_AGREES_US } from "../../edge/clock-watch.ts";
 import type { BoardReading } from "../../edge/health/board.ts";
 import { HOT_C } from "../../edge/health/thresholds.ts";
+import { NTP_FRESH_MS } from "../../edge/system-clock.ts";
 import { formatDuration } from "../terminal/wording.ts";
 import type { Machine } from "./machine.ts";
 import { fail, pass, skip, type Verdict } from "./verdict.ts";
-
-/** As for a gateway, which takes a sink's clock this close as confirming its own. */
-const SINK_AGREES_MS = 2000;
-
-/** systemd-timesyncd syncs at least every 2,048 s while it has a server. */
-const NTP_FRESH_MS = 2_100_000;
 
 const NTP_FIX =
   "Run `sudo timedatectl set-ntp true`, and let this machine reach an NTP server on UDP port 123.";
@@ -25,7 +21,7 @@ export async function checkClock(
 ): Promise<Verdict> {
   const syncedAtMs = machine.changedAtMs("run/systemd/timesync/synchronized") ?? -Infinity;
   const synced = Math.abs(Date.now() - syncedAtMs) < NTP_FRESH_MS || (await machine.isNtpSynchronised());
-  if (sinkLeadMs !== undefined && Math.abs(sinkLeadMs) > SINK_AGREES_MS) {
+  if (sinkLeadMs !== undefined && Math.abs(sinkLeadMs) * 1000 > SINK_AGREES_US) {
     return fail(
       `It is ${formatDuration(Math.abs(sinkLeadMs) / 1000)} ${sinkLeadMs > 0 ? "behind" : "ahead of"} the sink's.`,
       synced ? "NTP has set this one, so set the sink's." : NTP_FIX,

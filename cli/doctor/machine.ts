@@ -40,6 +40,14 @@ export class Machine {
     return lines.filter(Boolean).map((line) => line.split(separator));
   }
 
+  nameIn(table: "etc/passwd" | "etc/group", id: number): string {
+    return this.rowsOf(table, ":").find((row) => row[2] === String(id))?.[0] ?? String(id);
+  }
+
+  ownUser(): string {
+    return process.getuid ? this.nameIn("etc/passwd", process.getuid()) : "this user";
+  }
+
   namesIn(folder: string): string[] {
     return orNothing(() => readdirSync(join(this.root, folder)).sort()) ?? [];
   }

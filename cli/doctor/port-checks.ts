@@ -53,7 +53,7 @@ export function checkPort(
   try {
     accessSync(node, constants.R_OK | constants.W_OK);
   } catch (error) {
-    const user = nameIn("etc/passwd", process.getuid?.(), machine);
+    const user = machine.ownUser();
     return fail(
       `${user} may not read and write ${path} (${codeOf(error)}).`,
       accessFix(stats, user, machine),
@@ -132,10 +132,6 @@ function lockersOf(node: string, machine: Machine): number[] {
 
 function accessFix({ gid, mode }: Stats, user: string, machine: Machine): string {
   return gid !== 0 && (mode & 0o060) === 0o060
-    ? `sudo usermod -aG ${nameIn("etc/group", gid, machine)} ${user}, then log in again or restart the service.`
+    ? `sudo usermod -aG ${machine.nameIn("etc/group", gid)} ${user}, then log in again or restart the service.`
     : 'Give the port GROUP="dialout", MODE="0660" in a udev rule, and put this user in dialout.';
-}
-
-export function nameIn(table: "etc/passwd" | "etc/group", id: number | undefined, machine: Machine): string {
-  return machine.rowsOf(table, ":").find((row) => row[2] === String(id))?.[0] ?? String(id ?? "this user");
 }

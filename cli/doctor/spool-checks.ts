@@ -15,7 +15,6 @@ import { SEGMENT_FORMATS } from "../../edge/spool/segment-reader.ts";
 import { formatBytes, formatHours } from "../terminal/wording.ts";
 import type { Sample } from "./frames-check.ts";
 import type { Machine } from "./machine.ts";
-import { nameIn } from "./port-checks.ts";
 import type { Service } from "./service.ts";
 import { fail, pass, skip, type Verdict } from "./verdict.ts";
 
@@ -66,7 +65,7 @@ export function checkSpool(
   try {
     if (!isMadeAtStart) accessSync(real, constants.R_OK | constants.W_OK | constants.X_OK);
   } catch (error) {
-    const user = nameIn("etc/passwd", process.getuid?.(), machine);
+    const user = machine.ownUser();
     return fail(
       `${user} may not write to ${existing} (${codeOf(error)}).`,
       `sudo mkdir -p ${target} && sudo chown -R ${user} ${target}`,
