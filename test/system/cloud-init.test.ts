@@ -25,7 +25,16 @@ print(json.dumps([complaints(path) for path in sys.argv[2:]]))`;
 function unpackCloudInit() {
   if (existsSync(SCHEMA)) return;
   const cwd = scratchFolder();
-  execFileSync("apt-get", ["download", "cloud-init"], { cwd, stdio: "pipe" });
+  const apt = (...args) => execFileSync("apt-get", args, { cwd, stdio: "pipe" });
+  try {
+    apt("download", "cloud-init");
+  } catch {
+    // The machine's package lists are old, or were removed to make its image smaller.
+    const lists = scratchFolder();
+    const ownLists = ["-o", `Dir::State::Lists=${lists}`, "-o", `Dir::Cache=${lists}`];
+    apt(...ownLists, "update");
+    apt(...ownLists, "download", "cloud-init");
+  }
   mkdirSync(CACHE, { recursive: true });
   execFileSync("dpkg-deb", ["--extract", join(cwd, readdirSync(cwd)[0]), CACHE]);
 }

@@ -19,7 +19,7 @@ import { VERSION } from "../../cli/version.ts";
 import { asNotepadSaves, flashCard } from "../support/cards.ts";
 import { cellsFor, seqs } from "../support/frames.ts";
 import { needs, needsTestData } from "../support/needs.ts";
-import { matlink, parseNdjson, run, start, until } from "../support/processes.ts";
+import { flags, matlink, parseNdjson, run, start, until } from "../support/processes.ts";
 import { loadRecording } from "../support/recordings.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { plugMat } from "./plugged-mat.ts";
@@ -28,6 +28,7 @@ import { throwawayRoot } from "./throwaway-root.ts";
 
 const SERIAL = "10000000a1b2c3d4";
 const BROKER = "mqtt://bed1:hunter2@127.0.0.1:1883";
+const PAGE_PASSWORD = "hunter2 hunter2";
 
 let folder = "";
 const debOf = (architecture) => join(folder, `matlink_${VERSION}_${architecture}.deb`);
@@ -63,6 +64,29 @@ async function recordSystemctl(root) {
   return () => root.must("cat /run/asked; : >/run/asked");
 }
 
+/** As docs/security.md sets one up. The board's credentials are left in /tmp/bed1. */
+async function startBrokerIn(root) {
+  cpSync("deploy/mosquitto", root.path("/access"), { recursive: true });
+  await root.must(`
+    rm -rf /etc/mosquitto/matlink /tmp/bed1
+    cd /tmp
+    /access/matlink-access init 127.0.0.1
+    /access/matlink-access issue gateway bed1 ${SERIAL}`);
+  await root.start("exec mosquitto -c /etc/mosquitto/matlink/matlink.conf").says(/running/);
+}
+
+/** Each path's status and body, from the root's own port 8080. */
+async function fetchIn(root, paths, password) {
+  const script = `
+    const headers = ${JSON.stringify(password ? { authorization: `Bearer ${password}` } : {})};
+    for (const path of ${JSON.stringify(paths)}) {
+      const response = await fetch("http://127.0.0.1:8080" + path, { headers });
+      console.log(JSON.stringify([response.status, await response.text()]));
+    }`;
+  writeFileSync(root.path("/fetch.mjs"), script);
+  return parseNdjson(await root.must("/usr/lib/matlink/node /fetch.mjs"));
+}
+
 test("the arm64 package's own runtime takes a recording from a pty to a sink exactly", async (context) => {
   needsTestData(context);
   const rig = await createRig();
@@ -94,7 +118,9 @@ test("the armhf package has no runtime, and says that it needs one", async () =>
 });
 
 test("lintian finds no error in the amd64 package", async () => {
-  const { code, stdout } = await run("lintian", ["--fail-on", "error", debOf("amd64")]);
+  // A quarter of its time would go on the spelling in Node's binary, which is never an error.
+  const args = ["--fail-on", "error", "--dont-check-part", "binaries/spelling", debOf("amd64")];
+  const { code, stdout } = await run("lintian", args);
   expect({ code, errors: stdout.match(/^E: .*/gm) }).toEqual({ code: 0, errors: null });
 });
 
@@ -103,21 +129,26 @@ test("a provisioned card boots with no network into a gateway, whose data outliv
   const boot = flashCard(root.path("/boot/firmware"), { "kernel8.img": undefined });
   const cwd = scratchFolder();
   writeFileSync(join(cwd, "mat.yaml"), "framing: text\nrows: 2\ncols: 3\n");
-  writeFileSync(join(cwd, "secret.txt"), asNotepadSaves("hunter2\n"));
-  const selfSigned = "req -x509 -newkey ed25519 -nodes -subj /CN=bed1 -keyout bed1.key -out bed1.crt";
-  expect((await run("openssl", selfSigned.split(" "), { cwd })).code).toBe(0);
-  const access =
-    "--broker mqtts://127.0.0.1 --password-file secret.txt --ca bed1.crt --cert bed1.crt --key bed1.key";
-  const call = [
-    "provision",
-    boot,
-    "--package",
-    debOf("amd64"),
-    "--profile",
-    "mat.yaml",
-    ...access.split(" "),
-  ];
-  expect(await matlink(call, { cwd })).toMatchObject({ code: 0 });
+  writeFileSync(join(cwd, "secret.txt"), asNotepadSaves(`${PAGE_PASSWORD}\n`));
+  await startBrokerIn(root);
+  cpSync(root.path("/tmp/bed1"), join(cwd, "bed1"), { recursive: true });
+  const sources = {
+    "http-password-file": "secret.txt",
+    ca: "bed1/ca.pem",
+    cert: "bed1/cert.pem",
+    key: "bed1/key.pem",
+  };
+  const options = {
+    package: debOf("amd64"),
+    profile: "mat.yaml",
+    broker: "mqtts://127.0.0.1:8883",
+    http: "pi.test:8080",
+    ...sources,
+  };
+  expect(await matlink(["provision", boot, ...flags(options)], { cwd })).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining("write as the board's serial number"),
+  });
   const [command] = parse(readFileSync(join(boot, "user-data"), "utf8")).bootcmd;
   const bootUp = () => root.run(command.slice(command.indexOf("/bin/sh")).join(" "));
   const onCard = () => root.must("ls -A /boot/firmware/matlink | xargs");
@@ -138,7 +169,6 @@ test("a provisioned card boots with no network into a gateway, whose data outliv
   expect(await onCard()).toBe("install-log.txt install.sh");
   expect((await root.run("grep -rE 'hunter2|PRIVATE KEY' /boot/firmware")).code).toBe(1);
   const installed = parse(await root.must("cat /etc/matlink/matlink.yaml"));
-  const sources = { "password-file": "secret.txt", ca: "bed1.crt", cert: "bed1.crt", key: "bed1.key" };
   for (const [key, name] of Object.entries(sources))
     expect(readFileSync(root.path(installed[key]))).toEqual(readFileSync(join(cwd, name)));
   expect(await root.must("cd /etc/matlink; stat -c '%a %U:%G' . * | uniq")).toBe(
@@ -162,9 +192,31 @@ test("a provisioned card boots with no network into a gateway, whose data outliv
   mat.stream(() => `${cellsFor(7).join(",")}\n`);
   const exported = async () => parseNdjson((await root.run("matlink export /var/lib/matlink/spool")).stdout);
   await until(async () => (await exported()).length > 5);
+
+  // It has been recording without the address of its pages, which comes with the network.
+  expect(gateway.stderr).toMatch(/--http: .*pi\.test/);
+  await root.must("echo 127.0.0.1 pi.test >>/etc/hosts");
+  await gateway.says(/Serving/);
+  expect((await fetchIn(root, ["/healthz", "/metrics"])).map(([status]) => status)).toEqual([200, 401]);
+  expect(await fetchIn(root, ["/", "/main.js", "/metrics", "/api/summary"], PAGE_PASSWORD)).toEqual([
+    [200, readFileSync("dist/web/index.html", "utf8")],
+    [200, readFileSync("dist/web/main.js", "utf8")],
+    [200, expect.stringContaining(`matlink_gateway_broker_up{device="${SERIAL}"} 1`)],
+    [200, expect.stringContaining(SERIAL)],
+  ]);
+
   const { checks } = JSON.parse((await root.run("matlink doctor --json --duration 1s")).stdout);
-  const outcomeOf = (name) => checks.find(({ check }) => check === name)?.outcome;
-  expect(["service", "configuration"].map(outcomeOf), JSON.stringify(checks)).toEqual(["pass", "pass"]);
+  const passed = checks.filter(({ outcome }) => outcome === "pass");
+  expect(
+    passed.map(({ check, device }) => (device ? `${check} of ${device}` : check)),
+    JSON.stringify(checks),
+  ).toEqual(
+    expect.arrayContaining([
+      "service",
+      "configuration",
+      ...["gateway", "port", "frames", "broker", "TLS"].map((check) => `${check} of ${SERIAL}`),
+    ]),
+  );
   expect(await gateway.stop()).toBe(0);
   const recorded = await exported();
   expect(recorded[0].device).toBe(SERIAL);
@@ -199,6 +251,8 @@ test("the pi-gen stage installs a package whose units verify, and which sets its
   const root = await newBoard(context);
   cpSync("deploy/pi-gen/stage-matlink/00-matlink", root.path("/stage"), { recursive: true });
   mkdirSync(root.path("/stage/files"));
+  // apt would spend seconds on reading them, and the package needs nothing from them.
+  await root.must("rm -rf /var/lib/apt/lists/*");
   // pi-gen gives a stage these two, and runs it in its own folder.
   const stage = `cd /stage; bash -c 'on_chroot() { bash -e; }; export -f on_chroot; ROOTFS_DIR=/ ./00-run.sh'`;
   expect((await root.run(stage)).stderr).toContain("Put one matlink_*_amd64.deb");
@@ -213,6 +267,8 @@ test("the pi-gen stage installs a package whose units verify, and which sets its
   for (const unit of ["matlink", "matlink-sink"])
     await root.must(`systemd-analyze security --offline=true --threshold=30 ${unit}.service`);
 
+  const unset = await root.run("matlink doctor");
+  expect(unset).toMatchObject({ code: 3, stdout: expect.stringContaining("sudo matlink provision --here") });
   await root.must(`matlink provision --here --device bed1 --broker ${BROKER}`);
   await root.must("matlink provision --here --config /etc/matlink/matlink.yaml --device bed2");
   expect(parse(await root.must("cat /etc/matlink/matlink.yaml"))).toMatchObject({
