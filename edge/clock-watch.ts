@@ -13,7 +13,7 @@ export interface SystemClock {
 const STEP_US = 50_000;
 
 /** Allows for an acknowledgement's time on its way. */
-const SINK_AGREES_US = 2_000_000;
+export const SINK_AGREES_US = 2_000_000;
 
 /** Fresh confirmed anchors pin down when drift began, should the network then go. */
 const RENEW_US = 3_600_000_000;

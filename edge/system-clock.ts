@@ -7,7 +7,7 @@ import type { SystemClock } from "./clock-watch.ts";
 const NTP_SYNC_FILE = "/run/systemd/timesync/synchronized";
 
 /** It syncs at least every 2,048 s while it has a server. */
-const NTP_FRESH_MS = 2_100_000;
+export const NTP_FRESH_MS = 2_100_000;
 
 export function monotonicUs(): number {
   const [seconds, nanoseconds] = process.hrtime();

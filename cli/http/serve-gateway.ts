@@ -1,3 +1,5 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { codeOf, messageOf } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import type { Gateway } from "../../edge/gateway.ts";
 import { respondWithHealth, respondWithMetrics } from "../../edge/health/routes.ts";
@@ -5,12 +7,16 @@ import { GatewayMats } from "../../edge/http/gateway-mats.ts";
 import type { HttpAccess } from "../config/http-access.ts";
 import { type HttpServer, serveHttp } from "./server.ts";
 
-export interface GatewayServer extends HttpServer {
+/** An address or a name that this machine may have once its network is up. */
+const NOT_YET = /^(EADDRNOTAVAIL|ENOTFOUND|EAI_AGAIN)$/;
+const TRY_AGAIN_MS = 5000;
+
+export interface GatewayServer extends Pick<HttpServer, "close"> {
   /** Call it for each mat once it has started. */
   serve(gateway: Gateway): void;
 }
 
-/** Call it first, so that a wrong address stops a gateway before it has opened a recording. */
+/** Call it first, so that a port that cannot be had stops a gateway before it has opened a recording. */
 export async function serveGateway(
   access: HttpAccess,
   devices: readonly string[],
@@ -22,5 +28,35 @@ export async function serveGateway(
     routes: { "/metrics": () => respondWithMetrics(mats.gateways) },
     openRoutes: { "/healthz": () => respondWithHealth(mats.gateways) },
   };
-  return { ...(await serveHttp(access, service, log)), serve: (gateway) => mats.serve(gateway) };
+  const { close } = await serveOnceReachable(() => serveHttp(access, service, log), log);
+  return { close, serve: (gateway) => mats.serve(gateway) };
+}
+
+/** Recording must not wait for the network. */
+async function serveOnceReachable(
+  serve: () => Promise<HttpServer>,
+  log: Log,
+): Promise<Pick<HttpServer, "close">> {
+  try {
+    return await serve();
+  } catch (error) {
+    if (!NOT_YET.test(String(codeOf((error as Error).cause)))) throw error;
+    log.warn(
+      `${messageOf(error)}. Recording meanwhile, and trying again until this machine has that address.`,
+    );
+  }
+  const closing = new AbortController();
+  const served = (async () => {
+    while (await sleep(TRY_AGAIN_MS, true, { signal: closing.signal }).catch(() => false)) {
+      const server = await serve().catch((error: unknown) => log.debug(messageOf(error)));
+      if (server) return server;
+    }
+    return undefined;
+  })();
+  return {
+    async close() {
+      closing.abort();
+      await (await served)?.close();
+    },
+  };
 }
