@@ -1,5 +1,7 @@
 /** Where the HTTP server listens, and who may use it. */
+
 import { messageOf } from "../../core/errors.ts";
+import { isLoopback } from "../../core/loopback.ts";
 import type { Address } from "./quantities.ts";
 import { readPasswordFile } from "./secret-file.ts";
 import type { CheckedSettings } from "./settings.ts";
@@ -12,10 +14,6 @@ const MAX_PASSWORD_CHARS = 512;
 export interface HttpAccess extends Address {
   readonly password?: string | undefined;
   readonly publicUrl?: URL | undefined;
-}
-
-export function isLoopback(host: string): boolean {
-  return /^(localhost|(::ffff:)?127(\.\d{1,3}){3}|::1)$/i.test(host);
 }
 
 /** Undefined with no `--http`. What is wrong joins `problems`, so call it before `accept`. */

@@ -1,9 +1,11 @@
 /** The broker, TLS, the credentials and the sink. */
+
 import { randomBytes, X509Certificate } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { connect } from "mqtt";
 import type { Log } from "../../core/log.ts";
-import { type BrokerAccess, isLoopback, usesTls, withoutCredentials } from "../../core/wire/broker-access.ts";
+import { isLoopback } from "../../core/loopback.ts";
+import { type BrokerAccess, usesTls, withoutCredentials } from "../../core/wire/broker-access.ts";
 import { BrokerLink } from "../../core/wire/broker-link.ts";
 import { describeRefusal } from "../../core/wire/link-faults.ts";
 import { decodeAck, encodeJson } from "../../core/wire/messages.ts";

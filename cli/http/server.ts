@@ -1,4 +1,5 @@
 /** Puts a gateway's or a sink's service on a port. */
+
 import { createServer, type IncomingMessage } from "node:http";
 import { type AddressInfo, isIP } from "node:net";
 import { hostname } from "node:os";
@@ -8,7 +9,8 @@ import { createApp, type Service } from "../../core/http/app.ts";
 import type { Assets } from "../../core/http/assets.ts";
 import { AT_ONCE, HTTP_LIMITS } from "../../core/http/limits.ts";
 import type { Log } from "../../core/log.ts";
-import { type HttpAccess, isLoopback } from "../config/http-access.ts";
+import { isLoopback } from "../../core/loopback.ts";
+import type { HttpAccess } from "../config/http-access.ts";
 import { VERSION } from "../version.ts";
 import { readBuiltPages } from "./built-pages.ts";
 

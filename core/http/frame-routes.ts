@@ -2,11 +2,13 @@
  * Frames to draw. Nothing is pushed: a page asks for more when it has shown what it has, and each answer is
  * bounded. So the server keeps nothing for a viewer, however slow, and any sink of a group can give the next answer.
  */
+
 import * as v from "valibot";
 import { UsageError } from "../errors.ts";
 import type { Frame } from "../frame.ts";
 import type { Header, Run } from "../header.ts";
 import { traceLoad } from "../summary/load-curve.ts";
+import { DEFAULT_STEPS } from "../summary/question.ts";
 import { Seeker } from "../summary/seek.ts";
 import { formatTime, parseTime, TIME_HINT } from "../time.ts";
 import type { ExtentAnswer, FramesAnswer } from "./answers.ts";
@@ -19,8 +21,6 @@ import { Slots } from "./slots.ts";
 
 /** A replay takes what has been found by then, and asks again. */
 const SAMPLE_MS = 250;
-
-const DEFAULT_STEPS = 600;
 
 const STEP_HINT = "must be milliseconds, from 0.001 up to a day";
 

@@ -13,6 +13,7 @@ export interface Question {
   readonly allowStale?: boolean | undefined;
 }
 
+export const DEFAULT_STEPS = 600;
 const MAX_STEPS = 4000;
 const MAX_LAST_S = 100 * 366 * 86_400;
 

@@ -6,13 +6,11 @@ import type { Archive, Outline } from "./archive.ts";
 import { type CacheCounts, type CacheLimits, type MaybeStale, SummaryCache } from "./cache.ts";
 import { type EventList, findEvents } from "./events.ts";
 import type { Summary } from "./figures.ts";
-import type { Question } from "./question.ts";
+import { DEFAULT_STEPS, type Question } from "./question.ts";
 import { summariseRecordings } from "./summariser.ts";
 import { drawUpTimeline, type Timeline } from "./timeline.ts";
 import { TrueTimes } from "./true-time.ts";
 import { Walk, type WalkOptions } from "./walk.ts";
-
-const DEFAULT_STEPS = 600;
 
 type Compute<Value> = (outlines: Outline[], anchors: DeviceAnchor[], options: WalkOptions) => Promise<Value>;
 

@@ -40,8 +40,3 @@ function percentDecoded(text: string): string {
     return text;
   }
 }
-
-/** `host` is a name or an address, with or without the brackets of IPv6. */
-export function isLoopback(host: string): boolean {
-  return /^(localhost|127(\.\d{1,3}){3}|\[?::1\]?)$/i.test(host);
-}

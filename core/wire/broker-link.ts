@@ -4,12 +4,14 @@
  * MQTT.js's own reconnection is not used: it has no back-off, gives up on a refused password,
  * and keeps offline publishes in memory without limit. Each attempt here is a new client instead.
  */
+
 import type { IClientOptions, IConnackPacket, MqttClient } from "mqtt";
 import { type Backoff, backoffMs } from "../backoff.ts";
 import { codeOf } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { type Log, ThrottledWarning } from "../log.ts";
-import { type BrokerAccess, isLoopback, usesTls, withBareUrl, withoutCredentials } from "./broker-access.ts";
+import { isLoopback } from "../loopback.ts";
+import { type BrokerAccess, usesTls, withBareUrl, withoutCredentials } from "./broker-access.ts";
 import { describeLinkFault, describeRefusal } from "./link-faults.ts";
 import { PacketMeter } from "./packet-meter.ts";
 import { Publisher, type PublishOptions } from "./publisher.ts";

@@ -1,0 +1,4 @@
+/** Of a host name or an address, which may have a URL's brackets. */
+export function isLoopback(host: string): boolean {
+  return /^(localhost|(::ffff:)?127(\.(25[0-5]|(2[0-4]|1\d|[1-9])?\d)){3}|::1|\[::1\])$/i.test(host);
+}
