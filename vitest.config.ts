@@ -8,6 +8,8 @@ export default defineConfig({
           name: "unit",
           include: ["test/**/*.test.ts"],
           exclude: ["test/system/**"],
+          // Vitest would leave one of two cores idle.
+          maxWorkers: "100%",
           testTimeout: 60_000,
           expect: { requireAssertions: true, poll: { timeout: 30_000 } },
         },

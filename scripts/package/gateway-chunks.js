@@ -5,7 +5,7 @@ export const SERIAL_BINDING = "@serialport/bindings-cpp";
 
 /**
  * Follows every import from the command line's entry, and stops at a lazily loaded part that
- * - cannot load without a package other than the serial binding, as the sink and the demo cannot; or
+ * - runs a sink, or cannot load without a package other than the serial binding, as a store cannot; or
  * - belongs to cloud-sink/ and brings a library that the gateway does not have, as a Parquet export does.
  * @type {(metafile: import("esbuild").Metafile) => { kept: Set<string>, leftOut: Set<string> }}
  */
@@ -45,7 +45,8 @@ export function chooseChunks({ outputs }) {
   const gatewayLibraries = new Set([entry, chunkOf("cli/commands/gateway.ts")].flatMap(librariesOf));
   /** @type {(chunk: string) => boolean} */
   const isForServers = (chunk) => {
-    if (importsPackage(chunk, "import-statement")) return true;
+    const runsSink = loadedWith(chunk).some((each) => outputs[each]?.inputs["cloud-sink/sink.ts"]);
+    if (runsSink || importsPackage(chunk, "import-statement")) return true;
     if (!outputs[chunk]?.entryPoint?.startsWith("cloud-sink/")) return false;
     return (
       importsPackage(chunk, "dynamic-import") ||

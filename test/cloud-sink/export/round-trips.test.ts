@@ -93,7 +93,12 @@ test("a png of a sink comes from its kept partials, and is the one that the fram
   const flaws = [];
   const options = { fromUs: START_US + 1e6, toUs: START_US + 65e6, onFlaw: (flaw) => flaws.push(flaw) };
   const expected = await exportBytes(framesOnly(sink.source), "png", options);
-  const payload = vi.spyOn(store, "payload");
+  const read = vi.spyOn(sink.source.archive, "read");
   expect(await exportBytes(sink.source, "png", options)).toEqual(expected);
-  expect([payload.mock.calls.length, flaws]).toEqual([6, []]);
+  // Only the blocks that the window's two ends cut.
+  expect(read.mock.calls.map(([, range]) => range)).toEqual([
+    [0, 2048],
+    [6144, 9000],
+  ]);
+  expect(flaws).toEqual([]);
 });
