@@ -19,8 +19,9 @@ const SETTLED_US = 3_000_000;
 /** A shorter relief does not count as one. */
 const RELIEF_US = 10_000_000;
 
-/** For each zone byte, the share of the load that it stands for. */
-const SHARES = Float64Array.from({ length: 256 }, (_, byte) => ((byte & ~PRESSED) / 127) ** 2);
+/** For each zone byte, the share of the load that it stands for, of `WHOLE`. */
+const SHARES = Int32Array.from({ length: 256 }, (_, byte) => (byte & ~PRESSED) ** 2);
+const WHOLE = 127 ** 2;
 
 /** Cells from the first number up to, and not including, the second. */
 export interface Region {
@@ -56,8 +57,8 @@ export class Activity {
   #occupied: boolean | null = null;
   #streak = { level: -1, samples: 0 };
   /** The posture since `#stillSinceUs`, and the one that the movement under way started from. */
-  readonly #posture = new Uint8Array(ZONES);
-  #postureBefore: Uint8Array | undefined;
+  readonly #posture = new Int32Array(ZONES);
+  #postureBefore: Int32Array | undefined;
   #moving = false;
   #stillSinceUs = 0;
   #repositionedUs = 0;
@@ -201,7 +202,8 @@ export class Activity {
   }
 
   #takePosture({ bytes, zonesAt, timeUs }: Sample): void {
-    this.#posture.set(bytes.subarray(zonesAt, zonesAt + ZONES));
+    for (let zone = 0; zone < ZONES; zone++)
+      this.#posture[zone] = SHARES[bytes[zonesAt + zone] as number] as number;
     this.#stillSinceUs = timeUs;
   }
 
@@ -223,11 +225,9 @@ export class Activity {
 }
 
 /** Half the summed difference of the zones' shares: the least share of the load that must have moved. */
-function movedShareOf(posture: Uint8Array, { bytes, zonesAt }: Sample): number {
+function movedShareOf(posture: Int32Array, { bytes, zonesAt }: Sample): number {
   let sum = 0;
   for (let zone = 0; zone < ZONES; zone++)
-    sum += Math.abs(
-      (SHARES[posture[zone] as number] as number) - (SHARES[bytes[zonesAt + zone] as number] as number),
-    );
-  return sum / 2;
+    sum += Math.abs((posture[zone] as number) - (SHARES[bytes[zonesAt + zone] as number] as number));
+  return sum / (2 * WHOLE);
 }

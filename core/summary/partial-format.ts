@@ -5,7 +5,7 @@ import { clockAnchorSchema } from "../timeline.ts";
 import { parseJson, validate } from "../validate.ts";
 import type { Gauge } from "./gauge.ts";
 import { type End, PartialSummary } from "./partial.ts";
-import { Route } from "./route.ts";
+import { Route, type Waypoint } from "./route.ts";
 import { HIGHEST, MAPS, SUMMED, Tally } from "./tally.ts";
 import { SAMPLE_BYTES, Trace } from "./trace.ts";
 
@@ -20,6 +20,9 @@ const numbers = <Key extends string>(keys: readonly Key[]): v.GenericSchema<Reco
   v.object(v.entriesFromList(keys, number)) as v.GenericSchema<Record<Key, number>>;
 const endSchema = v.object({ seq: number, timeUs: number, clock: v.optional(clockAnchorSchema) });
 
+const isWaypoint = (point: unknown): boolean =>
+  Array.isArray(point) && point.length === 3 && point.every(Number.isFinite);
+
 const headSchema = v.object({
   v: v.literal(VERSION),
   gauge: number,
@@ -27,7 +30,8 @@ const headSchema = v.object({
   scatter: numbers(["count", "row", "col", "rowRow", "rowCol", "colCol"]),
   route: v.object({
     stride: v.pipe(number, v.minValue(1)),
-    points: v.array(v.tuple([number, number, number])),
+    // A schema for each number would take longer than all else in a partial.
+    points: v.custom<Waypoint[]>((points) => Array.isArray(points) && points.every(isWaypoint)),
   }),
   first: endSchema,
   second: v.optional(v.object({ seq: number, timeUs: number, centre: v.nullable(numbers(["row", "col"])) })),

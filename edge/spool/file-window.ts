@@ -23,7 +23,9 @@ export class FileWindow {
   async slice(start: number, wantedEnd: number): Promise<Buffer> {
     const end = Math.min(wantedEnd, this.bytes);
     if (start < this.#start || end > this.#start + this.#buffer.length) {
-      this.#buffer = await this.#read(start, Math.min(this.bytes, Math.max(end, start + WINDOW_BYTES)));
+      // Many readers want only the header.
+      const aheadBytes = start === 0 ? PAGE_BYTES : WINDOW_BYTES;
+      this.#buffer = await this.#read(start, Math.min(this.bytes, Math.max(end, start + aheadBytes)));
       this.#start = start;
     }
     return this.#buffer.subarray(start - this.#start, end - this.#start);

@@ -3,7 +3,8 @@
  * in the member's extra field, as BGZF has, lets a reader hop over members without inflating them.
  */
 import { promisify } from "node:util";
-import { crc32, deflateRaw, deflateRawSync, gunzip } from "node:zlib";
+import { crc32, deflateRaw, deflateRawSync, gunzip, gunzipSync } from "node:zlib";
+import { readCountLine } from "../../core/count-line.ts";
 import { FormatError, messageOf } from "../../core/errors.ts";
 import { type Frame, type FrameIndex, indexOf, type Size, sameSize } from "../../core/frame.ts";
 import { encodeFrameLines, parseFrameLine } from "../../core/frame-line.ts";
@@ -37,6 +38,10 @@ const LEVEL = 2;
 /** A commit this small takes about 2 ms. In the thread pool, each thread would keep an arena for it: 3 MiB in all. */
 const INLINE_BYTES = 160 * 1024;
 
+/** Such as a header. Inflating it takes less than a trip to the thread pool. */
+const INLINE_MEMBER_BYTES = 4096;
+const MAX_CHUNK_BYTES = 1024 * 1024;
+
 const deflate = promisify(deflateRaw);
 const inflate = promisify(gunzip);
 
@@ -58,21 +63,35 @@ async function encodeMember(text: Uint8Array, recording: string, index: FrameInd
   return member;
 }
 
-async function inflateMember(file: FileWindow, offset: number, end: number): Promise<string> {
+async function inflateMember(file: FileWindow, offset: number, end: number): Promise<Buffer> {
   const member = await file.slice(offset, end);
-  const options = { maxOutputLength: MAX_MEMBER_BYTES, chunkSize: 256 * 1024 };
-  const text = await inflate(member, options).catch((error: unknown) => {
+  // The trailer gives the size, so that one chunk holds it all.
+  const chunkSize = Math.max(64, Math.min(MAX_CHUNK_BYTES, member.readUInt32LE(member.length - 4) + 1));
+  const options = { maxOutputLength: MAX_MEMBER_BYTES, chunkSize };
+  try {
+    const text =
+      member.length <= INLINE_MEMBER_BYTES ? gunzipSync(member, options) : await inflate(member, options);
+    return text.subarray(0, -1);
+  } catch (error) {
     throw new FormatError(`a commit does not inflate (${messageOf(error)})`);
-  });
-  return text.toString("utf8", 0, text.length - 1);
+  }
 }
 
-function parseFrames(text: string, [start, end]: Range): { frames: Frame[]; size: Size } {
-  const lines = text.split("\n").map(parseFrameLine);
-  const size = lines[0]?.size ?? { rows: 0, cols: 0 };
-  const agrees = lines.every((line, index) => line.frame.seq === start + index && sameSize(line.size, size));
-  if (!agrees || lines.length !== end - start) throw new FormatError("a commit does not match its index");
-  return { frames: lines.map(({ frame }) => frame), size };
+function parseFrames(text: Buffer, [start, end]: Range): { frames: Frame[]; size: Size } {
+  const frames: Frame[] = [];
+  let size: Size | undefined;
+  for (let at = 0; at <= text.length; ) {
+    const found = text.indexOf(0x0a, at);
+    const line = text.subarray(at, found === -1 ? text.length : found);
+    at += line.length + 1;
+    const quick = size && readCountLine(line, size);
+    const read = quick && size ? { frame: quick, size } : parseFrameLine(line.toString());
+    size ??= read.size;
+    if (read.frame.seq !== start + frames.length || !sameSize(read.size, size)) break;
+    frames.push(read.frame);
+    if (at > text.length && frames.length === end - start) return { frames, size };
+  }
+  throw new FormatError("a commit does not match its index");
 }
 
 export const gzipFormat: SegmentFormat = {
@@ -108,7 +127,11 @@ export const gzipFormat: SegmentFormat = {
 
     const count = head.readUInt32LE(AT.count);
     if (count === 0)
-      return { kind: "header", end, header: parseHeader(await inflateMember(file, offset, end)) };
+      return {
+        kind: "header",
+        end,
+        header: parseHeader((await inflateMember(file, offset, end)).toString()),
+      };
     const numberAt = (at: number): number => Number(head.readBigInt64LE(at));
     const range: Range = [numberAt(AT.seq), numberAt(AT.seq) + count];
     return {

@@ -95,7 +95,14 @@ export class SegmentWriter {
       await folder.remove(name).catch(() => undefined);
       throw error;
     }
-    const segment: Segment = { name, firstSeq, compression, bytes: bytes.length, busy: true };
+    const segment: Segment = {
+      name,
+      firstSeq,
+      compression,
+      bytes: bytes.length,
+      busy: true,
+      clock: header.fields.clock,
+    };
     recording.segments.push(segment);
     this.#open = { segment, file, header, openedAtMs: nowMs(), nextSeq: firstSeq };
   }

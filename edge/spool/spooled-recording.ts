@@ -13,7 +13,7 @@ export interface Segment {
   /** Being written or repaired, so nothing else may replace or remove it. */
   busy?: boolean;
   readErrors?: number;
-  /** From its header, once that has been read. */
+  /** From its header, once that has been written or read. */
   clock?: ClockAnchor | undefined;
 }
 

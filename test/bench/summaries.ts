@@ -1,8 +1,10 @@
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { monitorEventLoopDelay } from "node:perf_hooks";
+import { setTimeout as sleep } from "node:timers/promises";
 import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
 import { StoreSource } from "../../cloud-sink/store-source.ts";
@@ -11,6 +13,7 @@ import { Walk } from "../../core/summary/walk.ts";
 import { formatTime } from "../../core/time.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { collect, START_US } from "../support/frames.ts";
+import { freePort } from "../support/free-port.ts";
 import { BIN } from "../support/processes.ts";
 import { readSpool } from "../support/spools.ts";
 import { figure, printTable } from "./report.ts";
@@ -22,6 +25,13 @@ const HOURS = 48;
 const FIRST = 1;
 const END = Math.ceil((HOURS * 360_000) / 2048) * 2048 + 2047;
 
+const STARTED_MS = 4000;
+
+const SERVERS = {
+  spool: (path) => ["gateway", "--source", "simulated", "--device", "bed1", "--spool", path],
+  data: (path) => ["sink", "--data", path, "--broker-port", "0"],
+};
+
 const EVICT = `
 import os, sys
 os.sync()
@@ -32,24 +42,39 @@ for folder, _, names in os.walk(sys.argv[1]):
         os.close(file)
 `;
 
-/** A new process, with none of the folder in the page cache. The median of five. */
-function coldSummary(path, first, end) {
-  const window = [
-    "--from",
-    formatTime(START_US + first * 10_000),
-    "--to",
-    formatTime(START_US + end * 10_000),
-  ];
-  const runs = Array.from({ length: 5 }, () => {
+const WINDOW = { from: formatTime(START_US + FIRST * 10_000), to: formatTime(START_US + END * 10_000) };
+
+/** The median of five times that `ask` takes, each after `prepare` and with none of `path` in the page cache. */
+async function cold(path, ask, prepare = async () => undefined) {
+  const runs = [];
+  while (runs.length < 5) {
+    const server = await prepare();
     execFileSync("python3", ["-c", EVICT, path]);
     const startMs = performance.now();
-    const { frames } = JSON.parse(
-      execFileSync(process.execPath, [BIN, "summary", path, "--json", ...window]),
-    );
-    if (frames !== end - first) throw new Error(`${path}: ${frames} frames, not ${end - first}`);
-    return (performance.now() - startMs) / 1000;
-  });
+    const { frames } = await ask(server);
+    runs.push((performance.now() - startMs) / 1000);
+    await server?.stop();
+    if (frames !== END - FIRST) throw new Error(`${path}: ${frames} frames, not ${END - FIRST}`);
+  }
   return runs.sort((a, b) => a - b)[2];
+}
+
+function byCommand(path) {
+  const args = [BIN, "summary", path, "--json", "--from", WINDOW.from, "--to", WINDOW.to];
+  return cold(path, () => JSON.parse(execFileSync(process.execPath, args)));
+}
+
+/** The first request to a gateway or sink that has just started. */
+function byRequest(path, args) {
+  const query = new URLSearchParams({ device: "bed1", ...WINDOW });
+  const ask = async ({ port }) => (await fetch(`http://127.0.0.1:${port}/api/summary?${query}`)).json();
+  return cold(path, ask, async () => {
+    const port = await freePort();
+    const child = spawn(process.execPath, [BIN, ...args, "--http", port], { stdio: "ignore" });
+    const closed = once(child, "close");
+    await sleep(STARTED_MS);
+    return { port, stop: () => child.kill() && closed };
+  });
 }
 
 async function secondsAFrame({ archive }) {
@@ -80,14 +105,21 @@ export async function benchSummaries() {
     const rows = [];
     for (const [name, source] of Object.entries(sources)) {
       const fromFramesS = frames * (await secondsAFrame(source));
-      rows.push({ name, coldS: coldSummary(join(folder, name), FIRST, END), fromFramesS });
       await source.close();
+      const path = join(folder, name);
+      rows.push({
+        name,
+        commandS: await byCommand(path),
+        coldS: await byRequest(path, SERVERS[name](path)),
+        fromFramesS,
+      });
     }
     printTable(
       `A window of ${HOURS} hours; partials take ${figure(partialBytes / frames)} bytes a frame`,
-      rows.map(({ name, coldS, fromFramesS }) => ({
+      rows.map(({ name, commandS, coldS, fromFramesS }) => ({
         PATH: name,
-        "cold, with the process's start, s": figure(coldS),
+        "first request, s": figure(coldS),
+        "matlink summary, s": figure(commandS),
         "from frames, by calculation, s": figure(fromFramesS),
         ratio: figure(fromFramesS / coldS),
       })),
