@@ -1,4 +1,10 @@
+import { gzipSync } from "node:zlib";
+import { BLOCK_FRAMES } from "../../core/summary/blocks.ts";
+import { Gauge } from "../../core/summary/gauge.ts";
+import { PartialSummary } from "../../core/summary/partial.ts";
+import { encodePartial } from "../../core/summary/partial-format.ts";
 import { encodeBatch } from "../../core/wire/batch.ts";
+import { START_US, testHeader } from "../support/frames.ts";
 import { batchesOf } from "../support/made-batches.ts";
 import { MemoryFolder } from "../support/memory-folder.ts";
 import { loadRecording } from "../support/recordings.ts";
@@ -30,13 +36,31 @@ async function spoolBytesOf({ rows, cols, cells }, hz) {
   return folder.usedBytes;
 }
 
+/** For each frame of a large block, with the recording played in a loop. */
+function partialBytesOf({ rows, cols, cells }, hz) {
+  const gauge = new Gauge(testHeader({ rows, cols }).fields);
+  const frameAt = (seq) => ({ seq, timeUs: START_US + (1e6 * seq) / hz, cells: cells[seq % cells.length] });
+  const bytesOf = (partial) => gzipSync(encodePartial(partial), { level: 1 }).length;
+  const [smallFrames, largeFrames] = BLOCK_FRAMES;
+  let bytes = 0;
+  let large = null;
+  for (let start = 0; start < largeFrames; start += smallFrames) {
+    const small = PartialSummary.of(gauge, frameAt(start), undefined);
+    for (let seq = start + 1; seq < start + smallFrames; seq++) small.add(frameAt(seq), undefined);
+    bytes += bytesOf(small);
+    if (large) large.append(small);
+    else large = small;
+  }
+  return (bytes + bytesOf(large)) / largeFrames;
+}
+
 export async function benchSizing() {
   const rows = [];
   for (const [name, hz, latencyS] of LOADS) {
     const recording = { ...loadRecording(name), hz };
     const batches = batchesOf(recording, Math.min(100, hz * latencyS));
     const wireBytes = batches.reduce((sum, batch) => sum + encodeBatch(batch).length, 0) / recording.frames;
-    const spoolBytes = (await spoolBytesOf(recording, hz)) / recording.frames;
+    const spoolBytes = (await spoolBytesOf(recording, hz)) / recording.frames + partialBytesOf(recording, hz);
     const hoursIn = (capBytes) => figure(capBytes / (spoolBytes * hz * 3600));
     rows.push({
       load: `${name}, ${recording.rows}×${recording.cols} at ${hz} Hz`,

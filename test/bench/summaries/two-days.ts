@@ -63,7 +63,13 @@ export async function writeTwoDays(folder, frames) {
 
   const store = new SqliteStore(join(folder, "data", STORE_FILE), "write");
   await store.transaction(async (transaction) => {
-    await transaction.putRecording(NAME, { size: SIZE, stored: [[0, frames]], awaitingHeader: {} });
+    await transaction.putRecording(NAME, {
+      size: SIZE,
+      stored: [[0, frames]],
+      awaitingHeader: {},
+      expired: [],
+      forgotten: [],
+    });
     for (const header of headers) {
       await transaction.addHeader(header);
       await transaction.addAnchor({ device: NAME.device, anchor: header.fields.clock });
