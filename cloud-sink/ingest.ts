@@ -8,10 +8,10 @@ import { indexOf, type Size, sameCells, sameSize, sliceFrames } from "../core/fr
 import type { Header, RecordingName } from "../core/header.ts";
 import type { Loss } from "../core/loss.ts";
 import { countOf, covers, intersect, type Ranges, subtract, union } from "../core/ranges.ts";
-import { encodeBatch } from "../core/wire/batch.ts";
+import { type Batch, encodeBatch } from "../core/wire/batch.ts";
 import type { Receipt } from "../core/wire/messages.ts";
 import type { Inbound, InboundBatch } from "./inbound.ts";
-import { acknowledgedIn, NEW_RECORDING } from "./store/recording-state.ts";
+import { acknowledgedIn, NEW_RECORDING, withoutFrames } from "./store/recording-state.ts";
 import type { RecordingState, StoreTransaction } from "./store/store.ts";
 import { decodeStored } from "./store/stored-batch.ts";
 
@@ -112,21 +112,17 @@ async function ingestBatch(
     return refusal(message, { range, reason: `the recording is ${state.size?.rows}×${state.size?.cols}` });
   }
   const { differing, removed } = await compareWithStored(store, state, message);
-  const stored = subtract(state.stored, removed);
+  const { stored, awaitingHeader: awaited } = withoutFrames(state, removed);
   // Expired frames are acknowledged again, and not brought back.
   const fresh = subtract([range], union(stored, state.expired));
   if (covers(fresh, range)) await store.addBatch(message, index, message.payload);
-  else {
-    for (const part of fresh) {
-      const frames = sliceFrames(batch.frames, part);
-      await store.addBatch(message, { ...indexOf(frames), headerId }, encodeBatch({ ...batch, frames }));
-    }
-  }
+  else await addParts(store, batch, fresh);
 
   const hasHeader = await store.hasHeader(message, headerId);
-  const awaitingHeader = hasHeader
-    ? state.awaitingHeader
-    : { ...state.awaitingHeader, [headerId]: union(state.awaitingHeader[headerId] ?? [], fresh) };
+  const awaitingHeader =
+    hasHeader || fresh.length === 0
+      ? awaited
+      : { ...awaited, [headerId]: union(awaited[headerId] ?? [], fresh) };
   await store.putRecording(message, { ...state, size, stored: union(stored, fresh), awaitingHeader });
   const refused = differing.map((part) => ({
     range: part,
@@ -144,17 +140,30 @@ async function ingestBatch(
   };
 }
 
-/** Times are not compared, since an export carries corrected ones. A damaged batch makes way. */
+async function addParts(store: StoreTransaction, batch: Batch, parts: Ranges): Promise<void> {
+  for (const part of parts) {
+    const frames = sliceFrames(batch.frames, part);
+    const index = { ...indexOf(frames), headerId: batch.headerId };
+    await store.addBatch(batch, index, encodeBatch({ ...batch, frames }));
+  }
+}
+
+/**
+ * Times are not compared, since an export carries corrected ones. A damaged batch makes way. So do frames that
+ * still lack their header, for the same values with one: the sender is about to let the calibration go.
+ */
 async function compareWithStored(
   store: StoreTransaction,
-  { stored }: RecordingState,
+  { stored, awaitingHeader }: RecordingState,
   message: InboundBatch,
 ): Promise<{ differing: Ranges; removed: Ranges }> {
-  const { range } = message.index;
+  const { range, headerId } = message.index;
   const { frames } = message.batch;
-  let differing: Ranges = [];
-  let removed: Ranges = [];
-  if (intersect(stored, [range]).length === 0) return { differing, removed };
+  if (intersect(stored, [range]).length === 0) return { differing: [], removed: [] };
+  const differing: Ranges[] = [];
+  const removed: Ranges[] = [];
+  const header = Object.keys(awaitingHeader).length > 0 ? await store.header(message, headerId) : undefined;
+  const bringsHeader = header !== undefined && !header.fields.rebuilt;
   for (const index of await store.batches(message, range, countOf([range]))) {
     const payload = (await store.payload(message, index.range[0])) ?? new Uint8Array(0);
     // Most resends are the same bytes, and come when the sink is behind already.
@@ -162,17 +171,20 @@ async function compareWithStored(
     const old = decodeStored(payload);
     if (old instanceof FormatError) {
       await store.removeBatches(message, index.range);
-      removed = union(removed, [index.range]);
+      removed.push([index.range]);
       continue;
     }
     const others = sliceFrames(old.frames, range).filter(({ seq, cells }) => {
       const sent = frames[seq - range[0]];
       return !sent || !sameCells(sent.cells, cells);
     });
-    differing = union(
-      differing,
-      others.map(({ seq }) => [seq, seq + 1]),
-    );
+    const unlike = union(others.map(({ seq }) => [seq, seq + 1]));
+    differing.push(unlike);
+    if (!bringsHeader || !awaitingHeader[index.headerId]) continue;
+    const alike = subtract(intersect([index.range], [range]), unlike);
+    await store.removeBatches(message, index.range);
+    await addParts(store, old, subtract([index.range], alike));
+    removed.push(alike);
   }
-  return { differing, removed };
+  return { differing: union(differing.flat()), removed: union(removed.flat()) };
 }

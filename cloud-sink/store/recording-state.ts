@@ -18,6 +18,15 @@ export function acknowledgedIn({ stored, expired, awaitingHeader }: RecordingSta
   return subtract(union(stored, expired), union(...Object.values(awaitingHeader)));
 }
 
+/** Once the batches of these frames have been taken out, so that nothing acknowledges them. */
+export function withoutFrames(state: RecordingState, removed: Ranges): RecordingState {
+  if (removed.length === 0) return state;
+  const awaiting = Object.entries(state.awaitingHeader)
+    .map(([id, ranges]) => [id, subtract(ranges, removed)] as const)
+    .filter(([, ranges]) => ranges.length > 0);
+  return { ...state, stored: subtract(state.stored, removed), awaitingHeader: Object.fromEntries(awaiting) };
+}
+
 /** The frames that a summary can still count. */
 export function summarisedIn({ stored, expired, forgotten }: RecordingState): Ranges {
   return union(stored, subtract(expired, forgotten));

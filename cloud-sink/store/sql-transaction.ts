@@ -1,7 +1,8 @@
 import { type Header, keyOf, type RecordingName } from "../../core/header.ts";
-import type { Range, Ranges } from "../../core/ranges.ts";
+import { type Range, type Ranges, union } from "../../core/ranges.ts";
 import type { DeviceAnchor } from "../../core/source.ts";
-import type { SqlWriter } from "./sql-database.ts";
+import { withoutFrames } from "./recording-state.ts";
+import type { SqlValue, SqlWriter } from "./sql-database.ts";
 import { finite, OF_RECORDING, SqlReader, STATE_COLUMNS, stateOf } from "./sql-reader.ts";
 import type {
   BatchIndex,
@@ -194,13 +195,28 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
   async eraseSome(device: string): Promise<boolean> {
     this.#states.clear();
     this.#hasHeader.clear();
-    for (const { name, key } of [TABLES.batches, TABLES.partials]) {
-      const sql = `DELETE FROM ${name} WHERE (${key.join()}) IN
-        (SELECT ${key.join()} FROM ${name} WHERE device = $1 LIMIT ${ERASED_ROWS}) RETURNING 1`;
-      if ((await this.#buffer.query(sql, [device])).length === ERASED_ROWS) return false;
+    if ((await this.#deleteSome(TABLES.partials, device, "1")).length === ERASED_ROWS) return false;
+    const batches = await this.#deleteSome(TABLES.batches, device, "recording, first_seq, end_seq");
+    if (batches.length === ERASED_ROWS) {
+      // The erasure may be cut short here, and a resend must then not be taken for a repeat.
+      for (const recording of new Set(batches.map(([id]) => String(id)))) {
+        const name = { device, recording };
+        const own = batches.filter(([id]) => id === recording);
+        const gone = union(own.map(([, start, end]) => [Number(start), Number(end)]));
+        const state = await this.recording(name);
+        if (state) await this.putRecording(name, withoutFrames(state, gone));
+      }
+      return false;
     }
     for (const { name } of Object.values(TABLES))
       await this.#buffer.run(`DELETE FROM ${name} WHERE device = $1`, [device]);
     return true;
+  }
+
+  #deleteSome({ name, key }: Table, device: string, returning: string): Promise<SqlValue[][]> {
+    const sql = `DELETE FROM ${name} WHERE (${key.join()}) IN
+      (SELECT ${key.join()} FROM ${name} WHERE device = $1 ORDER BY ${key.join()} LIMIT ${ERASED_ROWS})
+      RETURNING ${returning}`;
+    return this.#buffer.query(sql, [device]);
   }
 }

@@ -57,7 +57,7 @@ export class StoreArchive implements WritableArchive {
       // Only a gateway's own clock promises that times rise.
       newestUs: own?.fields.clock && newest && steadyTimeOf(newest.latestUs, own.fields.clock),
       silent: status?.activity?.silent === true && status.mat?.frames === heldEnd,
-      revision: `${Object.keys(state.awaitingHeader)} ${state.expired}`,
+      revision: `${Object.entries(state.awaitingHeader)} ${state.expired}`,
     };
   }
 

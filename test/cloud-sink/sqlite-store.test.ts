@@ -44,6 +44,15 @@ test("a batch damaged in the store is never served, and a resend replaces it", a
   expect(await audit(source)).toMatchObject({ whole: true, frames: 10 });
 });
 
+test("a late header does not acknowledge frames that were damaged while they waited for it", async () => {
+  const store = await newStore();
+  const { deliver } = openReceiver(store);
+  await deliver("frames", batchPayload(0, 10));
+  await store.database.run("UPDATE batches SET payload = zeroblob(9)");
+  await deliver("backlog", batchPayload(0, 4));
+  expect(await deliver("header", testHeader().text)).toMatchObject({ stored: [[0, 4]], held: [[0, 4]] });
+});
+
 test.each(["read", "write"])("a newer schema is refused for %s", (access) => {
   const path = newPath();
   new Database(path).exec("PRAGMA user_version = 99");

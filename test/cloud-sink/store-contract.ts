@@ -7,7 +7,16 @@ import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
 import { TABLES } from "../../cloud-sink/store/tables.ts";
 import { Indexer } from "../../cloud-sink/summary/indexer.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
-import { framesOf, NAME, RECORDING, START_US, seqs, testFrames, testHeader } from "../support/frames.ts";
+import {
+  collect,
+  framesOf,
+  NAME,
+  RECORDING,
+  START_US,
+  seqs,
+  testFrames,
+  testHeader,
+} from "../support/frames.ts";
 import { batchPayload, openReceiver } from "../support/sinks.ts";
 import { ANCHOR } from "../support/spools.ts";
 
@@ -213,6 +222,33 @@ export function testStoreContract(newStore) {
     await archive.savePartial(NAME, partialIndex(0, 300), new Uint8Array(1));
     expect(await dumpOf(store)).toEqual(other);
     expect((await summaries.summary("bed1", { allowStale: true })).frames).toBe(0);
+  });
+
+  test("frames that an unfinished erasure has taken are not acknowledged, and can be sent again", async () => {
+    const store = await newStore();
+    await fillStore(store, ["bed1"], 300);
+    expect(await store.transaction((writer) => writer.eraseSome("bed1"))).toBe(false);
+    const { deliver, source } = openReceiver(store);
+    const header = testHeader({ clock: ANCHOR });
+    expect((await deliver("header", header.text)).held).toEqual([[256, 300]]);
+    await deliver("backlog", batchPayload(0, 300, header));
+    expect(await framesOf(source.entries())).toEqual(testFrames(0, 300));
+  });
+
+  test("frames whose header never came take the header of a resend that is acknowledged", async () => {
+    const { deliver, source } = openReceiver(await newStore());
+    const [absent, rebuilt, given] = [{ note: 1 }, { rebuilt: true }, { note: 2 }].map(testHeader);
+    await deliver("frames", batchPayload(0, 10, absent));
+    for (const { text } of [rebuilt, given]) await deliver("header", text);
+    await deliver("backlog", batchPayload(0, 10, rebuilt));
+    const resent = testFrames(2, 6);
+    resent[3].cells[0]++;
+    expect((await deliver("backlog", batchPayload(0, 0, given, resent))).stored).toEqual([[2, 5]]);
+    expect((await deliver("header", given.text)).held).toEqual([[2, 5]]);
+    expect((await deliver("header", absent.text)).held).toEqual([[0, 10]]);
+    const entries = await collect(source.entries());
+    expect(entries.map(({ header }) => header.fields.note)).toEqual([1, 2, 1]);
+    expect(entries.flatMap(({ frames }) => frames)).toEqual(testFrames(0, 10));
   });
 
   test("a copy to SQLite and back has every row, and goes only into an empty store", async () => {
