@@ -91,6 +91,14 @@ export class FairQueue<Item extends Queued> {
     return undefined;
   }
 
+  /** Returns a message that was taken to the head of its line. */
+  putBack(item: Item): void {
+    const line = this.#lineOf(item.device);
+    line.items.unshift(item);
+    line.bytes += item.bytes;
+    this.#bytes += item.bytes;
+  }
+
   /** A message of this device has just taken `workMs`. */
   charge(device: string, workMs: number, nowMs: number): void {
     const line = this.#lineOf(device);

@@ -21,7 +21,10 @@ import type { Store } from "./store/store.ts";
 /** Messages past these are dropped, and come again. A gateway has at most 4 MiB and two batches on their way. */
 const QUEUE_LIMITS = { maxBytes: 64 * 1024 * 1024, maxDeviceBytes: 16 * 1024 * 1024 };
 
-/** A group ends after this much decoding, so that acknowledgements go out and the socket is read. */
+/**
+ * A group ends after this much decoding, so that acknowledgements go out and the socket is read.
+ * It is also what one device may use of the group's transaction.
+ */
 const GROUP_WORK_MS = 40;
 
 /** Bounds how many devices a transaction keeps from other sinks. */
@@ -60,8 +63,7 @@ interface Waiting extends Queued {
 
 interface Checked {
   readonly message: Inbound;
-  /** When it came. */
-  readonly atMs: number;
+  readonly waiting: Waiting;
 }
 
 export interface ReceiverOptions {
@@ -97,7 +99,7 @@ export class Receiver {
   readonly #trouble: ThrottledWarning;
   readonly #cpuMs: () => number;
   readonly #queue = new FairQueue<Waiting>(QUEUE_LIMITS);
-  /** Of groups that failed. Nobody sends a will again, so these go with the next group. */
+  /** Of groups that failed. Nobody sends a will again, so these go with the next `commit`. */
   readonly #unstoredWills = new Map<string, Checked>();
   #committing: Promise<void> | undefined;
   #stopsAtMs = Infinity;
@@ -162,6 +164,7 @@ export class Receiver {
   }
 
   async #commitWaiting(): Promise<void> {
+    if (this.#queue.bytes === 0 && this.#unstoredWills.size > 0) await this.#commitGroup([]);
     while (this.#queue.bytes > 0 && performance.now() < this.#stopsAtMs) {
       const group = this.#nextGroup();
       const isBehind = this.#queue.bytes > 0;
@@ -186,7 +189,7 @@ export class Receiver {
       if (!waiting) return taken > 0 ? group : undefined;
       try {
         const message = readInbound(waiting, waiting.payload, waiting.retained, waiting.wallUs);
-        if (message) group.push({ message, atMs: waiting.atMs });
+        if (message) group.push({ message, waiting });
         if (message?.kind === "batch")
           cells += message.batch.frames.length * message.size.rows * message.size.cols;
       } catch (error) {
@@ -213,6 +216,7 @@ export class Receiver {
     const { store, onCommitted, log } = this.#options;
     const group = [...this.#unstoredWills.values(), ...fresh];
     const startMs = performance.now();
+    const postponed: Waiting[] = [];
     this.#unstoredWills.clear();
     try {
       const outcomes = await store.transaction(async (transaction) => {
@@ -221,14 +225,22 @@ export class Receiver {
           group.map(({ message }) => message),
         );
         const done: [Checked, Outcome][] = [];
+        const usedMsByDevice = new Map<string, number>();
         for (const checked of group) {
+          const { device } = checked.message;
+          const usedMs = usedMsByDevice.get(device) ?? 0;
+          if (usedMs >= GROUP_WORK_MS) {
+            postponed.push(checked.waiting);
+            continue;
+          }
           const sinceMs = this.#cpuMs();
           done.push([checked, await ingest(transaction, checked.message)]);
-          // The batches that a resend overlaps are decoded here.
-          this.#charge(checked.message.device, sinceMs);
+          // The batches that a resend overlaps are decoded here, so a tiny message can be dear.
+          usedMsByDevice.set(device, usedMs + this.#charge(device, sinceMs) - sinceMs);
         }
         return done;
       });
+      for (const waiting of postponed.reverse()) this.#queue.putBack(waiting);
       if (this.#problem !== undefined) log.info("Storing again");
       this.#problem = undefined;
       onCommitted?.(performance.now() - startMs);
@@ -249,7 +261,7 @@ export class Receiver {
     const { transport, prefix, wallUs } = this.#options;
     const receiptsByDevice = new Map<string, Receipt[]>();
     for (const [
-      { message, atMs },
+      { message, waiting },
       { receipt, wakes, stored, newFrames = 0, repeatedFrames = 0 },
     ] of outcomes) {
       const { device } = message;
@@ -257,7 +269,7 @@ export class Receiver {
       if (message.kind === "batch" && newFrames === message.batch.frames.length)
         this.#options.onAdded?.(message.batch);
       if (stored && message.kind === "batch") this.#options.onStored?.(message, message.index.range, stored);
-      if (message.kind === "batch") this.#options.onAnswered?.(performance.now() - atMs);
+      if (message.kind === "batch") this.#options.onAnswered?.(performance.now() - waiting.atMs);
       this.counts.frames += newFrames;
       this.counts.repeatedFrames += repeatedFrames;
       if (!receipt && !wakes) continue;

@@ -19,6 +19,9 @@ const GROUP_MS = 20;
 
 const INDEX_MS = 1000;
 
+/** For wills that could not be stored, which may be the last that the sink hears. */
+const RETRY_MS = 1000;
+
 export interface SinkOptions extends RetentionPolicy {
   readonly store: Store;
   readonly broker: BrokerAccess;
@@ -69,6 +72,7 @@ export class Sink {
       log,
     });
     this.#timers = [
+      setInterval(() => this.#receiver.problem === undefined || void this.#receiver.commit(), RETRY_MS),
       setInterval(() => void this.#indexer.work(), INDEX_MS),
       setInterval(() => void this.#retention.work(), this.#retention.tickMs),
     ];

@@ -122,7 +122,31 @@ test("a mat behind a flood that overfills the sink is answered first, and loses 
   expect(receiver.counts).toMatchObject({ frames: 55, droppedMessages: 55 });
 });
 
-test("a will that comes while the store is down is stored once it is back", async () => {
+test("tiny resends that each need a slow decode do not hold a group up for all of them", async () => {
+  const store = new SqliteStore(":memory:", "write");
+  let cpuMs = 0;
+  const { receive, receiver, acks } = openReceiver(store, { cpuMs: () => cpuMs });
+  const flood = testHeader({ device: "flood" });
+  receive("header", flood.text, "flood");
+  receive("frames", batchPayload(0, 20, flood), "flood");
+  await receiver.commit();
+  acks.length = 0;
+  const query = store.database.query.bind(store.database);
+  store.database.query = (sql, parameters) => {
+    if (sql.startsWith("SELECT payload")) cpuMs += 50;
+    return query(sql, parameters);
+  };
+  for (const seq of seqs(0, 20)) receive("backlog", batchPayload(seq, seq + 1, flood), "flood");
+  receive("header", testHeader().text);
+  const push = acks.push.bind(acks);
+  acks.push = (ack) => push({ ...ack, cpuMs });
+  await receiver.commit();
+  expect(acks.find(({ topic }) => topic === "matlink/bed1/ack").cpuMs).toBe(50);
+  const stored = acks.flatMap(({ receipts }) => receipts.flatMap((receipt) => receipt.stored ?? []));
+  expect(stored).toEqual(seqs(0, 20).map((seq) => [seq, seq + 1]));
+});
+
+test("a will that comes while the store is down is stored once it is back, though nothing follows it", async () => {
   const store = new SqliteStore(":memory:", "write");
   const { deliver, receiver } = openReceiver(store);
   await deliver("status", JSON.stringify({ state: "online", recording: RECORDING }));
@@ -130,7 +154,7 @@ test("a will that comes while the store is down is stored once it is back", asyn
   await deliver("status", '{"state":"offline"}');
   expect(receiver.problem).toBe("down");
   delete store.transaction;
-  await deliver("probe", "{}", "bed2");
+  await receiver.commit();
   expect(await store.latestStatuses()).toMatchObject([{ online: false }]);
   expect(receiver.problem).toBeUndefined();
 });
