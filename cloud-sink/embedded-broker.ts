@@ -10,11 +10,14 @@ import { isLoopback } from "../core/loopback.ts";
 import type { BrokerAccess } from "../core/wire/broker-access.ts";
 import { PacketMeter } from "../core/wire/packet-meter.ts";
 import { DEFAULT_PREFIX } from "../core/wire/topics.ts";
-import { Gate } from "./embedded-broker/gate.ts";
+import { Gate, OWN_SINK } from "./embedded-broker/gate.ts";
 import type { BrokerUser } from "./embedded-broker/users.ts";
 
 const LOOPBACK = "127.0.0.1";
 const SIGN_IN_TIMEOUT_MS = 15_000;
+
+/** What may wait to be sent to one client. */
+const MAX_UNSENT_BYTES = 2 * LIMITS.payloadBytes;
 
 const ignore = (): void => undefined;
 const NO_LOG: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore };
@@ -48,10 +51,9 @@ export async function startEmbeddedBroker(
   if (!users && !isLoopback(host)) {
     throw new UsageError(`--broker-host: other machines can reach ${host}, so it needs --broker-users`);
   }
-  // No file can hold a name with a space.
   const sink = {
     role: "sink",
-    name: "own sink",
+    name: OWN_SINK,
     password: randomBytes(24).toString("hex"),
     devices: [],
   } as const;
@@ -60,11 +62,13 @@ export async function startEmbeddedBroker(
   const broker = await Aedes.createBroker({ ...gate.hooks, connectTimeout: SIGN_IN_TIMEOUT_MS });
   const clients = new Set<Client>();
   const oversize = new ThrottledWarning(log);
+  const behind = new ThrottledWarning(log);
   const serve = (socket: Socket): void => {
     const client = broker.handle(socket);
     clients.add(client);
     socket.on("close", () => clients.delete(client));
     limitPackets(socket, () => gate.hasAdmitted(client), oversize);
+    limitUnsent(socket, () => gate.isOwnSink(client), behind);
   };
 
   const main = tls
@@ -120,6 +124,23 @@ function limitPackets(socket: Socket, isAdmitted: () => boolean, oversize: Throt
     );
     socket.destroy();
   });
+}
+
+/**
+ * A reader whose socket is full, as when a laptop goes to sleep, soon stops all of aedes for a minute.
+ * So only the sink's ever says that it is. Any other is closed once it is too far behind.
+ */
+function limitUnsent(socket: Socket, isOwnSink: () => boolean, behind: ThrottledWarning): void {
+  const write = socket.write.bind(socket);
+  socket.write = ((...chunk: Parameters<typeof write>): boolean => {
+    const hasRoom = write(...chunk);
+    if (hasRoom || isOwnSink()) return hasRoom;
+    if (socket.writableLength > MAX_UNSENT_BYTES && !socket.destroyed) {
+      behind.warn(() => `The embedded broker dropped a client: it left ${MAX_UNSENT_BYTES} bytes unread.`);
+      socket.destroy();
+    }
+    return true;
+  }) as Socket["write"];
 }
 
 async function listen(server: Server, host: string, port: number): Promise<number> {

@@ -10,6 +10,9 @@ import type { BrokerUser } from "./users.ts";
 /** aedes cannot drop a message, but it can send it where no role may read. */
 const NOWHERE = "$refused";
 
+/** The user of the sink in this process. No file can hold a name with a space. */
+export const OWN_SINK = "own sink";
+
 interface Session {
   readonly user: BrokerUser;
   readonly rights: Rights;
@@ -21,6 +24,7 @@ export class Gate {
   readonly #signInFaults: ThrottledWarning;
   readonly #publishFaults: ThrottledWarning;
   readonly #sessions = new WeakMap<Client, Session>();
+  readonly #ownSinks = new WeakSet<Client>();
   /** Undefined lets anyone in, to do anything. */
   #users: ReadonlyMap<string, BrokerUser> | undefined;
 
@@ -42,6 +46,10 @@ export class Gate {
     return user !== undefined && JSON.stringify(user) === JSON.stringify(this.#users.get(user.name));
   }
 
+  isOwnSink(client: Client): boolean {
+    return this.#ownSinks.has(client);
+  }
+
   get hooks(): AedesOptions {
     return {
       // An offline session's queue would have no bound.
@@ -49,7 +57,11 @@ export class Gate {
         if (this.#users) packet.clean = true;
         done(null, true);
       },
-      authenticate: (client, name, password, done) => done(null, this.#signIn(client, name, password)),
+      authenticate: (client, name, password, done) => {
+        const admitted = this.#signIn(client, name, password);
+        if (admitted && name === OWN_SINK) this.#ownSinks.add(client);
+        done(null, admitted);
+      },
       authorizePublish: (client, packet, done) => {
         const fault = this.#publishFault(client, packet.topic, packet.payload.length);
         if (!fault) return done(null);

@@ -102,6 +102,21 @@ test("the largest batch passes, and a larger packet is refused on its header alo
   ]);
 });
 
+test("a subscriber that stops reading holds up no gateway, and is dropped", async () => {
+  const { broker, connectAs, log } = await startGuarded();
+  const [gateway, nurse] = [await connectAs("bed1"), await connectAs("nurse")];
+  const sink = await connectAs(broker.sinkAccess.username, { password: broker.sinkAccess.password });
+  for (const client of [sink, nurse]) await client.subscribeAsync("matlink/+/frames");
+  nurse.on("error", () => {}).stream.unpipe();
+  const payload = Buffer.alloc(100_000);
+  for (let sent = 0; sent < 400; sent++) {
+    gateway.publish("matlink/bed1/frames", payload);
+    await once(sink, "message");
+  }
+  expect(log.lines).toEqual([expect.stringContaining("it left 16777216 bytes unread")]);
+  nurse.end(true);
+}, 20_000);
+
 test("before a sign-in the limit is 64 KiB", async () => {
   const { broker, log } = await startGuarded();
   const socket = createConnection(broker.port, "127.0.0.1").on("error", () => {});
