@@ -128,6 +128,20 @@ test("three sinks share a stream, lose one of them and the database, and neither
       ]);
     }
   }
+  const other = testHeader({ recording: "other" });
+  await client.publishAsync("matlink/bed1/header", other.text, { qos: 1 });
+  await client.publishAsync("matlink/bed1/backlog", Buffer.from(batchPayload(0, 7, other)), { qos: 1 });
+  await until(async () => (await store.anyHeader(other.fields)) && store.payload(other.fields, 0));
+  for (const [recording, frames] of [
+    [RECORDING, FRAMES],
+    ["other", 7],
+  ]) {
+    const query = `device=bed1&recording=${recording}&from=${formatTime(START_US)}&to=${formatTime(START_US + 3600e6)}`;
+    const ask = async (route) => (await get(newcomer, `api/${route}?${query}`)).json();
+    expect((await ask("summary")).frames).toBe(frames);
+    for (const route of ["live", "frames"]) expect((await ask(route)).header.recording).toBe(recording);
+  }
+  expect((await get(newcomer, "api/summary?device=bed1&recording=a%00b")).status).toBe(404);
   for (const sink of [...survivors, newcomer]) {
     await until(async () => (await (await get(sink, "api/status?device=early")).json()).state === "offline");
     expect((await get(sink, "healthz")).status).toBe(200);
