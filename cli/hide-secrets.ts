@@ -2,5 +2,6 @@
 export function hideSecrets(text: string): string {
   return text
     .replace(/(unknown option '(?:--[^\s=']+[\s=]|-[^-]))[\s\S]+'/, "$1…'")
-    .replace(/:\/\/\S*@/g, "://…@");
+    .replace(/:\/\/\S*@/g, "://…@")
+    .replace(/([?&\s]password=)[^\s&]+/gi, "$1…");
 }

@@ -8,7 +8,7 @@ import { DiskFolder } from "../edge/spool/folder.ts";
 import { isLocked } from "../edge/spool/lock.ts";
 import { looksLikeSpool, SpoolSource } from "../edge/spool/spool-source.ts";
 import type { Invocation } from "./command-table.ts";
-import { findStore, openStore, type StorePlace } from "./open-store.ts";
+import { describePath, findStore, openStore, type StorePlace } from "./open-store.ts";
 import { keepHeapSmall } from "./small-heap.ts";
 import { Progress } from "./terminal/progress.ts";
 
@@ -71,7 +71,7 @@ async function openSource(invocation: Invocation, progress: Progress | undefined
 async function ofChosenSensor(source: Source, { path, settings }: Invocation): Promise<Source> {
   if (settings.sensor === undefined) return source;
   const { ofSensor } = await import("../device/files/sensor-choice.ts");
-  return ofSensor(source, settings.sensor, path);
+  return ofSensor(source, settings.sensor, describePath(path));
 }
 
 async function openFile(

@@ -3,6 +3,7 @@ import { existsSync, statSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { basename, join } from "node:path";
 import {
+  describeAddress,
   isPostgresUrl,
   type PostgresAccess,
   parsePostgresUrl,
@@ -42,6 +43,11 @@ export async function findStore(path: string, settings: SignIn): Promise<StorePl
   if (basename(path) === STORE_FILE && existsSync(path)) return path;
   if (existsSync(join(path, STORE_FILE))) return join(path, STORE_FILE);
   return existsSync(path) && statSync(path).isFile() && (await isSqlite(path)) ? path : undefined;
+}
+
+/** PATH as a message may show it. A URL may hold a password, in more ways than a pattern would find. */
+export function describePath(path: string): string {
+  return isPostgresUrl(path) ? describeAddress(parsePostgresUrl(path, "PATH")) : path;
 }
 
 export async function requireStore(path: string, settings: SignIn): Promise<StorePlace> {

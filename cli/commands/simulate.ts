@@ -19,6 +19,7 @@ import type { Settings } from "../config/options.ts";
 import { checkProfile, loadProfile } from "../config/profile-settings.ts";
 import { accept } from "../config/settings.ts";
 import { withSource } from "../open-source.ts";
+import { describePath } from "../open-store.ts";
 import { overwriteProblems, writeOutput } from "../output.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
@@ -59,7 +60,7 @@ export async function run(invocation: Invocation): Promise<number> {
     const sent = sizeOf(profile);
     if (!sameSize(sent, size)) {
       throw new UsageError(
-        `${path} is ${size.rows}×${size.cols}, and this profile sends ${sent.rows}×${sent.cols}.`,
+        `${describePath(path)} is ${size.rows}×${size.cols}, and this profile sends ${sent.rows}×${sent.cols}.`,
       );
     }
     return play(recordedFrames(source, size, settings, log), profile, name, settings, log);

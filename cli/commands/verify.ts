@@ -7,6 +7,7 @@ import { countOf, describeRange, type Ranges } from "../../core/ranges.ts";
 import type { Invocation } from "../command-table.ts";
 import { accept } from "../config/settings.ts";
 import { withSource } from "../open-source.ts";
+import { describePath } from "../open-store.ts";
 import { formatCount, plural } from "../terminal/wording.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
@@ -14,7 +15,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const result = await withSource(invocation, (source) => audit(source, device));
   // A mistyped name must not pass as "whole".
   if (device !== undefined && result.recordings.length === 0 && result.whole) {
-    throw new UsageError(`--device: ${invocation.path} has no recording of ${device}.`);
+    throw new UsageError(`--device: ${describePath(invocation.path)} has no recording of ${device}.`);
   }
   console.log(json ? JSON.stringify(result) : describe(result));
   return result.whole ? 0 : 3;

@@ -124,6 +124,9 @@ test("the password comes from a file or the URL, and is in no output", async () 
       ["verify", url],
       ["sink", "--database", withPassword("s3cret-wrong")],
       ["export", withPassword(PASSWORD)],
+      ["verify", `${url}?password=${encodeURIComponent(PASSWORD)}`, "--device", "bed2"],
+      ["summary", withPassword("s3cret old"), "--database-password-file", file, "--sensor", "left"],
+      ["verify", "postgress://db/matlink?password=s3cret"],
     ].map((args) => matlink([...args, "--log-level", "debug"])),
   );
   expect(results).toMatchObject([
@@ -132,6 +135,9 @@ test("the password comes from a file or the URL, and is in no output", async () 
     { code: 1, stderr: expect.stringContaining("the server asks for a password") },
     { code: 1, stderr: expect.stringContaining("password authentication failed") },
     { code: 2, stderr: expect.stringContaining("--database-password-file") },
+    { code: 2, stderr: expect.stringContaining("no recording of bed2") },
+    { code: 2, stderr: expect.stringContaining("no such --sensor") },
+    { code: 2, stderr: expect.stringContaining("no such file") },
   ]);
   expect(JSON.stringify(results)).not.toContain("s3cret");
 });
