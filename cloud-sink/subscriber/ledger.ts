@@ -32,7 +32,8 @@ export class Ledger {
   skip(range: Range): { fresh: Ranges; missed: Ranges } {
     const [start, end] = this.#span ?? [0, 0];
     const fresh = subtract([range], union([[this.#late ? start : 0, end]], this.#lost));
-    return { fresh, missed: fresh.length > 0 ? this.#stretchTo(range) : [] };
+    // Frames that were declared lost have still come, so they widen the span.
+    return { fresh, missed: this.#late || range[1] > end ? this.#stretchTo(range) : [] };
   }
 
   /** The part of a declared loss that is news. Without `late`, what came before the first frame is none. */

@@ -236,5 +236,11 @@ test("in any order of messages, each frame is given once or lies in a gap", asyn
       else if (maxBufferBytes === 1e6) expect(new Set(given)).toEqual(new Set(sent));
     },
   );
-  await fc.assert(property, { numRuns: 200 });
+  const droppedAfterItsLoss = [
+    ["loss", 0, 1],
+    ["batch", 0, 1],
+    ["batch", 2, 1],
+    ["batch", 2, 1],
+  ];
+  await fc.assert(property, { numRuns: 200, examples: [[droppedAfterItsLoss, true, 1500]] });
 });
