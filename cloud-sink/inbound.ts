@@ -79,12 +79,10 @@ function readStatus(
   const text = decodeText(payload, "status");
   const { state, recording, time = "" } = parseStatus(text);
   const online = state === "online";
-  if (recording === undefined)
-    return online
-      ? retained
-        ? { kind: "probe", device }
-        : undefined
-      : { kind: "will", device, seenUs: wallUs };
+  if (recording === undefined) {
+    if (!online) return { kind: "will", device, seenUs: wallUs };
+    return retained ? { kind: "probe", device } : undefined;
+  }
   // The broker may have kept a retained one for days.
   const seenUs = retained ? Math.min(wallUs, parseTime(time) ?? 0) : wallUs;
   return { kind: "status", device, recording, text, seenUs, online, retained };

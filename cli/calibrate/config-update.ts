@@ -1,8 +1,9 @@
 import { chown, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
-import { isMap, isScalar, isSeq, type Pair, parseDocument, YAMLMap } from "yaml";
+import { isMap, isSeq, parseDocument, YAMLMap } from "yaml";
 import type { CalibrationSettings } from "../../core/calibration.ts";
-import { readYamlText, sameKey } from "../config/yaml-file.ts";
+import { readYamlText } from "../config/yaml-file.ts";
 import { formatYaml } from "../config/yaml-output.ts";
+import { pairIn } from "../config/yaml-pair.ts";
 
 const KEY = "calibrationConfiguration";
 
@@ -27,10 +28,6 @@ export async function saveCalibration(
   if (pair) pair.value = value;
   else owner.set(KEY, value);
   await replaceFile(path, document.toString({ lineWidth: 0, flowCollectionPadding: false }));
-}
-
-function pairIn(map: YAMLMap, key: string): Pair | undefined {
-  return map.items.find((pair) => isScalar(pair.key) && sameKey(String(pair.key.value), key));
 }
 
 /** The file may hold a password and belong to the gateway's user, so it keeps its mode and owner. */

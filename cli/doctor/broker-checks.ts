@@ -3,6 +3,7 @@
 import { randomBytes, X509Certificate } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { connect } from "mqtt";
+import { orNothing } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import { isLoopback } from "../../core/loopback.ts";
 import { type BrokerAccess, usesTls, withoutCredentials } from "../../core/wire/broker-access.ts";
@@ -11,7 +12,6 @@ import { describeRefusal } from "../../core/wire/link-faults.ts";
 import { decodeAck, encodeJson } from "../../core/wire/messages.ts";
 import type { ReportedStatus } from "../../core/wire/status.ts";
 import { topicOf } from "../../core/wire/topics.ts";
-import { orNothing } from "./machine.ts";
 import { fail, failWith, pass, skip, type Verdict } from "./verdict.ts";
 
 export interface Destination {

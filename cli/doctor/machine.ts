@@ -1,8 +1,10 @@
 /** What the checks ask of the system. On one with no /proc or /sys, each answer is empty. */
+
 import { execFile } from "node:child_process";
 import { readdirSync, readFileSync, readlinkSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
+import { orNothing } from "../../core/errors.ts";
 
 export interface Program {
   readonly pid: number;
@@ -64,14 +66,5 @@ export class Machine {
       ({ stdout }) => stdout.trim() === "yes",
       () => undefined,
     );
-  }
-}
-
-/** Any of these files may go at any moment, or be closed to this user. */
-export function orNothing<Value>(read: () => Value): Value | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
   }
 }

@@ -1,6 +1,7 @@
 /** Every check of one mat. Where its gateway runs, the gateway is asked, and its port and broker are left alone. */
+
 import { setTimeout as sleep } from "node:timers/promises";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf, orNothing } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import type { BrokerAccess } from "../../core/wire/broker-access.ts";
 import { parseStatus, type ReportedStatus } from "../../core/wire/status.ts";
@@ -9,7 +10,7 @@ import { type MatSettings, SIMULATED_SOURCE } from "../config/mat-settings.ts";
 import type { Settings } from "../config/options.ts";
 import { type Contact, checkTls, contactBroker, contactByGateway } from "./broker-checks.ts";
 import { framesByGateway, type Hearing, listenForFrames } from "./frames-check.ts";
-import { type Machine, orNothing } from "./machine.ts";
+import type { Machine } from "./machine.ts";
 import {
   checkBrltty,
   checkConsole,

@@ -1,9 +1,10 @@
 /** The port and its rivals. Nothing here opens it: even an open that is refused changes a port's settings. */
+
 import { accessSync, constants, type Stats, statSync } from "node:fs";
 import { basename } from "node:path";
-import { codeOf } from "../../core/errors.ts";
+import { codeOf, orNothing } from "../../core/errors.ts";
 import { LinuxPorts } from "../../device/serial/linux-ports.ts";
-import { type Machine, orNothing, type Program } from "./machine.ts";
+import type { Machine, Program } from "./machine.ts";
 import { fail, pass, skip, type Verdict } from "./verdict.ts";
 
 export interface SeenPort {

@@ -1,11 +1,13 @@
 /** Turns the call's options into the Pi's configuration file, and gathers the files that they name. */
+
 import { readFile } from "node:fs/promises";
 import { extname } from "node:path";
-import { Document, isAlias, isMap, isScalar, isSeq, type Pair, parseDocument, Scalar, YAMLMap } from "yaml";
+import { Document, isAlias, isMap, isScalar, isSeq, parseDocument, Scalar, YAMLMap } from "yaml";
 import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
 import type { OptionSpec } from "../config/option-spec.ts";
 import { flagOf, OPTIONS, type OptionKey } from "../config/options.ts";
-import { readYamlText, sameKey } from "../config/yaml-file.ts";
+import { readYamlText } from "../config/yaml-file.ts";
+import { pairIn } from "../config/yaml-pair.ts";
 import { PI_DEFAULTS } from "./service-limits.ts";
 
 export const CONFIG_NAME = "matlink.yaml";
@@ -82,10 +84,6 @@ function nameOnCard(key: OptionKey, matNumber: number, path: string): string {
 
 function keyName(key: OptionKey): string {
   return flagOf(key).slice(2);
-}
-
-function pairIn(map: YAMLMap, key: string): Pair | undefined {
-  return map.items.find((pair) => isScalar(pair.key) && sameKey(String(pair.key.value), key));
 }
 
 /** Empty where the key has no value, which YAML also spells `~` and `null`. */

@@ -1,5 +1,7 @@
 /** Reads a postgres:// URL. No error repeats any of it, since a slip can put the password anywhere. */
+
 import { UsageError } from "../../core/errors.ts";
+import { percentDecoded } from "../../core/wire/broker-access.ts";
 
 export interface PostgresAddress {
   /** A name, an IP address, or the folder of a Unix socket. */
@@ -73,13 +75,4 @@ export function usesTls({ tls, ca, host }: PostgresAccess): boolean {
 export function describeAddress({ host, port, database }: PostgresAddress): string {
   if (host.startsWith("/")) return `postgres:///${database}?host=${host}`;
   return `postgres://${host.includes(":") ? `[${host}]` : host}:${port}/${database}`;
-}
-
-/** A password typed with a bare % is meant as it stands. */
-function percentDecoded(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
 }

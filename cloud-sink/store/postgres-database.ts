@@ -1,5 +1,6 @@
 import { userInfo } from "node:os";
 import pg from "pg";
+import { Turns } from "../../core/turns.ts";
 import { describeAddress, type PostgresAccess, usesTls } from "./postgres-address.ts";
 import { describePostgresFault } from "./postgres-faults.ts";
 import { POSTGRES_MIGRATIONS } from "./postgres-schema.ts";
@@ -47,7 +48,7 @@ export class PostgresDatabase implements SqlDatabase {
   readonly #readers: pg.Pool;
   readonly #writer: pg.Pool;
   readonly #statementNames = new Map<string, string>();
-  #lastTurn: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   static async open(address: PostgresAccess, access: Access): Promise<PostgresDatabase> {
     const database = new PostgresDatabase(address);
@@ -93,9 +94,7 @@ export class PostgresDatabase implements SqlDatabase {
   }
 
   transaction<Result>(work: (writer: SqlWriter) => Promise<Result>): Promise<Result> {
-    const turn = this.#lastTurn.then(() => this.#transact(this.#writer, BEGIN_WRITE, work));
-    this.#lastTurn = turn.catch(() => undefined);
-    return turn;
+    return this.#turns.take(() => this.#transact(this.#writer, BEGIN_WRITE, work));
   }
 
   snapshot<Result>(work: (session: SqlSession) => Promise<Result>): Promise<Result> {

@@ -2,6 +2,7 @@ import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import Database from "libsql";
 import { messageOf } from "../../core/errors.ts";
+import { Turns } from "../../core/turns.ts";
 import {
   type Access,
   checkSchemaVersion,
@@ -18,7 +19,7 @@ export class SqliteDatabase implements SqlDatabase, SqlWriter {
   readonly #database: Database.Database;
   /** libsql frees a statement only when it is collected, so each is prepared once. */
   readonly #statements = new Map<string, Database.Statement<[SqlValue[]]>>();
-  #lastTurn: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   /** "fill" is for a new file that nobody else has open. It has no log beside it, so it can be moved. */
   constructor(path: string, access: Access | "fill") {
@@ -49,16 +50,16 @@ export class SqliteDatabase implements SqlDatabase, SqlWriter {
   async lockAll(): Promise<void> {}
 
   transaction<Result>(work: (writer: SqlWriter) => Promise<Result>): Promise<Result> {
-    return this.#inTurn(() => this.#transact("BEGIN IMMEDIATE", work));
+    return this.#turns.take(() => this.#transact("BEGIN IMMEDIATE", work));
   }
 
   snapshot<Result>(work: (session: SqlSession) => Promise<Result>): Promise<Result> {
-    return this.#inTurn(() => this.#transact("BEGIN", work));
+    return this.#turns.take(() => this.#transact("BEGIN", work));
   }
 
   /** `secure_delete` misses the copies that are left when rows move between pages. Only a rewrite has none. */
   scrub(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       this.#database.exec("VACUUM");
       // It waits for readers, but gives way at once to another checkpoint.
       for (let tries = 0; tries < 10; tries++) {
@@ -71,12 +72,6 @@ export class SqliteDatabase implements SqlDatabase, SqlWriter {
 
   async close(): Promise<void> {
     this.#database.close();
-  }
-
-  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const turn = this.#lastTurn.then(work);
-    this.#lastTurn = turn.catch(() => undefined);
-    return turn;
   }
 
   async #transact<Result>(begin: string, work: (writer: SqlWriter) => Promise<Result>): Promise<Result> {

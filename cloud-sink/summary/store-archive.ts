@@ -2,10 +2,10 @@ import { promisify } from "node:util";
 import { gunzip, gzip } from "node:zlib";
 import type { RecordingName } from "../../core/header.ts";
 import { LIMITS } from "../../core/limits.ts";
-import { countOf, intersect, type Range, subtract, union } from "../../core/ranges.ts";
+import { type Range, subtract, union } from "../../core/ranges.ts";
 import type { DeviceAnchor, Entry, SourceFilter } from "../../core/source.ts";
 import type { Outline, PartialIndex, Remnant, WritableArchive } from "../../core/summary/archive.ts";
-import { blockAt, type Level } from "../../core/summary/blocks.ts";
+import { framesInBlock, type Level } from "../../core/summary/blocks.ts";
 import { steadyTimeOf } from "../../core/timeline.ts";
 import { parseStatus } from "../../core/wire/status.ts";
 import { recordingsInOrder } from "../recording-order.ts";
@@ -90,8 +90,7 @@ export class StoreArchive implements WritableArchive {
       await transaction.claim([name.device]);
       const held = summarisedIn((await transaction.recording(name)) ?? NEW_RECORDING);
       // Its frames may have been erased or forgotten while it was being made.
-      if (index.frames <= countOf(intersect(held, [blockAt(index.level, index.firstSeq)])))
-        await transaction.putPartial(name, index, packed);
+      if (index.frames <= framesInBlock(held, index)) await transaction.putPartial(name, index, packed);
     });
   }
 }

@@ -32,7 +32,7 @@ export function boundedQuestionOf(context: RouteContext): Question & { fromUs: n
   const { fromUs, toUs = Math.ceil(Date.now() / 1000) * 1e6 } = question;
   if (fromUs === undefined) throw new UsageError("from: is required, or else lastS");
   if (fromUs >= toUs) throw new UsageError("from: is in the future");
-  // The second allows for rounding both ends of lastS.
+  // The second allows for rounding now up.
   if (toUs - fromUs > (HTTP_LIMITS.windowDays * 86_400 + 1) * 1e6)
     throw new UsageError(
       `from, to: are more than ${HTTP_LIMITS.windowDays} days apart. Ask for it in parts.`,

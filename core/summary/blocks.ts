@@ -1,5 +1,5 @@
 /** Partial summaries are kept for fixed blocks of seq, so that neither a clock nor the order of arrival matters. */
-import type { Range } from "../ranges.ts";
+import { countOf, intersect, type Range, type Ranges } from "../ranges.ts";
 
 /**
  * Frames in a block of each level. A window reads the frames of at most two small blocks, at its ends.
@@ -12,6 +12,11 @@ export type Level = 0 | 1;
 export function blockAt(level: Level, seq: number): Range {
   const start = seq - (seq % BLOCK_FRAMES[level]);
   return [start, start + BLOCK_FRAMES[level]];
+}
+
+/** How many of `held` lie in the block that a partial is of. */
+export function framesInBlock(held: Ranges, { level, firstSeq }: { level: Level; firstSeq: number }): number {
+  return countOf(intersect(held, [blockAt(level, firstSeq)]));
 }
 
 /** The blocks that hold any of `ranges`, each once. */

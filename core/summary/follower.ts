@@ -1,4 +1,5 @@
 import { Activity, type EventListener } from "./activity.ts";
+import type { Gauge } from "./gauge.ts";
 import { type PartialSummary, tickOf } from "./partial.ts";
 import { continues } from "./walk.ts";
 
@@ -6,7 +7,7 @@ import { continues } from "./walk.ts";
 export class Follower {
   readonly #emit: EventListener | undefined;
   #activity: Activity | undefined;
-  #previous: { partial: PartialSummary; tick: number } | undefined;
+  #previous: { gauge: Gauge; tick: number } | undefined;
   #earlier = { movements: 0, repositionings: 0 };
 
   constructor(emit?: EventListener) {
@@ -28,7 +29,7 @@ export class Follower {
   add(partial: PartialSummary): void {
     const { trace, first, last } = partial.state;
     const previous = this.#previous;
-    const goesOn = previous && continues(previous.partial.gauge, partial.gauge);
+    const goesOn = previous && continues(previous.gauge, partial.gauge);
     if (!goesOn || !this.#activity) {
       this.#earlier = this.counts;
       this.#activity = new Activity(partial.gauge, this.#emit);
@@ -37,6 +38,6 @@ export class Follower {
     const shared = goesOn && previous.tick === tickOf(first);
     if (shared) this.#activity.extend(trace.read(0).lastSeq, trace.read(0).lastUs);
     for (let index = shared ? 1 : 0; index < trace.length; index++) this.#activity.add(trace.read(index));
-    this.#previous = { partial, tick: tickOf(last) };
+    this.#previous = { gauge: partial.gauge, tick: tickOf(last) };
   }
 }

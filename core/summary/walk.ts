@@ -1,12 +1,13 @@
 /** Covers a window with partial summaries, in order: kept ones where they fit, and fresh ones from the frames between. */
+
 import { FormatError } from "../errors.ts";
 import { type FrameIndex, sliceFrames } from "../frame.ts";
 import { type Header, keyOf } from "../header.ts";
-import { countOf, intersect, type Range, subtract } from "../ranges.ts";
+import { intersect, type Range, subtract } from "../ranges.ts";
 import type { Damage, DeviceAnchor, Entry, Gap, Selection, Source } from "../source.ts";
 import { steadyTimeOf } from "../timeline.ts";
 import type { Archive, Outline, PartialIndex } from "./archive.ts";
-import { BLOCK_FRAMES, blockAt, type Level } from "./blocks.ts";
+import { BLOCK_FRAMES, blockAt, framesInBlock, type Level } from "./blocks.ts";
 import { Gauge } from "./gauge.ts";
 import { PartialSummary } from "./partial.ts";
 import { decodePartial } from "./partial-format.ts";
@@ -215,8 +216,5 @@ export function continues(earlier: Gauge, later: Gauge): boolean {
 
 /** Frames never change, so a partial is outdated only by more of them. */
 export function isCurrent(index: PartialIndex, { held }: Outline, gauge: Gauge): boolean {
-  return (
-    index.gaugeId === gauge.id &&
-    index.frames >= countOf(intersect(held, [blockAt(index.level, index.firstSeq)]))
-  );
+  return index.gaugeId === gauge.id && index.frames >= framesInBlock(held, index);
 }

@@ -33,7 +33,7 @@ export function withBareUrl(access: BrokerAccess): BrokerAccess {
 }
 
 /** A password typed with a bare % is meant as it stands. */
-function percentDecoded(text: string): string {
+export function percentDecoded(text: string): string {
   try {
     return decodeURIComponent(text);
   } catch {

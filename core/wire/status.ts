@@ -64,12 +64,10 @@ export type ReportedStatus = v.InferOutput<typeof statusSchema>;
 /** Far above any gateway's, and small enough for a sink to keep one for every recording. */
 const MAX_STATUS_BYTES = 16_384;
 
+const textSchema = v.pipe(v.string(), v.maxLength(MAX_STATUS_BYTES, `over ${MAX_STATUS_BYTES} bytes`));
+
 export function parseStatus(text: string): ReportedStatus {
-  validate(
-    v.pipe(v.string(), v.maxLength(MAX_STATUS_BYTES, `over ${MAX_STATUS_BYTES} bytes`)),
-    text,
-    "status",
-  );
+  validate(textSchema, text, "status");
   return validate(statusSchema, parseJson(text, "status"), "status");
 }
 

@@ -1,6 +1,8 @@
 /** What /dev, /sys and /proc say about serial ports. serialport's own list needs udevadm, and has no by-path. */
+
 import { readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { orNothing } from "../../core/errors.ts";
 
 export interface PortEntry {
   /** The device node. Its number may change with each plug. */
@@ -81,13 +83,4 @@ function namesIn(folder: string): string[] {
 
 function textOf(file: string): string | undefined {
   return orNothing(() => readFileSync(file, "utf8").trim());
-}
-
-/** Any of these files may go at any moment, with its device or its process. */
-function orNothing<Value>(read: () => Value): Value | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
 }

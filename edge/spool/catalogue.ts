@@ -1,5 +1,6 @@
 import { keyOf, type RecordingName } from "../../core/header.ts";
 import type { DeviceAnchor } from "../../core/source.ts";
+import { Turns } from "../../core/turns.ts";
 import { encodeCursor, readCursor, writeCursor } from "./cursor.ts";
 import { lossFileName, parseFileName, type SpooledName } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
@@ -21,7 +22,7 @@ export class Catalogue {
   readonly #byKey = new Map<string, SpooledRecording>();
   readonly #lossFiles = new Set<string>();
   #savedCursor: string | undefined;
-  #saving: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   constructor(folder: Folder) {
     this.folder = folder;
@@ -88,7 +89,7 @@ export class Catalogue {
 
   /** Makes the declared losses durable. Whatever destroys frames calls this first. */
   saveLosses(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       const wanted = new Set(
         this.recordings.flatMap((owner) => owner.losses.map((loss) => lossFileName(owner, loss))),
       );
@@ -104,7 +105,7 @@ export class Catalogue {
   }
 
   saveCursor(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       const recordings = this.recordings
         .filter(({ end }) => end > 0)
         .map(({ ordinal, device, recording, end, closed, acknowledged, reported }) => {
@@ -114,11 +115,5 @@ export class Catalogue {
       if (encoded !== this.#savedCursor) await writeCursor(this.folder, encoded);
       this.#savedCursor = encoded;
     });
-  }
-
-  #inTurn(save: () => Promise<void>): Promise<void> {
-    const turn = this.#saving.then(save);
-    this.#saving = turn.catch(() => undefined);
-    return turn;
   }
 }

@@ -2,10 +2,10 @@ import { setImmediate } from "node:timers/promises";
 import { rangeOf, sliceFrames } from "../../core/frame.ts";
 import type { RecordingName } from "../../core/header.ts";
 import type { LossReason } from "../../core/loss.ts";
-import { countOf, intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
+import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
 import { type DeviceAnchor, type Entry, gapsFor, type SourceFilter } from "../../core/source.ts";
 import type { Archive, Outline, PartialIndex } from "../../core/summary/archive.ts";
-import { blockAt, type Level } from "../../core/summary/blocks.ts";
+import { framesInBlock, type Level } from "../../core/summary/blocks.ts";
 import type { Catalogue } from "./catalogue.ts";
 import type { Shelved } from "./partial-shelf.ts";
 import { readHeader, scanSegmentIfThere } from "./segment-reader.ts";
@@ -59,13 +59,12 @@ export class SpoolArchive implements Archive {
           };
         if (piece.kind === "damage" || piece.kind === "header") continue;
         const [start, end] = piece.kind === "frames" ? rangeOf(piece.frames) : piece.range;
-        const skipped = subtract(
-          intersect(this.heldBy(recording), [[next, Math.min(start, range[1])]]),
-          recording.acknowledged,
-        );
-        const reason: LossReason = damage ? "damaged" : "missing";
-        if (damage && start > next) yield damage;
-        if (start > next) yield* gapsFor(name, skipped, [{ range, reason }], "absent");
+        if (start > next) {
+          const expected = intersect(this.heldBy(recording), [[next, Math.min(start, range[1])]]);
+          const reason: LossReason = damage ? "damaged" : "missing";
+          if (damage) yield damage;
+          yield* gapsFor(name, subtract(expected, recording.acknowledged), [{ range, reason }], "absent");
+        }
         damage = undefined;
         const frames = piece.kind === "frames" ? sliceFrames(piece.frames, [next, range[1]]) : [];
         if (piece.kind === "frames" && frames.length > 0)
@@ -132,6 +131,6 @@ export class SpoolArchive implements Archive {
 }
 
 /** A spool loses frames as well as gaining them, and its summaries are of those that it holds. */
-export function matches({ level, firstSeq, frames }: PartialIndex, held: Ranges): boolean {
-  return frames === countOf(intersect(held, [blockAt(level, firstSeq)]));
+export function matches(index: PartialIndex, held: Ranges): boolean {
+  return index.frames === framesInBlock(held, index);
 }
