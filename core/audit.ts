@@ -99,6 +99,6 @@ function addRange(ranges: Range[], range: Range): void {
 
 function addGap(recording: RecordingAudit, gap: Gap): void {
   if (gap.state === "lost") recording.lost.push({ range: gap.range, reason: gap.reason });
-  else if (gap.state === "absent") recording.lost.push({ range: gap.range, reason: "not in the file" });
+  else if (gap.state === "absent") recording.lost.push({ range: gap.range, reason: "absent" });
   else recording[gap.state] = union(recording[gap.state], [gap.range]);
 }

@@ -2,6 +2,7 @@ import { intersect, type Range, type Ranges, subtract } from "./ranges.ts";
 
 /** Why frames will never reach the sink. Readers accept other words, which later versions may add. */
 export const LOSS_REASONS = {
+  absent: "they are not here, and nothing says why",
   damaged: "their stored bytes failed a checksum",
   expired: "the sink that they were copied from had removed them for their age",
   missing: "their segment is gone from the spool",

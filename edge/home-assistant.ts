@@ -135,7 +135,7 @@ function configOf(prefix: string, gateway: DescribedGateway): object {
       unit_of_measurement: "frames",
       state_class: "measurement",
       entity_category: "diagnostic",
-      value_template: `{{ ${valueAt("spool", "pendingFrames")} }}`,
+      value_template: `{{ ${valueAt("spool", "backlogFrames")} }}`,
     },
   };
   return {

@@ -9,7 +9,7 @@ export interface SpoolStatus {
   readonly bytes: number;
   readonly segments: number;
   /** Read, and neither acknowledged nor lost. */
-  readonly pendingFrames: number;
+  readonly backlogFrames: number;
   /** Of the recording under way. */
   readonly acknowledgedFrames: number;
   /** Not counting the unknown number after a recording that ends in damage. */
@@ -40,12 +40,12 @@ export interface Status {
 export function spoolStatusOf(spool: Spool): SpoolStatus {
   const { recordings, usedBytes } = spool.catalogue;
   let segments = 0;
-  let pendingFrames = 0;
+  let backlogFrames = 0;
   let lostFrames = 0;
   for (const recording of recordings) {
     const end = recording === spool.recording ? spool.buffer.end : recording.end;
     segments += recording.segments.length;
-    pendingFrames += countOf(recording.unsettled([[0, end]]));
+    backlogFrames += countOf(recording.unsettled([[0, end]]));
     lostFrames += countOf(
       recording.lost.map(([start, stop]) => [start, Math.max(start, Math.min(stop, end))]),
     );
@@ -54,7 +54,7 @@ export function spoolStatusOf(spool: Spool): SpoolStatus {
   return {
     bytes: usedBytes,
     segments,
-    pendingFrames,
+    backlogFrames,
     acknowledgedFrames,
     lostFrames,
     problem: spool.problem,

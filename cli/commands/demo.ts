@@ -141,7 +141,7 @@ async function show(
       storedFrames: sink.counts.frames,
       linkCut: link.isCut,
     });
-    if (endedMs !== undefined && (status.spool.pendingFrames === 0 || elapsedMs > endedMs + DRAIN_MS)) break;
+    if (endedMs !== undefined && (status.spool.backlogFrames === 0 || elapsedMs > endedMs + DRAIN_MS)) break;
     await sleep(REDRAW_MS);
   }
   screen.close();

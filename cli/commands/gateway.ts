@@ -124,7 +124,7 @@ async function record(
   await gateway.stop();
   const { mat: read, spool } = gateway.status();
   const lost = read.wireLostFrames ? `, ${read.wireLostFrames} lost on the wire` : "";
-  const unsent = settings.broker ? `, ${spool.pendingFrames} still to send` : "";
+  const unsent = settings.broker ? `, ${spool.backlogFrames} still to send` : "";
   log.info(`Stopped: ${plural(read.frames, "frame")} read, ${read.badFrames} bad${lost}${unsent}`);
 }
 

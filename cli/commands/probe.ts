@@ -68,7 +68,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const yaml = `${lines.map((line) => `# ${line}\n`).join("")}${formatYaml(profile)}`;
   if (settings.output !== undefined || !settings.json) await writeResult(yaml, settings.output);
   if (settings.json) {
-    const { port = null, baud = null, rateHz = null, frames, badFrames, notes } = probed;
+    const { port = null, baud = null, frameRateHz = null, frames, badFrames, notes } = probed;
     const found = {
       port,
       baud,
@@ -76,7 +76,7 @@ export async function run(invocation: Invocation): Promise<number> {
       conclusive: doubts.length === 0,
       cells: rows * cols,
       frameBytes,
-      rateHz,
+      frameRateHz,
     };
     console.log(JSON.stringify({ ...found, frames, badFrames, doubts, notes, profile }));
   } else if (settings.output !== undefined) console.error(lines.join("\n"));

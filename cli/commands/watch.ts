@@ -49,7 +49,7 @@ export async function run(invocation: Invocation): Promise<number> {
   }, DRAW_MS);
   try {
     for await (const item of feed.items(signal)) {
-      if (item.kind === "frame") mat.add(item, performance.now());
+      if (item.type === "frame") mat.add(item, performance.now());
       else screen.note(describeGap(item, Date.now() * 1000));
     }
   } finally {

@@ -40,7 +40,7 @@ export class DemoScreen {
     if (this.#redraw)
       this.#redraw(`${picture(view, this.#out.hasColors(256))}\n\n${this.#pageLine}  (Ctrl-C to stop)`);
     else if (elapsedS > this.#printedS) {
-      const counts = `read ${status.mat.frames}, stored ${storedFrames}, waiting ${status.spool.pendingFrames}`;
+      const counts = `read ${status.mat.frames}, stored ${storedFrames}, waiting ${status.spool.backlogFrames}`;
       this.#out.write(`${String(elapsedS).padStart(3)} s  ${counts}, link ${linkState(view)}\n`);
     }
     this.#printedS = elapsedS;
@@ -58,10 +58,10 @@ function linkState({ linkCut, status }: DemoView): string {
 
 function picture(view: DemoView, colour: boolean): string {
   const { elapsedMs, cells, size, status, storedFrames } = view;
-  const { pendingFrames, lostFrames, bytes } = status.spool;
+  const { backlogFrames, lostFrames, bytes } = status.spool;
   const style = { fullScale: DEMO_HEADER.representationConfiguration.fullScale, colour };
   const row = (label: string, value: string): string => label.padEnd(15) + value;
-  const bar = "█".repeat(Math.min(BAR_CHARS, Math.round(pendingFrames / FRAMES_PER_BAR_CHAR)));
+  const bar = "█".repeat(Math.min(BAR_CHARS, Math.round(backlogFrames / FRAMES_PER_BAR_CHAR)));
   const panel = [
     row("Mat", `simulated, ${size.rows}×${size.cols}, 100 Hz`),
     row("Running", `${Math.floor(elapsedMs / 1000)} s`),
@@ -70,7 +70,7 @@ function picture(view: DemoView, colour: boolean): string {
     row("Frames read", formatCount(status.mat.frames)),
     row("Frames stored", formatCount(storedFrames)),
     row("Frames lost", formatCount(lostFrames)),
-    row("Waiting", formatCount(pendingFrames)),
+    row("Waiting", formatCount(backlogFrames)),
     row("", bar.padEnd(BAR_CHARS, "·")),
     "",
     row("Spool", formatBytes(bytes)),

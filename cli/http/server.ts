@@ -68,7 +68,7 @@ export async function serveHttp(access: HttpAccess, service: Service, log: Log):
     if (outgoing.socket) void answer(incoming, outgoing);
     else outgoing.writeHead(503, { Connection: "close" }).end('{"error":"Send one request at a time."}');
   });
-  server.maxConnections = AT_ONCE[service.mats.kind].connections;
+  server.maxConnections = AT_ONCE[service.mats.role].connections;
   server.timeout = HTTP_LIMITS.idleMs;
   await new Promise<void>((listening, failed) =>
     server.on("error", failed).listen(access.port, host, listening),

@@ -13,7 +13,7 @@ export interface Probed {
   /** The port by its lasting name. Undefined for a capture, as are the baud rate and the frame rate. */
   readonly port: string | undefined;
   readonly baud: number | undefined;
-  readonly rateHz: number | undefined;
+  readonly frameRateHz: number | undefined;
   readonly frames: number;
   readonly badFrames: number;
   /** True of the mat or the port, and no reason to distrust the profile. */
@@ -49,7 +49,7 @@ export function explainNoFinding(
 
 /** Lines for a person to read. */
 export function describeProbed(
-  { finding, port, baud, rateHz, frames, badFrames, notes }: Probed,
+  { finding, port, baud, frameRateHz, frames, badFrames, notes }: Probed,
   profileFile: string,
 ): string[] {
   const { builtIn, written, doubts, frameBytes } = finding;
@@ -66,7 +66,7 @@ export function describeProbed(
       `${written.rows * written.cols} (${written.rows}×${written.cols})${binary ? `, ${written.cell}` : ""}`,
     ),
     ...row("Checksum", binary && (written.checksum ?? "none")),
-    ...row("Rate", rateHz && `${rateHz} Hz`),
+    ...row("Rate", frameRateHz && `${frameRateHz} Hz`),
     ...row("Heard", `${plural(frames, "frame")}, ${badFrames} bad`),
     ...doubts.flatMap((doubt) => row("Unsure", doubt)),
     ...notes.flatMap((note) => row("Note", note)),

@@ -7,7 +7,7 @@ import type { Read } from "../../device/serial/connection.ts";
 export function tally(
   written: WrittenProfile,
   reads: readonly Read[],
-): { frames: number; badFrames: number; rateHz: number | undefined } {
+): { frames: number; badFrames: number; frameRateHz: number | undefined } {
   const timesUs: number[] = [];
   let nowUs = 0;
   let badFrames = 0;
@@ -24,11 +24,11 @@ export function tally(
   }
   // The first frames come out together, once the marker is trusted, so the count starts at the last of them.
   const first = timesUs.lastIndexOf(timesUs[0] ?? 0);
-  const rateHz = (1e6 * (timesUs.length - 1 - first)) / ((timesUs.at(-1) ?? 0) - (timesUs[0] ?? 0));
+  const frameRateHz = (1e6 * (timesUs.length - 1 - first)) / ((timesUs.at(-1) ?? 0) - (timesUs[0] ?? 0));
   framer.pause();
   return {
     frames: timesUs.length,
     badFrames,
-    rateHz: Number.isFinite(rateHz) ? Number(rateHz.toPrecision(3)) : undefined,
+    frameRateHz: Number.isFinite(frameRateHz) ? Number(frameRateHz.toPrecision(3)) : undefined,
   };
 }

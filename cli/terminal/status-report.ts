@@ -77,7 +77,7 @@ const ROWS: Readonly<Record<string, Remark>> = {
     spool &&
     listed(
       formatBytes(spool.bytes),
-      `${plural(spool.pendingFrames, "frame")} to send`,
+      `${plural(spool.backlogFrames, "frame")} to send`,
       `${formatCount(spool.lostFrames)} lost`,
     ),
   Backlog: ({ health: { backlogBytes, backlogAgeS, roomHours } = {} }) =>

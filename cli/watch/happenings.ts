@@ -35,7 +35,7 @@ export function describeEvent(payload: Uint8Array): Happening {
   return { timeUs: time, text };
 }
 
-export function describeGap({ startSeq, endSeq, cause, reason }: MatGap, nowUs: number): Happening {
-  const text = `${describeRange([startSeq, endSeq])}: ${cause}${reason ? ` (${reason})` : ""}`;
+export function describeGap({ range, state, reason }: MatGap, nowUs: number): Happening {
+  const text = `${describeRange(range)}: ${state}${reason ? ` (${reason})` : ""}`;
   return { timeUs: nowUs, text };
 }

@@ -5,7 +5,7 @@ import type { Source } from "../../core/source.ts";
 import type { SummarySettings } from "../../core/summary/settings.ts";
 import type { Content, RunOptions } from "./selected-runs.ts";
 
-export const MAP_NAMES = ["peak", "mean", "integral", "time-above"] as const;
+export const MAP_NAMES = ["peak", "mean", "integral", "above-threshold"] as const;
 
 export type MapName = (typeof MAP_NAMES)[number];
 

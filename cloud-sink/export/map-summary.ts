@@ -37,11 +37,11 @@ export async function summaryForMap(
     const { gauge, state } = partial;
     if (gauge !== last?.gauge) {
       // Said at once, and not after hours of frames.
-      if ((map === "integral" || map === "time-above") && !isTimed(gauge.fields))
+      if ((map === "integral" || map === "above-threshold") && !isTimed(gauge.fields))
         throw new UsageError(`The map ${map} needs the frames' times, and the file has none. Give --hz.`);
-      if (map === "time-above" && gauge.threshold === undefined)
+      if (map === "above-threshold" && gauge.threshold === undefined)
         throw new UsageError(
-          "The map time-above needs a threshold, and counts have none by default. Give one.",
+          "The map above-threshold needs a threshold, and counts have none by default. Give one.",
         );
       const { device, clock, timeConfirmed } = gauge.fields;
       const known = anchors.filter((each) => each.device === device).map(({ anchor }) => anchor);

@@ -43,7 +43,7 @@ function chooseMap(
   if (name === "integral" && maps.pressureTimeIntegral)
     return { title: "pressure-time integral", unit: `${unit} s`, rows: maps.pressureTimeIntegral };
   if (threshold === undefined || !maps.aboveThresholdS)
-    throw new UsageError("The recordings have different thresholds. Give one for the map time-above.");
+    throw new UsageError("The recordings have different thresholds. Give one for the map above-threshold.");
   return {
     title: `time above ${Number(threshold.toPrecision(4))} ${unit}`,
     unit: "s",

@@ -18,7 +18,7 @@ type Fleet = ReadonlyMap<string, StoredStatus | undefined>;
 
 /** A sink's mats. All of it comes from the store, since a sink of a group sees only some of the messages. */
 export class StoreMats implements Mats {
-  readonly kind = "sink";
+  readonly role = "sink";
   readonly summaries: Summaries;
   readonly #store: Store;
   readonly #archive: ScopedArchive;

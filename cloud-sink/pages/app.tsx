@@ -33,7 +33,7 @@ function SignedIn(): JSX.Element {
         </Link>
         {server && (
           <span class="quiet">
-            {server.kind} {server.softwareVersion}
+            {server.role} {server.softwareVersion}
           </span>
         )}
         {server?.hasPassword && (

@@ -1,7 +1,16 @@
-/** The public types of `subscribe`. They name no library's types, so that a user needs none to compile. */
-import type { BrokerAccess } from "../../core/wire/broker-access.ts";
+/** The public types of `subscribe`. They stand alone, so that no inner type becomes public by accident. */
 
-export interface SubscribeOptions extends BrokerAccess {
+export interface SubscribeOptions {
+  /** An mqtt, mqtts, ws or wss URL. A user name and password in it apply unless they are given below. */
+  readonly broker: string;
+  readonly username?: string | undefined;
+  readonly password?: string | undefined;
+  /** PEM. The authorities to trust, instead of the public ones. */
+  readonly ca?: string | undefined;
+  /** PEM. This client's certificate, and any intermediate ones. */
+  readonly cert?: string | undefined;
+  /** PEM. The private key of `cert`. */
+  readonly key?: string | undefined;
   /** One mat's id. Default: every mat. */
   readonly device?: string | undefined;
   /** The first levels of every topic. Default "matlink". */
@@ -18,7 +27,7 @@ export interface SubscribeOptions extends BrokerAccess {
 
 /** One reading of a whole mat. `device`, `recording` and `seq` name it, and it is given once. */
 export interface MatFrame {
-  readonly kind: "frame";
+  readonly type: "frame";
   readonly device: string;
   /** Each start of a gateway opens a new one. */
   readonly recording: string;
@@ -41,19 +50,18 @@ export interface MatFrame {
 
 /** Frames that were not given. */
 export interface MatGap {
-  readonly kind: "gap";
+  readonly type: "gap";
   readonly device: string;
   readonly recording: string;
-  readonly startSeq: number;
-  /** Not included. Infinity if the rest of the recording is lost. */
-  readonly endSeq: number;
+  /** In seq, with `end` not included. It is Infinity if the rest of the recording is lost. */
+  readonly range: readonly [start: number, end: number];
   /**
    * - `missed`: they did not reach this subscriber.
-   * - `overflow`: the loop was too slow, and they were dropped.
+   * - `dropped`: the loop was too slow for them.
    * - `unreadable`: they came in a form that this version cannot decode.
    * - `lost`: the gateway says that they will never reach the sink.
    */
-  readonly cause: "missed" | "overflow" | "unreadable" | "lost";
+  readonly state: "missed" | "dropped" | "unreadable" | "lost";
   /** With `lost`, the gateway's word for it, such as "spool-full". With `unreadable`, what was wrong. */
   readonly reason?: string;
 }

@@ -111,7 +111,7 @@ export class Feed {
     if (batch === undefined || batch instanceof FormatError) {
       const { fresh, missed } = state.ledger.skip(entry.range);
       yield* gapsOf(entry, missed, "missed");
-      yield* gapsOf(entry, fresh, batch ? "unreadable" : "overflow", batch?.message);
+      yield* gapsOf(entry, fresh, batch ? "unreadable" : "dropped", batch?.message);
       return;
     }
     state.begun = true;
@@ -125,7 +125,7 @@ export class Feed {
     const { fields, calibration, correction } = this.#headers.meaningOf(batch);
     for (const { seq, timeUs, cells } of wanted.flatMap((range) => sliceFrames(batch.frames, range))) {
       yield {
-        kind: "frame",
+        type: "frame",
         device,
         recording,
         seq,
@@ -160,9 +160,9 @@ function checkDevice(what: string, stated: RecordingName, device: string): void 
 function gapsOf(
   { device, recording }: RecordingName,
   ranges: Ranges,
-  cause: MatGap["cause"],
+  state: MatGap["state"],
   reason?: string,
 ): MatGap[] {
-  const why = reason === undefined ? { cause } : { cause, reason };
-  return ranges.map(([startSeq, endSeq]) => ({ kind: "gap", device, recording, startSeq, endSeq, ...why }));
+  const why = reason === undefined ? { state } : { state, reason };
+  return ranges.map(([start, end]) => ({ type: "gap", device, recording, range: [start, end], ...why }));
 }

@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { idSchema } from "../../core/header.ts";
 import { describeIssue, integerSchema } from "../../core/validate.ts";
-import { usesTls, withBareUrl } from "../../core/wire/broker-access.ts";
+import { type BrokerAccess, usesTls, withBareUrl } from "../../core/wire/broker-access.ts";
 import { prefixSchema } from "../../core/wire/topics.ts";
 import type { SubscribeOptions } from "./api.ts";
 
@@ -13,7 +13,7 @@ const pem = v.optional(v.pipe(v.string(PEM_HINT), v.includes("-----BEGIN ", PEM_
 
 const optionsSchema = v.strictObject(
   {
-    url: v.pipe(
+    broker: v.pipe(
       v.string(URL_HINT),
       v.check((url) => /^(mqtts?|wss?):\/\/[^/]/.test(url) && URL.canParse(url), URL_HINT),
     ),
@@ -29,7 +29,7 @@ const optionsSchema = v.strictObject(
     signal: v.optional(v.instance(AbortSignal, "must be an AbortSignal")),
     onWarning: v.optional(v.function("must be a function")),
   },
-  'takes an object such as { url: "mqtt://broker.local" }',
+  'takes an object such as { broker: "mqtt://broker.local" }',
 );
 
 /** Throws a TypeError that names the option at fault. */
@@ -39,10 +39,15 @@ export function checkSubscribeOptions(options: SubscribeOptions): void {
   if (problem) throw new TypeError(`subscribe: ${problem}`);
 }
 
+export function accessIn(options: SubscribeOptions): BrokerAccess {
+  return withBareUrl({ ...options, url: options.broker });
+}
+
 function conflictIn(options: SubscribeOptions): string | undefined {
-  const { url, username, password, ca, cert, key } = withBareUrl(options);
+  const { url, username, password, ca, cert, key } = accessIn(options);
   if (password !== undefined && username === undefined) return "username: is required with a password";
   if ((cert === undefined) !== (key === undefined)) return "cert and key: give both or neither";
-  if ((ca ?? cert) !== undefined && !usesTls(url)) return "url: must be mqtts:// or wss:// with ca or cert";
+  if ((ca ?? cert) !== undefined && !usesTls(url))
+    return "broker: must be mqtts:// or wss:// with ca or cert";
   return undefined;
 }

@@ -1,9 +1,8 @@
-import { withBareUrl } from "../../core/wire/broker-access.ts";
 import { DEFAULT_PREFIX } from "../../core/wire/topics.ts";
 import type { MatFrame, MatGap, SubscribeOptions } from "./api.ts";
 import { Feed } from "./feed.ts";
 import { listen } from "./listen.ts";
-import { checkSubscribeOptions } from "./subscribe-options.ts";
+import { accessIn, checkSubscribeOptions } from "./subscribe-options.ts";
 
 /**
  * The frames that mats publish from now on: decoded, calibrated, each once, and with gaps marked.
@@ -13,8 +12,8 @@ import { checkSubscribeOptions } from "./subscribe-options.ts";
  * Leaving the loop closes the connection.
  *
  * @example
- * for await (const item of subscribe({ url: "mqtt://broker.local", device: "bed1" })) {
- *   if (item.kind === "frame") console.log(item.seq, Math.max(...item.pressures), item.unit);
+ * for await (const item of subscribe({ broker: "mqtt://broker.local", device: "bed1" })) {
+ *   if (item.type === "frame") console.log(item.seq, Math.max(...item.pressures), item.unit);
  * }
  */
 export function subscribe(options: SubscribeOptions): AsyncIterableIterator<MatFrame | MatGap> {
@@ -46,7 +45,7 @@ async function* follow(
   signal?.addEventListener("abort", close);
   try {
     const link = await listen({
-      access: withBareUrl(options),
+      access: accessIn(options),
       prefix,
       device,
       channels: feed.channels,

@@ -2,7 +2,7 @@
 import type { HeaderFields } from "../header.ts";
 
 export interface ServerAnswer {
-  readonly kind: "sink" | "gateway";
+  readonly role: "sink" | "gateway";
   readonly softwareVersion: string;
   readonly hasPassword: boolean;
   /** Those that `/api/export` takes. A gateway has none. */
@@ -19,7 +19,7 @@ export interface FleetEntry {
   readonly occupied: boolean | null;
   readonly sinceRepositioningS: number | null;
   readonly pressureHeld: boolean;
-  readonly pendingFrames: number | null;
+  readonly backlogFrames: number | null;
   readonly lostFrames: number | null;
   readonly problem?: string | undefined;
   readonly simulated: boolean;

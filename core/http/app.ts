@@ -52,8 +52,8 @@ export function createApp(options: AppOptions): Hono<Exchange> {
   const { mats, password, publicUrl, softwareVersion, log, nowMs = () => performance.now() } = options;
   const signIn = password === undefined ? undefined : new SignIn({ password, publicUrl, nowMs, log });
   const requests = new Allowance(HTTP_LIMITS.requests, nowMs);
-  const answers = new Slots(AT_ONCE[mats.kind].answers, "answers");
-  const callers = new Slots(AT_ONCE[mats.kind].callers, "requests for summaries");
+  const answers = new Slots(AT_ONCE[mats.role].answers, "answers");
+  const callers = new Slots(AT_ONCE[mats.role].callers, "requests for summaries");
   const shared = summaryRoutes(mats);
   const trouble = new ThrottledWarning(log, nowMs);
   const app = new Hono<Exchange>();
@@ -103,7 +103,7 @@ export function createApp(options: AppOptions): Hono<Exchange> {
   });
 
   const server: ServerAnswer = {
-    kind: mats.kind,
+    role: mats.role,
     softwareVersion,
     hasPassword: !!signIn,
     formats: options.formats ?? [],

@@ -76,7 +76,7 @@ function entryOf(report: MatReport, nowUs: number): FleetEntry {
     occupied: activity?.occupied ?? null,
     sinceRepositioningS: activity?.sinceRepositioningS ?? null,
     pressureHeld: activity?.pressureHeld ?? false,
-    pendingFrames: (status.uplink && status.spool?.pendingFrames) ?? null,
+    backlogFrames: (status.uplink && status.spool?.backlogFrames) ?? null,
     lostFrames: status.spool?.lostFrames ?? null,
     problem: status.spool?.problem ?? status.mat?.problem,
     simulated: status.simulated === true,

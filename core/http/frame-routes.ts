@@ -54,7 +54,7 @@ const liveQuery = v.object({
 const frameQuery = v.object({ at: v.pipe(v.string(), v.transform(parseTime), v.number(TIME_HINT)) });
 
 export function frameRoutes(mats: Mats): Routes {
-  const seeks = new Slots(AT_ONCE[mats.kind].seeks, "searches for frames");
+  const seeks = new Slots(AT_ONCE[mats.role].seeks, "searches for frames");
   const seekerOf = async (context: RouteContext): Promise<Seeker> => {
     const { archive, scope } = await matOf(context, mats);
     seeks.take(context);

@@ -13,7 +13,7 @@ export interface MatStatus {
   readonly mat?: { readonly state: string; readonly problem?: string | undefined } | undefined;
   readonly activity?: ActivityState | undefined;
   readonly spool?:
-    | { readonly pendingFrames: number; readonly lostFrames: number; readonly problem?: string | undefined }
+    | { readonly backlogFrames: number; readonly lostFrames: number; readonly problem?: string | undefined }
     | undefined;
   readonly uplink?: object | undefined;
 }
@@ -42,7 +42,7 @@ export interface ServedMat {
 }
 
 export interface Mats {
-  readonly kind: "sink" | "gateway";
+  readonly role: "sink" | "gateway";
   devices(): Promise<readonly string[]>;
   reports(): Promise<readonly MatReport[]>;
   /** Throws TooBusyError for one that is still starting. */

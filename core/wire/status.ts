@@ -37,7 +37,7 @@ const statusSchema = v.looseObject({
   spool: v.optional(
     v.looseObject({
       bytes: count,
-      pendingFrames: count,
+      backlogFrames: count,
       acknowledgedFrames: figure,
       lostFrames: count,
       problem,

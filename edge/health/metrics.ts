@@ -32,7 +32,7 @@ const OF_A_MAT: readonly Metric[] = [
     "Frames declared lost, in the recordings that the spool has",
     ({ spool }) => spool.lostFrames,
   ],
-  ["backlog_frames", "Frames that no sink has acknowledged", ({ spool }) => spool.pendingFrames],
+  ["backlog_frames", "Frames that no sink has acknowledged", ({ spool }) => spool.backlogFrames],
   ["backlog_bytes", "Size of the backlog on disk", ({ health }) => health?.backlogBytes],
   ["backlog_age_seconds", "Age of the backlog's oldest frame", ({ health }) => health?.backlogAgeS],
   ["room_seconds", "How long the spool would last offline", ({ health }) => times(health?.roomHours, 3600)],

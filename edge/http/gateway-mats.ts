@@ -6,7 +6,7 @@ import type { Gateway } from "../gateway.ts";
 
 /** The mats of one gateway process, as its HTTP API serves them. */
 export class GatewayMats implements Mats {
-  readonly kind = "gateway";
+  readonly role = "gateway";
   readonly #gateways: Map<string, Gateway | undefined>;
 
   /** `devices` are the mats to come, so that a URL means the same before and after they have all started. */

@@ -17,7 +17,7 @@ const STATUS = {
   timeConfirmed: true,
   mat: { state: "reading", rows: 2, cols: 3, frames: 1200, badFrames: 0 },
   activity: { occupied: true, sinceRepositioningS: 125, pressureHeld: true, silent: false },
-  spool: { bytes: 2e6, pendingFrames: 1, lostFrames: 3 },
+  spool: { bytes: 2e6, backlogFrames: 1, lostFrames: 3 },
   uplink: { state: "sending", sentBytes: 10 },
 };
 

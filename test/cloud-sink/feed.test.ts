@@ -50,7 +50,7 @@ function startFeed(options = {}) {
 }
 
 const brief = (items) =>
-  items.map((item) => (item.kind === "frame" ? item.seq : `${item.cause} ${item.startSeq}-${item.endSeq}`));
+  items.map((item) => (item.type === "frame" ? item.seq : `${item.state} ${item.range.join("-")}`));
 
 test("a late joiner starts where the mat is, with raw and calibrated values", async () => {
   const feed = startFeed();
@@ -58,7 +58,7 @@ test("a late joiner starts where the mat is, with raw and calibrated values", as
   feed.batch(500, 501);
   expect(await feed.drain()).toEqual([
     {
-      kind: "frame",
+      type: "frame",
       ...NAME,
       seq: 500,
       timeUs: START_US + 5e6,
@@ -158,7 +158,7 @@ test("a declared loss is told once, and only for frames that were followed and n
 test("with the backlog, the losses of earlier recordings are told too", async () => {
   const feed = startFeed({ backlog: true });
   feed.loss([0, 9], "earlier");
-  expect(await feed.drain()).toMatchObject([{ recording: "earlier", cause: "lost", startSeq: 0, endSeq: 9 }]);
+  expect(await feed.drain()).toMatchObject([{ recording: "earlier", state: "lost", range: [0, 9] }]);
 });
 
 test("a bad payload is refused or becomes a gap, and the feed goes on", async () => {
@@ -182,7 +182,7 @@ test("a slow consumer gets one gap for what was dropped, its losses, and then th
   for (const seq of seqs(0, 50)) feed.batch(2 * seq, 2 * seq + 2);
   feed.loss([100, 102]);
   feed.batch(102, 104);
-  expect(brief(await feed.drain())).toEqual(["overflow 0-100", "lost 100-102", 102, 103]);
+  expect(brief(await feed.drain())).toEqual(["dropped 0-100", "lost 100-102", 102, 103]);
 });
 
 test("what waits is bounded, even if no two dropped batches touch", () => {
@@ -227,8 +227,8 @@ test("in any order of messages, each frame is given once or lies in a gap", asyn
           sent.push(...seqs(start, start + count));
         }
       }
-      const given = items.filter(({ kind }) => kind === "frame").map(({ seq }) => seq);
-      const told = new Set(items.flatMap((item) => item.seq ?? seqs(item.startSeq, item.endSeq)));
+      const given = items.filter(({ type }) => type === "frame").map(({ seq }) => seq);
+      const told = new Set(items.flatMap((item) => item.seq ?? seqs(...item.range)));
       const due = sent.length > 0 ? seqs(backlog ? Math.min(...sent) : sent[0], Math.max(...sent) + 1) : [];
       expect(new Set(given).size).toBe(given.length);
       expect(due.filter((seq) => !told.has(seq))).toEqual([]);

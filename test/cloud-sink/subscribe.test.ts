@@ -48,7 +48,7 @@ test("it reconnects, marks what it missed, publishes nothing, and closes on brea
   });
   const items = [];
   for await (const item of subscribe({
-    url: broker.url,
+    broker: broker.url,
     device: "bed1",
     onWarning: (text) => warnings.push(text),
   })) {
@@ -61,7 +61,7 @@ test("it reconnects, marks what it missed, publishes nothing, and closes on brea
   }
   expect(items).toMatchObject([
     { seq: 0, header: testHeader().fields },
-    { cause: "missed", startSeq: 1, endSeq: 5 },
+    { state: "missed", range: [1, 5] },
     { seq: 5 },
   ]);
   expect(warnings).toEqual([
@@ -76,7 +76,7 @@ test("backlog and prefix choose the topics", async () => {
   const broker = await startBroker();
   await broker.publish("lab/a/bed1/header", testHeader().text, true);
   void broker.subscribed().then(() => broker.batch(3, 4, "lab/a/bed1/backlog"));
-  const items = subscribe({ url: broker.url, prefix: "lab/a", backlog: true });
+  const items = subscribe({ broker: broker.url, prefix: "lab/a", backlog: true });
   expect((await items.next()).value.seq).toBe(3);
   await items.return();
 });
@@ -85,7 +85,7 @@ test("an abort closes the connection while the loop is busy, and the loop then t
   const broker = await startBroker();
   const controller = new AbortController();
   void broker.subscribed().then(() => broker.batch(0, 5));
-  const items = subscribe({ url: broker.url, signal: controller.signal });
+  const items = subscribe({ broker: broker.url, signal: controller.signal });
   await items.next();
   controller.abort(new Error("enough"));
   await until(() => broker.sockets.size === 0);
@@ -97,7 +97,7 @@ test.each(["connecting", "waiting"])("abort and return both end a subscriber tha
   const broker = await startBroker();
   for (const aborts of [true, false]) {
     const controller = new AbortController();
-    const items = subscribe({ url: broker.url, signal: controller.signal });
+    const items = subscribe({ broker: broker.url, signal: controller.signal });
     const next = items.next().catch((error) => error.name);
     if (when === "waiting") await broker.subscribed();
     if (aborts) controller.abort();
@@ -111,14 +111,14 @@ test("a first connection that fails throws, without the password", async () => {
   const authenticate = (_client, _name, password, answer) => answer(null, String(password) === "right");
   const broker = await startBroker({ authenticate });
   const url = broker.url.replace("//", "//ann:wrong@");
-  await expect(subscribe({ url }).next()).rejects.toThrow(
+  await expect(subscribe({ broker: url }).next()).rejects.toThrow(
     new Error(`${broker.url}: the broker refused the user name or password.`),
   );
   const nowhere = `mqtt://127.0.0.1:${await freePort()}`;
-  await expect(subscribe({ url: nowhere }).next()).rejects.toThrow("nothing is listening");
+  await expect(subscribe({ broker: nowhere }).next()).rejects.toThrow("nothing is listening");
 
   void broker.subscribed().then(() => broker.batch(0, 1));
-  const items = subscribe({ url, password: "right" });
+  const items = subscribe({ broker: url, password: "right" });
   expect((await items.next()).value.seq).toBe(0);
   await items.return();
 });
@@ -127,15 +127,15 @@ const url = "mqtt://127.0.0.1";
 const PEM = "-----BEGIN CERTIFICATE-----";
 test.each([
   [url, "takes an object"],
-  [{ broker: url }, "url: is missing"],
-  [{ url: "http://ann:secret@127.0.0.1" }, "url: must be a URL"],
-  [{ url, devices: [] }, "devices: is not a known key"],
-  [{ url, device: "#" }, "device: must be 1 to 64"],
-  [{ url, password: "secret" }, "username: is required"],
-  [{ url, key: "secret.pem" }, "key: must be the text of a PEM file"],
-  [{ url, cert: PEM }, "cert and key: give both"],
-  [{ url, ca: PEM }, "url: must be mqtts://"],
-  [{ url, maxBufferBytes: 0 }, "maxBufferBytes: must be a whole number"],
+  [{ url }, "broker: is missing"],
+  [{ broker: "http://ann:secret@127.0.0.1" }, "broker: must be a URL"],
+  [{ broker: url, devices: [] }, "devices: is not a known key"],
+  [{ broker: url, device: "#" }, "device: must be 1 to 64"],
+  [{ broker: url, password: "secret" }, "username: is required"],
+  [{ broker: url, key: "secret.pem" }, "key: must be the text of a PEM file"],
+  [{ broker: url, cert: PEM }, "cert and key: give both"],
+  [{ broker: url, ca: PEM }, "broker: must be mqtts://"],
+  [{ broker: url, maxBufferBytes: 0 }, "maxBufferBytes: must be a whole number"],
 ])("%j is refused at the call", (options, message) => {
   expect(() => subscribe(options)).toThrow(`subscribe: ${message}`);
   expect(() => subscribe(options)).not.toThrow("secret");

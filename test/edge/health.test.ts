@@ -141,7 +141,7 @@ const STATUS = {
   state: "online",
   timeConfirmed: true,
   mat: { state: "reading", rows: 2, cols: 3, frames: 1200, badFrames: 2 },
-  spool: { bytes: 5000, pendingFrames: 7, lostFrames: 3 },
+  spool: { bytes: 5000, backlogFrames: 7, lostFrames: 3 },
   health: {
     frameRateHz: 99.9,
     backlogBytes: 2000,

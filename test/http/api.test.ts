@@ -23,13 +23,13 @@ test("a sink with no mats says so", async () => {
 test("the fleet gives each mat's state, in natural order, with counts, a search and pages", async () => {
   const sink = await open();
   await sink.record({ device: "archive" }, testFrames(0, 5));
-  await sink.report("bed10", { spool: { pendingFrames: 7, lostFrames: 3 } });
+  await sink.report("bed10", { spool: { backlogFrames: 7, lostFrames: 3 } });
   await sink.report("bed2", { activity: { occupied: false } });
   await sink.report("bed3", { mat: { state: "disconnected", problem: "unplugged" } });
   await sink.report("bed4");
   await sink.will("bed4");
   const { mats, counts } = await sink.get("mats");
-  expect(mats.map((mat) => [mat.device, mat.state, mat.occupied, mat.pendingFrames, mat.lostFrames])).toEqual(
+  expect(mats.map((mat) => [mat.device, mat.state, mat.occupied, mat.backlogFrames, mat.lostFrames])).toEqual(
     [
       ["archive", "uploaded", null, null, null],
       ["bed2", "live", false, 0, 0],

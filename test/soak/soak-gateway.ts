@@ -61,6 +61,6 @@ while (firstIndex + buffer.end < total) {
 }
 await gateway.spool.commit();
 report();
-while (gateway.status().spool.pendingFrames > 0) await sleep(100);
+while (gateway.status().spool.backlogFrames > 0) await sleep(100);
 await gateway.stop();
 process.disconnect();

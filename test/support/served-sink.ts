@@ -59,7 +59,7 @@ export async function openServedSink(access = {}, store = new SqliteStore(":memo
           silent: false,
           ...activity,
         },
-        spool: { bytes: 0, pendingFrames: 0, lostFrames: 0, ...spool },
+        spool: { bytes: 0, backlogFrames: 0, lostFrames: 0, ...spool },
         uplink: { state: "sending", sentBytes: 0 },
         ...others,
       };

@@ -96,7 +96,7 @@ test("probe finds the baud rate and the profile, saves what it heard, and writes
     builtIn: "gd32",
     conclusive: true,
     cells: 128,
-    rateHz: expect.any(Number),
+    frameRateHz: expect.any(Number),
   });
   expect(JSON.parse((await rig.matlink("probe", "capture", "--json")).stdout).builtIn).toBe("gd32");
   expect(mat.heard()).toBe("");

@@ -71,7 +71,7 @@ test("a fleet of 1,000 can be paged, searched and filtered, and fetches only the
   const problem = '<img src=x onerror="alert(1)">';
   await sink.record({ device: "bed1" }, testFrames(0, 3));
   for (const index of seqs(1, 1000)) await sink.report(`bed${index}`);
-  await sink.report("bed1000", { spool: { pendingFrames: 1200, lostFrames: 5, problem } });
+  await sink.report("bed1000", { spool: { backlogFrames: 1200, lostFrames: 5, problem } });
 
   await page.getByText("1–24 of 1,000").waitFor();
   await page.getByRole("img", { name: "Newest frame" }).waitFor();
@@ -319,7 +319,7 @@ test("a night shows pending and lost apart, and a dragged range has its summary 
   await sink.report("bed1", {
     simulated: true,
     activity: { sinceRepositioningS: 2630 },
-    spool: { pendingFrames: 150, lostFrames: 60 },
+    spool: { backlogFrames: 150, lostFrames: 60 },
   });
   const page = await visit(`${sink.url}?device=bed1&end=${formatTime(endUs + 600e6)}`);
   const gaps = [/^Lost: 60 frames \(spool-full/, /^Pending: 150 frames/].map((name) =>

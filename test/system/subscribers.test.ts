@@ -28,11 +28,11 @@ async function installPackage() {
 
 const CONSUMER = `
 import { type MatFrame, type MatGap, type SubscribeOptions, subscribe } from "matlink";
-const options: SubscribeOptions = { url: "mqtts://broker", ca: undefined, signal: AbortSignal.timeout(1) };
+const options: SubscribeOptions = { broker: "mqtts://broker", ca: undefined, signal: AbortSignal.timeout(1) };
 for await (const item of subscribe(options)) {
   // @ts-expect-error A gap has no cells.
   item.cells;
-  if (item.kind === "frame") item satisfies MatFrame;
+  if (item.type === "frame") item satisfies MatFrame;
   else item satisfies MatGap;
 }
 // @ts-expect-error The URL is required.
@@ -168,7 +168,7 @@ test("Home Assistant is told of the mat, again at its birth, and its templates t
     entities.map(({ value, availability }) => ({ online: value, offline: "-" })[availability]),
   );
   const peak = shown[0][1];
-  const backlog = String(status.spool.pendingFrames);
+  const backlog = String(status.spool.backlogFrames);
   expect(Number(peak)).toBeCloseTo(summary.peakPressure, 1);
   expect(shown).toEqual([
     [...(status.activity.occupied ? ["ON", peak, "0"] : ["OFF", peak, "None"]), "reading", backlog],

@@ -21,5 +21,5 @@ export const MAT_TOOL_OPTIONS = {
     help: "distance between cells, such as 25, or 20x25 for rows and columns",
     schema: pitchMm,
   },
-  duration: { value: "TIME", help: "stop after this long, such as 20s", schema: durationMs },
+  duration: { value: "DURATION", help: "stop after this long, such as 20s", schema: durationMs },
 } as const satisfies OptionGroup;

@@ -45,7 +45,7 @@ export const SINK_OPTIONS = {
     schema: ageMs,
   },
   brokerPort: {
-    value: "PORT",
+    value: "N",
     help: "port of the embedded broker, which runs when there is no --broker",
     default: "1883",
     schema: whole(integerSchema(0, 65_535)),

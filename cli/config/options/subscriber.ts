@@ -12,7 +12,7 @@ export const SUBSCRIBER_OPTIONS = {
     schema: prefixSchema,
   },
   staleAfter: {
-    value: "TIME",
+    value: "DURATION",
     help: "a status older than this is a problem",
     default: "5min",
     schema: durationMs,

@@ -11,7 +11,7 @@ export const SUMMARY_OPTIONS = {
     schema: positive("4.3"),
   },
   holdLimit: {
-    value: "TIME",
+    value: "DURATION",
     help: "how long one place may stay above the threshold (default: 2h)",
     schema: durationMs,
   },

@@ -13,7 +13,7 @@ export const UPLINK_OPTIONS = {
     schema: whole(integerSchema(1, LIMITS.framesPerBatch)),
   },
   batchLatency: {
-    value: "TIME",
+    value: "DURATION",
     help: "how long frames wait for a batch to fill",
     default: "1s",
     schema: durationMs,
@@ -33,7 +33,7 @@ export const UPLINK_OPTIONS = {
   },
   resend: { help: "send even what the sink says it holds, to replace batches damaged there", schema: toggle },
   timeout: {
-    value: "TIME",
+    value: "DURATION",
     help: "give up when the sink takes nothing for this long",
     default: "60s",
     schema: durationMs,

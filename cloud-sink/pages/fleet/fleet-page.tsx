@@ -37,7 +37,7 @@ export function FleetPage({ view, server }: { view: View; server: ServerAnswer }
   if (answer.counts.all === 0 && search === "" && isCurrent) {
     return (
       <Placeholder title="No mats yet">
-        A mat appears here as soon as its gateway reaches this {server.kind}’s broker. To try one without
+        A mat appears here as soon as its gateway reaches this {server.role}’s broker. To try one without
         hardware:
         <code>{TRY_COMMAND}</code>
       </Placeholder>

@@ -82,11 +82,11 @@ function Recorded({ nowUs, ...props }: RecordedProps & { nowUs: number }): JSX.E
   );
   if (!extent) return <Loading problem={problem} />;
   // A gateway has live frames before it has any on its card, and even when the card has failed.
-  if (!extent.to && !(state === "live" && props.server.kind === "gateway"))
+  if (!extent.to && !(state === "live" && props.server.role === "gateway"))
     return <Placeholder title="No frames yet">The picture appears as soon as the mat sends one.</Placeholder>;
   const shown = shownWindowOf(props.view, extent, nowUs, {
     isUploaded: state === "uploaded",
-    kind: props.server.kind,
+    role: props.server.role,
   });
   return <Cards {...props} shown={shown} />;
 }

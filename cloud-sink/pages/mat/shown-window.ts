@@ -26,7 +26,7 @@ export function shownWindowOf(
   view: View,
   extent: ExtentAnswer,
   nowUs: number,
-  { isUploaded, kind }: { isUploaded: boolean; kind: ServerAnswer["kind"] },
+  { isUploaded, role }: { isUploaded: boolean; role: ServerAnswer["role"] },
 ): ShownWindow {
   const firstUs = extent.from ? timeUsOf(extent.from) : nowUs;
   const lastUs = extent.to ? timeUsOf(extent.to) : nowUs;
@@ -34,7 +34,7 @@ export function shownWindowOf(
   const newestUs = isFresh ? Math.max(nowUs, lastUs) : lastUs;
   const heldS = Math.ceil((newestUs - firstUs + 1) / 1e4) / 100;
   const fitting = isFresh ? PRESET_SPANS_S.find((spanS) => spanS >= heldS) : heldS;
-  const spanS = view.span ?? Math.min(LONGEST_DEFAULT_S[kind], fitting ?? Infinity);
+  const spanS = view.span ?? Math.min(LONGEST_DEFAULT_S[role], fitting ?? Infinity);
   const spanUs = Math.round(spanS * 1e6);
   const moveUs = isFresh ? Math.max(spanUs / MOVES, Math.min(spanUs / 4, SHORTEST_MOVE_US)) : 1;
   const ending = (timeUs: number): number => Math.round(Math.ceil((timeUs + 1) / moveUs) * moveUs);

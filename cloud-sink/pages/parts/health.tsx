@@ -11,7 +11,7 @@ export function Health({ mat, nowUs }: { mat: FleetEntry; nowUs: number }): JSX.
       </div>
       <div>
         <dt>Backlog</dt>
-        <dd>{mat.pendingFrames === 0 ? "none" : formatFrames(mat.pendingFrames)}</dd>
+        <dd>{mat.backlogFrames === 0 ? "none" : formatFrames(mat.backlogFrames)}</dd>
       </div>
       <div>
         <dt>Lost</dt>

@@ -80,7 +80,7 @@ export class Gateway {
         device: this.device,
         recording: RECORDING,
         mat,
-        spool: { bytes: 1e9, pendingFrames: 0, lostFrames: 0 },
+        spool: { bytes: 1e9, backlogFrames: 0, lostFrames: 0 },
       };
       this.#client.publish(`matlink/${this.device}/status`, JSON.stringify(status), { qos: 1, retain: true });
     }

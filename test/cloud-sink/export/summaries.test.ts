@@ -112,7 +112,7 @@ describe("png", () => {
       [0, 0.10001 / 0.35, 0, 0, 0, 0.30003 / 0.35],
     ],
     [
-      { map: "time-above", summarySettings: { threshold: 15 } },
+      { map: "above-threshold", summarySettings: { threshold: 15 } },
       "time above 15 kPa",
       "0 to 0.012 s",
       [0, 0, 0, 0, 0, 0.010001 / 0.012],
@@ -168,8 +168,8 @@ describe("png", () => {
   test.each([
     [[], {}, "no map to draw"],
     [[run(0, 2, ASSUMED)], { map: "integral" }, "needs the frames' times"],
-    [[run(0, 2, ASSUMED)], { map: "time-above" }, "needs the frames' times"],
-    [[run(0, 1)], { map: "time-above" }, "needs a threshold"],
+    [[run(0, 2, ASSUMED)], { map: "above-threshold" }, "needs the frames' times"],
+    [[run(0, 1)], { map: "above-threshold" }, "needs a threshold"],
     [[run(0, 1), run(0, 1, { device: "bed2" })], {}, "png holds one device"],
     [[run(0, 1), runOf([[1]], { recording: "r2", rows: 1, cols: 1 })], {}, "png holds one size"],
     [[run(0, 1), run(0, 1, { recording: "r2", ...calibrated })], {}, "in counts and later ones in kPa"],
