@@ -29,8 +29,10 @@ export class GatewayMats implements Mats {
   }
 
   async reports(): Promise<MatReport[]> {
-    return [...this.#gateways].map(([device, gateway]) =>
-      gateway ? reportOf(gateway) : { status: { state: "starting", device } },
+    return Promise.all(
+      [...this.#gateways].map(([device, gateway]) =>
+        gateway ? reportOf(gateway) : { status: { state: "starting", device } },
+      ),
     );
   }
 
@@ -43,14 +45,14 @@ export class GatewayMats implements Mats {
       scope: device,
       archive: gateway.archive,
       summaries: gateway.summaries,
-      report: async () => reportOf(gateway),
+      report: () => reportOf(gateway),
       newest: (after) => newestOf(gateway, after),
     };
   }
 }
 
-function reportOf(gateway: Gateway): MatReport {
-  return { status: gateway.status(), seenUs: Date.now() * 1000 };
+async function reportOf(gateway: Gateway): Promise<MatReport> {
+  return { status: await gateway.statusWithHealth(), seenUs: Date.now() * 1000 };
 }
 
 /** From memory, so that the picture is there at once, and even while the card is failing. */
