@@ -1,8 +1,8 @@
-/** A golden batch is NAME.cbor, the payload, and NAME.json.gz, the frames that it must decode to. */
+/** A golden batch is packed/NAME.cbor, the payload, and NAME.json.gz, the frames that it must decode to. */
 import { readdirSync, readFileSync } from "node:fs";
 import { gunzipSync } from "node:zlib";
 
-export const goldenUrl = (file) => new URL(file, import.meta.url);
+export const goldenUrl = (file) => new URL(`packed/${file}`, import.meta.url);
 
 export const goldenNames = () =>
   readdirSync(goldenUrl("."))
