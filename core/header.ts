@@ -3,6 +3,7 @@ import { crc32 } from "./checksum.ts";
 import { FormatError } from "./errors.ts";
 import type { Frame, Size } from "./frame.ts";
 import { LIMITS } from "./limits.ts";
+import { refuseNewer } from "./newer-format.ts";
 import { previewValue } from "./preview.ts";
 import { checkStorableHeader } from "./storable.ts";
 import { type ClockAnchor, clockAnchorSchema } from "./timeline.ts";
@@ -71,10 +72,7 @@ const settingsSchema = v.optional(
 
 const fieldsSchema = v.pipe(
   v.looseObject({
-    format: v.literal(
-      FORMAT,
-      (issue) => `${previewValue(issue.input)} is not ${FORMAT}; a newer matlink may read it`,
-    ),
+    format: v.literal(FORMAT, (issue) => `${previewValue(issue.input)} is not ${FORMAT}`),
     softwareVersion: v.optional(v.string()),
     device: idSchema,
     recording: idSchema,
@@ -96,6 +94,7 @@ export function parseHeader(text: string): Header {
   const bytes = new TextEncoder().encode(text);
   if (bytes.length > LIMITS.headerBytes) throw new FormatError(`header: over ${LIMITS.headerBytes} bytes`);
   const fields = parseJson(text, "header");
+  refuseNewer("header: format", Object(fields).format, FORMAT);
   checkStorableHeader(fields);
   // The schema's own output would reorder the keys.
   validate(fieldsSchema, fields, "header");

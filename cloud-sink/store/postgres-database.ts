@@ -3,10 +3,11 @@ import pg from "pg";
 import { Turns } from "../../core/turns.ts";
 import { describeAddress, type PostgresAccess, usesTls } from "./postgres-address.ts";
 import { describePostgresFault } from "./postgres-faults.ts";
-import { POSTGRES_MIGRATIONS } from "./postgres-schema.ts";
+import { POSTGRES_SCHEMA } from "./postgres-schema.ts";
 import {
   type Access,
   checkSchemaVersion,
+  type Schema,
   type SqlDatabase,
   type SqlSession,
   type SqlValue,
@@ -49,13 +50,20 @@ export class PostgresDatabase implements SqlDatabase {
   readonly #writer: pg.Pool;
   readonly #statementNames = new Map<string, string>();
   readonly #turns = new Turns();
+  /** Of an older schema. Each reading connection makes its own. */
+  #views: string | undefined;
 
-  static async open(address: PostgresAccess, access: Access): Promise<PostgresDatabase> {
+  static async open(
+    address: PostgresAccess,
+    access: Access,
+    schema = POSTGRES_SCHEMA,
+  ): Promise<PostgresDatabase> {
     const database = new PostgresDatabase(address);
     try {
-      await database.#alone((client) =>
-        access === "write" ? migrate(client) : checkVersion(client, "read"),
-      );
+      await database.#alone(async (client) => {
+        if (access === "write") return migrate(client, schema);
+        database.#views = schema.views[await checkVersion(client, schema, "read")];
+      });
       return database;
     } catch (error) {
       await database.close();
@@ -81,7 +89,10 @@ export class PostgresDatabase implements SqlDatabase {
       // Every bigint here is a safe integer.
       types: { getTypeParser: (id) => (id === pg.types.builtins.INT8 ? Number : pg.types.getTypeParser(id)) },
     };
-    this.#readers = openPool(this.#config, READ_CONNECTIONS);
+    this.#readers = openPool(
+      { ...this.#config, onConnect: async (client) => this.#views && client.query(this.#views) },
+      READ_CONNECTIONS,
+    );
     this.#writer = openPool(this.#config, 1);
   }
 
@@ -167,13 +178,13 @@ export class PostgresDatabase implements SqlDatabase {
 /** A connection that breaks fails its next query, which is where it is reported. */
 function ignore(): void {}
 
-function openPool(config: pg.ClientConfig, max: number): pg.Pool {
+function openPool(config: pg.PoolConfig, max: number): pg.Pool {
   return new pg.Pool({ ...config, max, query_timeout: QUERY_TIMEOUT_MS, idleTimeoutMillis: 60_000 })
     .on("error", ignore)
     .on("connect", (client) => client.on("error", ignore));
 }
 
-async function checkVersion(client: pg.Client, access: Access): Promise<number> {
+async function checkVersion(client: pg.Client, schema: Schema, access: Access): Promise<number> {
   // Not `to_regclass`, whose cache may not know yet of a table that another sink has just made.
   const tables = await client.query(
     "SELECT FROM pg_tables WHERE tablename = 'matlink_schema' AND schemaname = ANY (current_schemas(false))",
@@ -181,11 +192,11 @@ async function checkVersion(client: pg.Client, access: Access): Promise<number> 
   const version = tables.rowCount
     ? Number((await client.query("SELECT version FROM matlink_schema")).rows[0]?.version)
     : 0;
-  checkSchemaVersion(version, POSTGRES_MIGRATIONS.length, access);
+  checkSchemaVersion(version, schema, access);
   return version;
 }
 
-async function migrate(client: pg.Client): Promise<void> {
+async function migrate(client: pg.Client, schema: Schema): Promise<void> {
   const settings = "SELECT current_setting('fsync') AS fsync, current_setting('server_encoding') AS encoding";
   const { fsync, encoding } = (await client.query(settings)).rows[0];
   if (fsync !== "on")
@@ -195,8 +206,8 @@ async function migrate(client: pg.Client): Promise<void> {
   if (encoding !== "UTF8" && encoding !== "SQL_ASCII")
     throw new Error(`its encoding ${encoding} cannot hold every header. Create it with --encoding UTF8`);
   await client.query(`${BEGIN_WRITE}; SELECT pg_advisory_xact_lock(${MIGRATION_LOCK})`);
-  const due = POSTGRES_MIGRATIONS.slice(await checkVersion(client, "write"));
+  const due = schema.migrations.slice(await checkVersion(client, schema, "write"));
   for (const migration of due) await client.query(migration);
-  if (due.length > 0) await client.query(`UPDATE matlink_schema SET version = ${POSTGRES_MIGRATIONS.length}`);
+  if (due.length > 0) await client.query(`UPDATE matlink_schema SET version = ${schema.migrations.length}`);
   await client.query("COMMIT");
 }

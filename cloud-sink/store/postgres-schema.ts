@@ -1,13 +1,15 @@
+import type { Schema } from "./sql-database.ts";
+
 /** Compared byte by byte, so that ids sort as in SQLite whatever the database's locale. */
 const ID = 'text COLLATE "C" NOT NULL';
 
 /**
- * The schema version, kept in `matlink_schema`, is the number of these that have run. Only ever append.
+ * The version is kept in `matlink_schema`.
  *
  * Tables whose rows change every few seconds keep half of each page free, so that an update stays on its page
  * and touches no index. Payloads are compressed already, so the server is told not to try.
  */
-export const POSTGRES_MIGRATIONS: readonly string[] = [
+const POSTGRES_MIGRATIONS: readonly string[] = [
   `CREATE TABLE matlink_schema (version integer NOT NULL);
    INSERT INTO matlink_schema VALUES (0);
    CREATE TABLE locks (device ${ID} PRIMARY KEY);
@@ -62,3 +64,5 @@ export const POSTGRES_MIGRATIONS: readonly string[] = [
    CREATE TABLE clock (id integer PRIMARY KEY, now_us bigint NOT NULL, wall_us bigint, swept_us bigint);
    INSERT INTO clock VALUES (1, 0, NULL, NULL);`,
 ];
+
+export const POSTGRES_SCHEMA: Schema = { migrations: POSTGRES_MIGRATIONS, views: {} };

@@ -1,4 +1,5 @@
 /** What differs between SQLite and PostgreSQL. The statements themselves are written once, for both. */
+import { NewerFormatError } from "../../core/newer-format.ts";
 
 export type SqlValue = string | number | null | Uint8Array;
 
@@ -30,12 +31,14 @@ export interface SqlDatabase extends SqlSession {
 /** For reading, a store is neither created nor migrated. */
 export type Access = "read" | "write";
 
-export function checkSchemaVersion(version: number, latest: number, access: Access): void {
-  if (version > latest) throw new Error(`its schema version ${version} needs a newer matlink`);
-  if (access === "write" || version === latest) return;
-  throw new Error(
-    version === 0
-      ? "no sink has written to it"
-      : `its schema version ${version} is old. Start \`matlink sink\` on it once, which upgrades it`,
-  );
+export interface Schema {
+  /** The schema version is the number of these that have run. Only ever append. */
+  readonly migrations: readonly string[];
+  /** For each older version, temporary views that show it as the latest, so that reading changes nothing. */
+  readonly views: Readonly<Record<number, string>>;
+}
+
+export function checkSchemaVersion(version: number, { migrations }: Schema, access: Access): void {
+  if (version > migrations.length) throw new NewerFormatError(`its schema version ${version}`);
+  if (version === 0 && access === "read") throw new Error("no sink has written to it");
 }

@@ -11,7 +11,7 @@ import {
   type SqlValue,
   type SqlWriter,
 } from "./sql-database.ts";
-import { SQLITE_MIGRATIONS } from "./sqlite-schema.ts";
+import { SQLITE_MIGRATIONS, SQLITE_SCHEMA } from "./sqlite-schema.ts";
 
 /** A SQLite file with the sink's schema. */
 export class SqliteDatabase implements SqlDatabase, SqlWriter {
@@ -28,8 +28,10 @@ export class SqliteDatabase implements SqlDatabase, SqlWriter {
       if (access === "write" && path !== ":memory:") mkdirSync(dirname(path), { recursive: true });
       this.#database = new Database(path);
       this.#database.exec("PRAGMA busy_timeout = 5000");
-      checkSchemaVersion(this.#version(), SQLITE_MIGRATIONS.length, access === "read" ? "read" : "write");
-      if (access === "read") this.#database.exec("PRAGMA query_only = ON");
+      const version = this.#version();
+      checkSchemaVersion(version, SQLITE_SCHEMA, access === "read" ? "read" : "write");
+      if (access === "read")
+        this.#database.exec(`${SQLITE_SCHEMA.views[version] ?? ""} PRAGMA query_only = ON`);
       else this.#migrate(access === "write" ? "WAL" : "DELETE");
     } catch (error) {
       throw new Error(`Cannot open ${path}: ${messageOf(error)}`);
@@ -120,7 +122,7 @@ export class SqliteDatabase implements SqlDatabase, SqlWriter {
     const version = this.#version();
     for (const migration of SQLITE_MIGRATIONS.slice(version)) this.#database.exec(migration);
     this.#database.exec(`PRAGMA user_version = ${Math.max(version, SQLITE_MIGRATIONS.length)}; COMMIT`);
-    checkSchemaVersion(version, SQLITE_MIGRATIONS.length, "write");
+    checkSchemaVersion(version, SQLITE_SCHEMA, "write");
   }
 }
 

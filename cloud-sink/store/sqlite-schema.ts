@@ -1,4 +1,6 @@
-/** The schema version, kept in `user_version`, is the number of these that have run. Only ever append. */
+import type { Schema } from "./sql-database.ts";
+
+/** The version is kept in `user_version`. */
 export const SQLITE_MIGRATIONS: readonly string[] = [
   `CREATE TABLE recordings (
      device TEXT NOT NULL, recording TEXT NOT NULL,
@@ -54,3 +56,14 @@ export const SQLITE_MIGRATIONS: readonly string[] = [
    CREATE TABLE clock (id INTEGER PRIMARY KEY, now_us INTEGER NOT NULL, wall_us INTEGER, swept_us INTEGER) STRICT;
    INSERT INTO clock VALUES (1, 0, NULL, NULL);`,
 ];
+
+export const SQLITE_SCHEMA: Schema = {
+  migrations: SQLITE_MIGRATIONS,
+  views: {
+    1: `CREATE TEMP VIEW recordings AS SELECT *, '[]' AS expired, '[]' AS forgotten FROM main.recordings;
+        CREATE TEMP VIEW statuses AS SELECT *, 0 AS offline_us FROM main.statuses;
+        CREATE TEMP VIEW losses AS SELECT *, rowid AS ordinal FROM main.losses;
+        CREATE TEMP VIEW arrivals (device, recording, at_us, ranges) AS SELECT '', '', 0, '' WHERE 0;
+        CREATE TEMP VIEW clock (id, now_us, wall_us, swept_us) AS SELECT 1, 0, NULL, NULL;`,
+  },
+};

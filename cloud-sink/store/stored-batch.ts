@@ -1,6 +1,7 @@
 import { FormatError } from "../../core/errors.ts";
 import { type Header, keyOf, type RecordingName, rebuildHeader } from "../../core/header.ts";
 import type { LossReason } from "../../core/loss.ts";
+import { isNewerFormat, refusalAt } from "../../core/newer-format.ts";
 import { describeRange, type Range } from "../../core/ranges.ts";
 import { type Entry, gapsFor, type SourceFilter } from "../../core/source.ts";
 import { type Batch, decodeBatch } from "../../core/wire/batch.ts";
@@ -13,7 +14,7 @@ const PAGE_BATCHES = 1000;
 /** While batch after batch is wanted, each read fetches as many again, up to this, to spare round trips. */
 const READ_AHEAD_BATCHES = 64;
 
-/** Gives the fault instead of the batch if its bytes have been damaged since they were stored. */
+/** Gives the fault instead of the batch if its bytes have been damaged, or a later release stored it. */
 export function decodeStored(payload: Uint8Array): Batch | FormatError {
   try {
     return decodeBatch(payload);
@@ -67,6 +68,7 @@ async function entriesOf(
   // A sink has removed it since its page was read.
   if (!payload) return absentAt(name, [range], await store.recording(name), []);
   const batch = decodeStored(payload);
+  if (isNewerFormat(batch)) throw refusalAt(`${keyOf(name)}, ${describeRange(range)}`, batch);
   return batch instanceof FormatError
     ? damageOf(name, range)
     : [{ kind: "frames", header, frames: batch.frames }];

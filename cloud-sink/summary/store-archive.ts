@@ -1,11 +1,13 @@
 import { promisify } from "node:util";
 import { gunzip, gzip } from "node:zlib";
-import type { RecordingName } from "../../core/header.ts";
+import { keyOf, type RecordingName } from "../../core/header.ts";
 import { LIMITS } from "../../core/limits.ts";
-import { type Range, subtract, union } from "../../core/ranges.ts";
+import { refusalAt } from "../../core/newer-format.ts";
+import { describeRange, intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
 import type { DeviceAnchor, Entry, SourceFilter } from "../../core/source.ts";
 import type { Outline, PartialIndex, Remnant, WritableArchive } from "../../core/summary/archive.ts";
-import { framesInBlock, type Level } from "../../core/summary/blocks.ts";
+import { blockAt, framesInBlock, type Level } from "../../core/summary/blocks.ts";
+import { newerPartialIn } from "../../core/summary/partial-format.ts";
 import { steadyTimeOf } from "../../core/timeline.ts";
 import { parseStatus } from "../../core/wire/status.ts";
 import { recordingsInOrder } from "../recording-order.ts";
@@ -78,10 +80,14 @@ export class StoreArchive implements WritableArchive {
     return kept.map((index) => ({ ...index, load: () => this.loadPartial(name, index) }));
   }
 
+  /** One of a newer version is passed over, or refused if nothing else is left of its frames. */
   async loadPartial(name: RecordingName, index: StoredPartial): Promise<Uint8Array | undefined> {
-    const packed = await this.#store.partial(name, index);
-    const limits = { chunkSize: 256 * 1024, maxOutputLength: 4 * LIMITS.payloadBytes };
-    return packed && promisify(gunzip)(packed, limits).catch(() => undefined);
+    const bytes = await inflatePartial(await this.#store.partial(name, index));
+    const newer = bytes && newerPartialIn(bytes);
+    if (!newer) return bytes;
+    const [range] = await this.#onlyIn(name, index);
+    if (range) throw refusalAt(`${keyOf(name)}, expired ${describeRange(range)}`, newer);
+    return undefined;
   }
 
   async savePartial(name: RecordingName, index: PartialIndex, bytes: Uint8Array): Promise<void> {
@@ -90,9 +96,31 @@ export class StoreArchive implements WritableArchive {
       await transaction.claim([name.device]);
       const held = summarisedIn((await transaction.recording(name)) ?? NEW_RECORDING);
       // Its frames may have been erased or forgotten while it was being made.
-      if (index.frames <= framesInBlock(held, index)) await transaction.putPartial(name, index, packed);
+      if (index.frames > framesInBlock(held, index)) return;
+      const replaced = await inflatePartial(await transaction.partial(name, index));
+      if (!replaced || !newerPartialIn(replaced)) await transaction.putPartial(name, index, packed);
     });
   }
+
+  /** The frames that this partial alone stands in for. A large block's is made from its small ones. */
+  async #onlyIn(name: RecordingName, index: StoredPartial): Promise<Ranges> {
+    if (index.level === REMNANT) return [runOf(index)];
+    if (index.level === 1) return [];
+    const block = blockAt(0, index.firstSeq);
+    const { expired } = (await this.#store.recording(name)) ?? NEW_RECORDING;
+    const remnants = await this.#store.partials(name, REMNANT, block);
+    return subtract(intersect(expired, [block]), union(remnants.map(runOf)));
+  }
+}
+
+function runOf({ firstSeq, frames }: StoredPartial): Range {
+  return [firstSeq, firstSeq + frames];
+}
+
+/** Undefined if there is none, or it is damaged. */
+async function inflatePartial(packed: Uint8Array | undefined): Promise<Uint8Array | undefined> {
+  const limits = { chunkSize: 256 * 1024, maxOutputLength: 4 * LIMITS.payloadBytes };
+  return packed && promisify(gunzip)(packed, limits).catch(() => undefined);
 }
 
 export function compressPartial(bytes: Uint8Array): Promise<Uint8Array> {

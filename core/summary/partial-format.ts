@@ -1,6 +1,7 @@
 /** A partial summary as bytes: a length, JSON, six maps of doubles, and the trace. See docs/summary-cache.md. */
 import * as v from "valibot";
 import { FormatError } from "../errors.ts";
+import { NewerFormatError } from "../newer-format.ts";
 import { clockAnchorSchema } from "../timeline.ts";
 import { parseJson, validate } from "../validate.ts";
 import type { Gauge } from "./gauge.ts";
@@ -10,7 +11,7 @@ import { HIGHEST, MAPS, SUMMED, Tally } from "./tally.ts";
 import { SAMPLE_BYTES, Trace } from "./trace.ts";
 
 /** A sink keeps partials whose frames have expired, so a later version must go on reading this one. */
-const VERSION = 1;
+export const PARTIAL_VERSION = 1;
 
 const LENGTH_BYTES = 4;
 const MAP_COUNT = MAPS.length + 2;
@@ -24,7 +25,7 @@ const isWaypoint = (point: unknown): boolean =>
   Array.isArray(point) && point.length === 3 && point.every(Number.isFinite);
 
 const headSchema = v.object({
-  v: v.literal(VERSION),
+  v: v.literal(PARTIAL_VERSION),
   gauge: number,
   totals: numbers([...SUMMED, ...HIGHEST]),
   scatter: numbers(["count", "row", "col", "rowRow", "rowCol", "colCol"]),
@@ -45,7 +46,14 @@ export function encodePartial({ gauge, state }: PartialSummary): Uint8Array {
   const { tally, trace, first, last, ...rest } = state;
   const placeOf = ({ seq, timeUs, clock }: End): object => ({ seq, timeUs, clock });
   const { totals, scatter } = tally;
-  const head = { v: VERSION, gauge: gauge.id, totals, scatter, first: placeOf(first), last: placeOf(last) };
+  const head = {
+    v: PARTIAL_VERSION,
+    gauge: gauge.id,
+    totals,
+    scatter,
+    first: placeOf(first),
+    last: placeOf(last),
+  };
   const text = new TextEncoder().encode(JSON.stringify({ ...head, ...rest }));
   const maps = [...MAPS.map((key) => tally.maps[key]), first.values, last.values];
   const parts = [
@@ -61,6 +69,13 @@ export function encodePartial({ gauge, state }: PartialSummary): Uint8Array {
     at += part.length;
   }
   return bytes;
+}
+
+/** Set if a later release wrote these bytes. Every version starts with the length, and JSON that starts with `v`. */
+export function newerPartialIn(bytes: Uint8Array): NewerFormatError | undefined {
+  const start = new TextDecoder().decode(bytes.subarray(LENGTH_BYTES, LENGTH_BYTES + 16));
+  const version = Number(/^\{"v":(\d+)/.exec(start)?.[1]);
+  return version > PARTIAL_VERSION ? new NewerFormatError(`partial summary: version ${version}`) : undefined;
 }
 
 /** The result's trace shares `bytes`. */

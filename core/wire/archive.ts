@@ -1,36 +1,47 @@
 /** The archive: an RFC 8742 sequence of batches, each header's text in an item of its own before its batches. */
 import * as v from "valibot";
 import { type Header, parseHeader } from "../header.ts";
+import { refuseNewer } from "../newer-format.ts";
 import { validate } from "../validate.ts";
 import { decodeCbor, encodeCbor } from "./cbor.ts";
 
-/** A map of one key, "headerText". */
-const HEADER_START = [0xa1, 0x6a, ...new TextEncoder().encode("headerText")];
+/** It stands in each header item, so an archive starts with it, and archives can be joined. */
+export const ARCHIVE_VERSION = 1;
 
-/** After the head of its map: "v", a small version, and "device". */
-const BATCH_KEYS = [0x61, 0x76, undefined, 0x66, ...new TextEncoder().encode("device")];
+/** After the head of its map, an item of any version has "v", a small version, and this key. */
+function itemStart(key: string): (number | undefined)[] {
+  return [0x61, 0x76, undefined, 0x60 + key.length, ...new TextEncoder().encode(key)];
+}
+
+const HEADER_START = itemStart("headerText");
+const BATCH_START = itemStart("device");
 
 /** What `startsArchiveItem` looks at. */
-export const ITEM_START_BYTES = 12;
+export const ITEM_START_BYTES: number = 1 + HEADER_START.length;
+
+const headerItemSchema = v.object({ v: v.literal(ARCHIVE_VERSION), headerText: v.string() });
 
 export function encodeHeaderItem(header: Header): Uint8Array {
-  return encodeCbor({ headerText: header.text });
+  return encodeCbor({ v: ARCHIVE_VERSION, headerText: header.text });
 }
 
 export function isHeaderItem(bytes: Uint8Array, at = 0): boolean {
-  return HEADER_START.every((byte, index) => bytes[at + index] === byte);
+  return startsWith(HEADER_START, bytes, at);
 }
 
 export function decodeHeaderItem(bytes: Uint8Array): Header {
-  return parseHeader(validate(v.object({ headerText: v.string() }), decodeCbor(bytes), "header").headerText);
+  const item = decodeCbor(bytes);
+  refuseNewer("archive: version", Object(item).v, ARCHIVE_VERSION);
+  return parseHeader(validate(headerItemSchema, item, "header").headerText);
 }
 
 export function startsArchiveItem(bytes: Uint8Array, at = 0): boolean {
+  return isHeaderItem(bytes, at) || startsWith(BATCH_START, bytes, at);
+}
+
+function startsWith(start: readonly (number | undefined)[], bytes: Uint8Array, at: number): boolean {
   if ((bytes[at] ?? 0) >> 5 !== 5) return false;
-  return (
-    isHeaderItem(bytes, at) ||
-    BATCH_KEYS.every((byte, index) => byte === undefined || bytes[at + 1 + index] === byte)
-  );
+  return start.every((byte, index) => byte === undefined || bytes[at + 1 + index] === byte);
 }
 
 /** The length of the first item, which may be more than `bytes` holds. Undefined if its heads are not all there. */

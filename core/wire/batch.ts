@@ -9,12 +9,13 @@ import { FormatError } from "../errors.ts";
 import { type Frame, rangeOf, type Size } from "../frame.ts";
 import { idSchema, type RecordingName, type Run, sideSchema } from "../header.ts";
 import { LIMITS } from "../limits.ts";
+import { NewerFormatError, refuseNewer } from "../newer-format.ts";
 import { previewBytes, previewValue } from "../preview.ts";
 import type { Range } from "../ranges.ts";
 import { integerSchema, validate } from "../validate.ts";
 import { decodeCbor, encodeCbor } from "./cbor.ts";
 
-const BATCH_VERSION = 1;
+export const BATCH_VERSION = 1;
 const CHECKSUM_BYTES = 4;
 const CODECS: Record<CodecId, Codec> = { packed, plain };
 
@@ -30,8 +31,8 @@ export class UnreadableBatchError extends FormatError {
   readonly recording: RecordingName;
   readonly range: Range;
 
-  constructor(message: string, recording: RecordingName, range: Range) {
-    super(message);
+  constructor(cause: FormatError, recording: RecordingName, range: Range) {
+    super(cause.message, { cause });
     this.recording = recording;
     this.range = range;
   }
@@ -83,14 +84,11 @@ const nameSchema = v.looseObject({
 });
 
 const envelopeSchema = v.object({
-  v: v.literal(BATCH_VERSION, (issue) => `version ${previewValue(issue.input)} needs a newer matlink`),
+  v: v.literal(BATCH_VERSION),
   header: integerSchema(0, 2 ** 32 - 1),
   rows: sideSchema,
   cols: sideSchema,
-  codec: v.picklist(
-    Object.keys(CODECS) as CodecId[],
-    (issue) => `${previewValue(issue.input)} needs a newer matlink`,
-  ),
+  codec: v.picklist(Object.keys(CODECS) as CodecId[]),
   data: v.unknown(),
 });
 
@@ -99,6 +97,9 @@ export function decodeBatch(payload: Uint8Array): Batch {
   const item = validate(nameSchema, decodeCbor(payload), "batch");
   const { device, recording, seq, count } = item;
   try {
+    refuseNewer("batch: version", item.v, BATCH_VERSION);
+    if (typeof item.codec === "string" && !Object.hasOwn(CODECS, item.codec))
+      throw new NewerFormatError(`batch: codec ${previewValue(item.codec)}`);
     const { header, rows, cols, codec, data } = validate(envelopeSchema, item, "batch");
     const shape: BatchShape = { seq, count, rows, cols };
     checkShape(shape);
@@ -113,7 +114,7 @@ export function decodeBatch(payload: Uint8Array): Batch {
     };
   } catch (error) {
     if (!(error instanceof FormatError)) throw error;
-    throw new UnreadableBatchError(error.message, { device, recording }, [seq, seq + count]);
+    throw new UnreadableBatchError(error, { device, recording }, [seq, seq + count]);
   }
 }
 

@@ -1,6 +1,7 @@
 import { FormatError } from "../../core/errors.ts";
 import { type Header, keyOf, rebuildHeader } from "../../core/header.ts";
 import { LIMITS } from "../../core/limits.ts";
+import { isNewerFormat, refusalAt } from "../../core/newer-format.ts";
 import {
   decodeHeaderItem,
   ITEM_START_BYTES,
@@ -59,6 +60,7 @@ export async function* readArchive({ bytes, out, warn }: Reading): AsyncGenerato
         advance(length);
         lost = false;
       } catch (error) {
+        if (isNewerFormat(error)) throw refusalAt(`${bytes.path}, byte ${position}`, error);
         if (!(error instanceof FormatError)) throw error;
         out.damage(`byte ${position}`, error.message);
         advance(1);

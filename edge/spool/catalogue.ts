@@ -1,10 +1,13 @@
+import { join } from "node:path";
 import { keyOf, type RecordingName } from "../../core/header.ts";
+import { NewerFormatError, refusalAt } from "../../core/newer-format.ts";
 import type { DeviceAnchor } from "../../core/source.ts";
 import { Turns } from "../../core/turns.ts";
 import { encodeCursor, readCursor, writeCursor } from "./cursor.ts";
-import { lossFileName, parseFileName, type SpooledName } from "./file-names.ts";
+import { CURSOR_FILE, isFileOf, lossFileName, parseFileName, type SpooledName } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
 import { PartialShelf } from "./partial-shelf.ts";
+import { newerFormatOf } from "./segment-reader.ts";
 import { SpooledRecording } from "./spooled-recording.ts";
 
 /** A spool's recordings, built from its listing and its cursor with no segment opened. */
@@ -18,7 +21,11 @@ export class Catalogue {
   readonly damagedFiles = new Map<string, number>();
   /** Left by a repair that was cut off. */
   unfinishedFiles: string[] = [];
+  /** Set if a later release wrote the cursor. It is then neither used nor replaced. */
+  newerCursor: NewerFormatError | undefined;
   readonly shelf: PartialShelf;
+  /** Recordings of a later release. Their files count as a stranger's, and the cursor keeps what it said of them. */
+  readonly #leftAlone: SpooledRecording[] = [];
   readonly #byKey = new Map<string, SpooledRecording>();
   readonly #lossFiles = new Set<string>();
   #savedCursor: string | undefined;
@@ -57,7 +64,9 @@ export class Catalogue {
   /** Adds what the folder holds. A recording that is here already is the one under way, and stays last. */
   async load(): Promise<void> {
     // Cursor first: beside a running gateway, it then never tells of frames that the listing lacks.
-    const cursor = await readCursor(this.folder);
+    const read = await readCursor(this.folder);
+    const cursor = read instanceof NewerFormatError ? undefined : read;
+    this.newerCursor = read instanceof NewerFormatError ? read : undefined;
     const names = (await this.folder.list()).sort();
     const underWay = this.recordings;
     this.recordings = [];
@@ -87,6 +96,25 @@ export class Catalogue {
     this.recordings = [...this.recordings.sort((a, b) => a.ordinal - b.ordinal), ...underWay];
   }
 
+  /** For a reader, whose answer would be wrong without what it cannot read. */
+  async refuseNewer(): Promise<void> {
+    if (this.newerCursor) throw refusalAt(join(this.folder.path, CURSOR_FILE), this.newerCursor);
+    for (const recording of this.recordings) {
+      const newer = await newerFormatOf(this.folder, recording);
+      if (newer) throw refusalAt(`${this.folder.path}, recording ${keyOf(recording)}`, newer);
+    }
+  }
+
+  /** From now on, nothing sends, repairs, counts or removes any file of this recording. */
+  async leaveAlone(recording: SpooledRecording): Promise<void> {
+    await this.shelf.leaveAlone(recording.recording);
+    this.remove(recording);
+    this.#leftAlone.push(recording);
+    this.unfinishedFiles = this.unfinishedFiles.filter((name) => !isFileOf(recording, name));
+    for (const names of [this.#lossFiles, this.damagedFiles])
+      for (const name of names.keys()) if (isFileOf(recording, name)) names.delete(name);
+  }
+
   /** Makes the declared losses durable. Whatever destroys frames calls this first. */
   saveLosses(): Promise<void> {
     return this.#turns.take(async () => {
@@ -106,7 +134,8 @@ export class Catalogue {
 
   saveCursor(): Promise<void> {
     return this.#turns.take(async () => {
-      const recordings = this.recordings
+      if (this.newerCursor) return;
+      const recordings = [...this.#leftAlone, ...this.recordings]
         .filter(({ end }) => end > 0)
         .map(({ ordinal, device, recording, end, closed, acknowledged, reported }) => {
           return { ordinal, device, recording, end, closed, acknowledged, reported };

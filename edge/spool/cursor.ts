@@ -6,12 +6,13 @@
 import * as v from "valibot";
 import { addChecksum, stripChecksum } from "../../core/frame-line.ts";
 import { idSchema } from "../../core/header.ts";
+import { NewerFormatError, refuseNewer } from "../../core/newer-format.ts";
 import { rangesSchema, seqSchema } from "../../core/ranges.ts";
 import { clockAnchorSchema } from "../../core/timeline.ts";
 import { CURSOR_FILE, unfinishedFileName } from "./file-names.ts";
 import { type Folder, writeFile } from "./folder.ts";
 
-const CURSOR_FORMAT = "matlink-cursor/1";
+export const CURSOR_FORMAT = "matlink-cursor/1";
 
 /** Room for 100,000 recordings. */
 const MAX_CURSOR_BYTES = 16 * 1024 * 1024;
@@ -34,14 +35,18 @@ const cursorSchema = v.object({
 
 export type Cursor = Omit<v.InferOutput<typeof cursorSchema>, "format">;
 
-export async function readCursor(folder: Folder): Promise<Cursor | undefined> {
+/** Gives the refusal instead if a later release wrote it. */
+export async function readCursor(folder: Folder): Promise<Cursor | NewerFormatError | undefined> {
   try {
     const file = await folder.open(CURSOR_FILE);
     const bytes = await file.read(0, Math.min(file.bytes, MAX_CURSOR_BYTES)).finally(() => file.close());
     const { text, checked } = stripChecksum(bytes.subarray(0, -1));
-    return checked ? v.parse(cursorSchema, JSON.parse(text)) : undefined;
-  } catch {
-    return undefined;
+    if (!checked) return undefined;
+    const json: unknown = JSON.parse(text);
+    refuseNewer("format", Object(json).format, CURSOR_FORMAT);
+    return v.parse(cursorSchema, json);
+  } catch (error) {
+    return error instanceof NewerFormatError ? error : undefined;
   }
 }
 

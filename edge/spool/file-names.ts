@@ -42,6 +42,11 @@ export function damagedFileName(segmentName: string, offset: number): string {
   return `${segmentName}.${offset}.damaged`;
 }
 
+/** Whether this is one of the recording's segments, losses or leftovers. */
+export function isFileOf(owner: SpooledName, name: string): boolean {
+  return name.startsWith(stemOf(owner, 0).replace(/\d+$/, ""));
+}
+
 /** The name a file has until it is complete. */
 export function unfinishedFileName(name: string): string {
   return `${name}.tmp`;

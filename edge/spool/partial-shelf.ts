@@ -1,6 +1,7 @@
 /**
  * A spool's partial summaries, one gzip file each in its `summaries` folder. As with segments, the listing
  * says what is there. They can be made again from the frames, so nothing here is synced.
+ * One of a newer version is never deleted: where any other would be, it only leaves the listing.
  */
 import { join } from "node:path";
 import { promisify } from "node:util";
@@ -9,6 +10,7 @@ import { LIMITS } from "../../core/limits.ts";
 import { intersect, type Ranges, union } from "../../core/ranges.ts";
 import type { PartialIndex } from "../../core/summary/archive.ts";
 import { blockAt } from "../../core/summary/blocks.ts";
+import { newerPartialIn } from "../../core/summary/partial-format.ts";
 import { DiskFolder, type Folder, writeFile } from "./folder.ts";
 
 export interface Shelved extends PartialIndex {
@@ -50,6 +52,9 @@ export class PartialShelf {
   readonly #folder: Folder;
   /** Listed, and still being written. The promises never reject. */
   readonly #writes = new Map<Shelved, Promise<unknown>>();
+  /** Found in the folder, so that any release may have written them. */
+  readonly #inherited = new WeakSet<Shelved>();
+  readonly #newerFiles = new Set<string>();
   readonly #forgotten = new Map<string, Ranges>();
   readonly #waiting: (() => void)[] = [];
   #jobs = 0;
@@ -87,6 +92,7 @@ export class PartialShelf {
     }
     if (packed.length > spareBytes()) return false;
     const shelved = { ...index, recording, bytes: packed.length };
+    if (this.#newerFiles.has(fileNameOf(shelved))) return true;
     // Listed first, so that a file left by a failed write is counted, and removed in its turn.
     all.add(shelved);
     this.bytes += shelved.bytes;
@@ -103,7 +109,16 @@ export class PartialShelf {
     if (!(await this.#list()).delete(shelved)) return;
     this.bytes -= shelved.bytes;
     await this.#writes.get(shelved);
-    await this.#folder.remove(fileNameOf(shelved)).catch(() => undefined);
+    const bytes = this.#inherited.has(shelved) ? await this.load(shelved) : undefined;
+    if (bytes && newerPartialIn(bytes)) this.#newerFiles.add(fileNameOf(shelved));
+    else await this.#folder.remove(fileNameOf(shelved)).catch(() => undefined);
+  }
+
+  /** Takes a recording's partials out of the listing, and leaves their files. */
+  async leaveAlone(recording: string): Promise<void> {
+    const all = await this.#list();
+    for (const shelved of all)
+      if (shelved.recording === recording && all.delete(shelved)) this.bytes -= shelved.bytes;
   }
 
   /** Removes every partial that counts any of these frames, which have left the spool. */
@@ -155,7 +170,10 @@ export class PartialShelf {
       .catch(() => [])
       .then((names) => {
         const all = new Set(names.flatMap(parseFileName));
-        for (const { bytes } of all) this.bytes += bytes;
+        for (const shelved of all) {
+          this.bytes += shelved.bytes;
+          this.#inherited.add(shelved);
+        }
         return all;
       });
     return this.#listing;

@@ -1,6 +1,7 @@
 import { codeOf, FormatError, messageOf } from "../../core/errors.ts";
 import { type FrameIndex, type Size, sameSize } from "../../core/frame.ts";
 import { type Header, keyOf, makeHeader, type Run, rebuildHeader } from "../../core/header.ts";
+import { NewerFormatError } from "../../core/newer-format.ts";
 import type { Range } from "../../core/ranges.ts";
 import type { Compression } from "./file-names.ts";
 import { FileWindow } from "./file-window.ts";
@@ -34,7 +35,7 @@ export function hasBadSectors({ readErrors = 0 }: Segment): boolean {
   return readErrors >= 3;
 }
 
-/** Reads whatever is intact in a segment, before and after any damage. Throws only for I/O errors. */
+/** Reads whatever is intact in a segment, before and after any damage. Throws only for I/O errors and a newer format. */
 export async function* scanSegment(
   folder: Folder,
   recording: SpooledRecording,
@@ -69,7 +70,7 @@ export async function* scanSegment(
     if (file.bytes === 0) yield { kind: "damage", problem: "an empty file", offset: 0, end: 0 };
     for (let offset = resume?.offset ?? 0; offset < file.bytes; ) {
       const piece = await readPiece(offset).catch(async (error: unknown) => {
-        if (!(error instanceof FormatError)) throw error;
+        if (!(error instanceof FormatError) || error instanceof NewerFormatError) throw error;
         const end = (await file.indexOf(format.marker, offset + 1)) ?? file.bytes;
         return { kind: "damage" as const, problem: error.message, end };
       });
@@ -98,18 +99,40 @@ export async function* scanSegmentIfThere(
   }
 }
 
-/** Undefined if the header is damaged or the file cannot be read. */
+/** Undefined if the header is damaged or of a newer format, or the file cannot be read. */
 export async function readHeader(
   folder: Folder,
   recording: SpooledRecording,
   segment: Segment,
 ): Promise<Header | undefined> {
+  const header = await headerOrRefusal(folder, recording, segment);
+  return header instanceof NewerFormatError ? undefined : header;
+}
+
+/** Set if a later release wrote this recording. One process wrote all its segments, so any intact header tells. */
+export async function newerFormatOf(
+  folder: Folder,
+  recording: SpooledRecording,
+): Promise<NewerFormatError | undefined> {
+  for (const segment of [...recording.segments]) {
+    const header = await headerOrRefusal(folder, recording, segment);
+    if (header) return header instanceof NewerFormatError ? header : undefined;
+  }
+  return undefined;
+}
+
+async function headerOrRefusal(
+  folder: Folder,
+  recording: SpooledRecording,
+  segment: Segment,
+): Promise<Header | NewerFormatError | undefined> {
   const opened = await folder.open(segment.name).catch(() => undefined);
   if (!opened) return undefined;
   const record = await SEGMENT_FORMATS[segment.compression]
     .readRecord(new FileWindow(opened), 0, recording.recording)
-    .catch(() => undefined);
+    .catch((error: unknown) => (error instanceof NewerFormatError ? error : undefined));
   await opened.close();
+  if (record instanceof NewerFormatError) return record;
   return record?.kind === "header" && keyOf(record.header.fields) === keyOf(recording)
     ? record.header
     : undefined;

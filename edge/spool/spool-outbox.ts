@@ -72,6 +72,7 @@ export class SpoolOutbox implements Outbox {
     if (buffered)
       return { ...buffered, frames: buffered.frames.slice(0, maxBatchFrames(buffered.header.fields)) };
 
+    if (!(await this.#spool.admit(recording))) return undefined;
     const segment = recording.segmentAt(range[0]);
     if (!segment) {
       const end = recording.segments[0]?.firstSeq ?? recording.end;

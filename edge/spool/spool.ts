@@ -157,6 +157,11 @@ export class Spool {
     return [Math.min(end, this.buffer.firstAfter(nowMs - this.#options.recentMs)), end];
   }
 
+  /** False if a later release wrote this recording, which then leaves the catalogue untouched. */
+  async admit(recording: SpooledRecording): Promise<boolean> {
+    return recording === this.recording || this.#upkeep.admit(recording);
+  }
+
   /** Frames from now on are stamped by this anchor, in a segment of their own. */
   setClock(clock: ClockAnchor): void {
     this.#header = this.#headerFor(clock);

@@ -1,7 +1,10 @@
 import { messageOf } from "../../core/errors.ts";
+import { keyOf } from "../../core/header.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import type { Catalogue } from "./catalogue.ts";
+import { CURSOR_FILE } from "./file-names.ts";
 import { repairSegment } from "./repair.ts";
+import { newerFormatOf } from "./segment-reader.ts";
 import type { SpooledRecording } from "./spooled-recording.ts";
 
 /** A spool's chores. They run beside its commits, so that none of them delays a frame. */
@@ -9,6 +12,7 @@ export class Upkeep {
   readonly #catalogue: Catalogue;
   readonly #log: Log;
   readonly #trouble: ThrottledWarning;
+  readonly #admissions = new WeakMap<SpooledRecording, Promise<boolean>>();
   #loaded = false;
   #measured = false;
   #newestChecked = false;
@@ -28,16 +32,30 @@ export class Upkeep {
   async load(): Promise<void> {
     await this.#attempt("list the spool", async () => {
       await this.#catalogue.load();
-      // The sink may have been upgraded since.
-      for (const recording of this.#catalogue.recordings) recording.reconsiderRefused([[0, Infinity]]);
+      const { newerCursor } = this.#catalogue;
+      if (newerCursor)
+        this.#log.warn(
+          `${CURSOR_FILE}: ${newerCursor.message}. It is left as it is, so each start asks the sink again what it holds.`,
+        );
       this.#loaded = true;
       this.#measured = false;
     });
   }
 
+  /** False if a later release wrote this earlier recording. It comes before anything else is done with it. */
+  admit(recording: SpooledRecording): Promise<boolean> {
+    const admission = this.#admissions.get(recording) ?? this.#admit(recording);
+    this.#admissions.set(recording, admission);
+    return admission;
+  }
+
   async run(underWay: SpooledRecording, stopping: () => boolean): Promise<void> {
     if (!this.#loaded) await this.load();
-    const earlier = this.#catalogue.recordings.filter((recording) => recording !== underWay);
+    const earlier: SpooledRecording[] = [];
+    for (const recording of [...this.#catalogue.recordings]) {
+      if (stopping()) return;
+      if (recording !== underWay && (await this.admit(recording))) earlier.push(recording);
+    }
     if (!this.#measured) await this.#measure(earlier, stopping);
     // The newest is read even if it closed cleanly: a card that loses power may damage its last writes.
     const newest = this.#newestChecked ? undefined : earlier.at(-1);
@@ -57,6 +75,22 @@ export class Upkeep {
       await this.#catalogue.saveLosses();
       if (this.#loaded) await this.#catalogue.saveCursor();
     });
+  }
+
+  async #admit(recording: SpooledRecording): Promise<boolean> {
+    // A file that fails now fails its reader too, which is where that is reported.
+    const newer = await newerFormatOf(this.#catalogue.folder, recording).catch(() => undefined);
+    if (!newer) {
+      // The sink may have been upgraded since.
+      recording.reconsiderRefused([[0, Infinity]]);
+      return true;
+    }
+    await this.#catalogue.leaveAlone(recording);
+    this.#log.warn(
+      `Recording ${keyOf(recording)}: ${newer.message}. Its files are left as they are: ` +
+        "not sent, not in summaries, and not counted towards --spool-max. Upgrade matlink to send them.",
+    );
+    return false;
   }
 
   async #measure(recordings: readonly SpooledRecording[], stopping: () => boolean): Promise<void> {

@@ -59,15 +59,16 @@ test.each(["read", "write"])("a newer schema is refused for %s", (access) => {
   expect(() => new SqliteStore(path, access)).toThrow("schema version 99 needs a newer matlink");
 });
 
-test("a store of the first schema is upgraded by a sink, and keeps what it held", async () => {
+test("a store of the first schema reads the same before and after a sink has upgraded it", async () => {
   const path = newPath();
   new Database(path).exec(`${SQLITE_MIGRATIONS[0]}; PRAGMA user_version = 1;
     INSERT INTO recordings VALUES ('bed1', '${NAME.recording}', 2, 3, '[[0,5]]', '{}');
     INSERT INTO losses VALUES ('bed1', '${NAME.recording}', 'z', '[[5,6]]'), ('bed1', '${NAME.recording}', 'a', '[[6,7]]')`);
-  expect(() => new SqliteStore(path, "read")).toThrow("Start `matlink sink` on it once");
-  const store = new SqliteStore(path, "write");
-  expect(await store.recording(NAME)).toMatchObject({ stored: [[0, 5]], expired: [] });
-  expect((await store.losses(NAME)).map(({ reason }) => reason)).toEqual(["z", "a"]);
+  for (const access of ["read", "write"]) {
+    const store = new SqliteStore(path, access);
+    expect(await store.recording(NAME)).toMatchObject({ stored: [[0, 5]], expired: [] });
+    expect((await store.losses(NAME)).map(({ reason }) => reason)).toEqual(["z", "a"]);
+  }
 });
 
 test("no byte of an erased device is left in the files, though a sink has them open", async () => {

@@ -9,7 +9,7 @@ test("keys that this version does not know are kept, in their order", () => {
 });
 
 test.each([
-  [{ format: "matlink/2" }, "a newer matlink may read it"],
+  [{ format: "matlink/2" }, "format matlink/2 needs a newer matlink"],
   [{ device: "../etc" }, "device: must be 1 to 64 letters"],
   [{ rows: 0 }, "rows: must be a whole number"],
   [{ rows: 1000, cols: 1000 }, "more than 65536 cells"],
