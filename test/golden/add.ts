@@ -1,5 +1,5 @@
-// `npx tsx test/golden/add.ts` writes the files of each case that has none. It never replaces one:
-// batches like these are in people's stores for good.
+// `npx tsx test/golden/add.ts` writes the files of each packed case that has none; add them to SHA256SUMS.
+// It never replaces one: batches like these are in people's stores for good.
 import { existsSync, writeFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { encodeBatch } from "../../core/wire/batch.ts";
