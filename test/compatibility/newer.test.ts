@@ -115,6 +115,7 @@ describe("a spool", () => {
       const outbox = new SpoolOutbox(spool, () => 0, log);
       const [owed] = outbox.owed();
       expect(await outbox.read(owed.name, owed.frames[0])).toBeUndefined();
+      expect(log.lines).toEqual([expect.stringContaining("Its files are left as they are")]);
       await record(60);
       await new GatewayArchive(spool, () => false).prune();
       expect([...outbox.owed()].map(({ name }) => name)).toEqual([spool.recording]);
