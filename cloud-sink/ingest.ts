@@ -7,6 +7,7 @@ import { FormatError } from "../core/errors.ts";
 import { indexOf, type Size, sameCells, sameSize, sliceFrames } from "../core/frame.ts";
 import type { Header, RecordingName } from "../core/header.ts";
 import type { Loss } from "../core/loss.ts";
+import { isNewerFormat } from "../core/newer-format.ts";
 import { countOf, covers, intersect, type Ranges, subtract, union } from "../core/ranges.ts";
 import { type Batch, encodeBatch } from "../core/wire/batch.ts";
 import type { Receipt } from "../core/wire/messages.ts";
@@ -169,6 +170,8 @@ async function compareWithStored(
     // Most resends are the same bytes, and come when the sink is behind already.
     if (Buffer.compare(payload, message.payload) === 0) continue;
     const old = decodeStored(payload);
+    // A later release stored it. It cannot be compared, and it is not damaged.
+    if (isNewerFormat(old)) continue;
     if (old instanceof FormatError) {
       await store.removeBatches(message, index.range);
       removed.push([index.range]);

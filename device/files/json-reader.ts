@@ -4,6 +4,7 @@ import { type Cells, type Size, toCells } from "../../core/frame.ts";
 import { stripChecksum } from "../../core/frame-line.ts";
 import { type Header, parseHeader } from "../../core/header.ts";
 import { LIMITS } from "../../core/limits.ts";
+import { isNewerFormat, refusalAt } from "../../core/newer-format.ts";
 import { previewText } from "../../core/preview.ts";
 import { TIME_HINT } from "../../core/time.ts";
 import { parseJson } from "../../core/validate.ts";
@@ -136,6 +137,7 @@ class JsonReader {
     try {
       this.#own = parseHeader(json && !recordedDataHeader ? json : JSON.stringify(keys));
     } catch (error) {
+      if (isNewerFormat(error)) throw refusalAt(`${this.#reading.bytes.path}, line ${line}`, error);
       if (this.#own || !(error instanceof FormatError)) throw error;
       throw new UsageError(`line ${line}: not a matlink recording (${error.message}).`);
     }

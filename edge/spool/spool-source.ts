@@ -34,6 +34,7 @@ export class SpoolSource implements Source {
   static async open(folder: Folder, inUse: boolean): Promise<SpoolSource> {
     const catalogue = new Catalogue(folder);
     await catalogue.load();
+    await catalogue.refuseNewer();
     return new SpoolSource(catalogue, inUse);
   }
 

@@ -41,7 +41,7 @@ test("a gzip file that was cut short is not passed as whole", async () => {
 
 test.each([
   ["", "is empty"],
-  ['{"format":"matlink/2"}\n', "line 1: not a matlink recording"],
+  ['{"format":"matlink/1"}\n', "line 1: not a matlink recording"],
 ])("%j is no recording", async (content, message) => {
   await expect(audit(sourceOf(content))).rejects.toThrow(message);
 });
