@@ -46,7 +46,9 @@ export class Assembler {
       throw new FormatError(`${size.rows}×${size.cols} is more than ${LIMITS.cellsPerFrame} cells`);
     this.#leave();
     this.#description = description;
-    const { hz, start } = this.#options;
+    const { hz, start, rows = size.rows, cols = size.cols } = this.#options;
+    if (!sameSize({ rows, cols }, size))
+      this.#warn(`--rows and --cols are not used, since the file makes it ${size.rows}×${size.cols}.`);
     if (times === "none" && hz === undefined)
       this.#warn(
         `the frames have no times, so they are counted at ${ASSUMED_HZ} a second. Give their rate with --hz.`,

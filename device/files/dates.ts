@@ -2,6 +2,7 @@
 import { UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import { parseTime } from "../../core/time.ts";
+import { monthOf } from "./month-names.ts";
 import type { DateOrder, Reading } from "./reading.ts";
 
 const CLOCK = /(?<![\d:])(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?\s*(?:([ap])\.?\s?m\b\.?)?/i;
@@ -13,42 +14,28 @@ const ALL_DIGITS_DATE = /^\D*(\d{1,2})([-/. ])\s?(\d{1,2})\2\s?(\d{4}|\d\d)\D*$/
 export const COMPACT_TIME =
   /^(?!\d{15})((?:19|20)\d\d)-?([01]\d)-?([0-3]\d)[_T -]?([0-2]\d)[-_]?([0-5]\d)[-_]?([0-5]\d)(?:[._-](\d+))?$/;
 
-/** Windows names the months in the user's language. Where two spell different months alike, the first wins. */
-const LANGUAGES = ["en", "de", "fr", "es", "it", "nl", "pt", "sv", "da", "nb"];
+/** Chinese, Japanese and Korean put the half of the day before the clock. */
+const HALF_FIRST = /(?:(上午|午前|오전|\bam)|下午|午後|오후|\bpm)\s*(\d{1,2}:\d[\d:.,]*)$/i;
 
-const monthsByLanguage = new Map<string, Map<string, number>>();
+/** Finnish and Danish put dots in the clock. Only a year before it tells it from a date. */
+const DOTTED_CLOCK = /(?<=\d{4}(?:-\d\d-\d\d)?,? (?:klo |kl\. )?)(\d{1,2})\.(\d\d)\.(\d\d)(?=(?:[.,]\d+)?$)/;
 
-function monthOf(words: readonly string[]): number | undefined {
-  for (const language of LANGUAGES) {
-    const months = monthsByLanguage.get(language) ?? monthsIn(language);
-    monthsByLanguage.set(language, months);
-    // The last, as a weekday comes first and "mar." may be either.
-    const word = words.findLast((each) => months.has(each));
-    if (word) return months.get(word);
-  }
-  return undefined;
-}
+/** JavaScript names the zone after its offset. */
+const ZONE_NAME = /(?<=GMT[-+]\d{4}) \([^()]*\)$/;
 
-function monthsIn(language: string): Map<string, number> {
-  const months = new Map([["sept", 9]]);
-  for (const month of ["long", "short"] as const) {
-    const format = new Intl.DateTimeFormat(language, { month });
-    for (let index = 0; index < 12; index++)
-      months.set(
-        format
-          .format(new Date(2001, index, 15))
-          .toLowerCase()
-          .replace(".", ""),
-        index + 1,
-      );
-  }
-  return months;
+/** With its clock as `CLOCK` knows it. Other text stays. */
+export function withPlainClock(text: string): string {
+  return text
+    .replace(HALF_FIRST, (_, morning, clock) => `${clock} ${morning ? "am" : "pm"}`)
+    .replace(DOTTED_CLOCK, "$1:$2:$3")
+    .replace(ZONE_NAME, "");
 }
 
 /** Microseconds since midnight, of text that is a time of day with its seconds and nothing else. */
-export function clockUsOf(text: string): number | undefined {
+export function clockUsOf(given: string): number | undefined {
+  const text = withPlainClock(given.trim());
   const match = CLOCK.exec(text);
-  const clock = match?.[3] && match[0].trim() === text.trim() ? isoClockOf(match) : undefined;
+  const clock = match?.[3] && match[0].trim() === text ? isoClockOf(match) : undefined;
   return clock === undefined ? undefined : parseTime(`1970-01-01T${clock}Z`);
 }
 
@@ -115,7 +102,8 @@ export class DateReader {
   /** Takes the order from any of these dates that allows only one. */
   learn(texts: readonly string[]): void {
     for (const text of texts) {
-      const [, first, mark, second, year] = ALL_DIGITS_DATE.exec(text.replace(CLOCK, "")) ?? [];
+      const [, first, mark, second, year] =
+        ALL_DIGITS_DATE.exec(withPlainClock(text).replace(CLOCK, "")) ?? [];
       // Nobody puts the month first between dots. With a short year, 22/08/16 may also start with it.
       if (mark === "." || (Number(first) > 12 && year?.length === 4)) this.#order ??= "dmy";
       else if (Number(second) > 12 && Number(first) <= 12) this.#order ??= "mdy";
@@ -124,8 +112,7 @@ export class DateReader {
 
   /** Undefined if the text is no date. Give them in the file's order, which settles the hour that comes twice. */
   read(given: string): number | undefined {
-    const text = given
-      .trim()
+    const text = withPlainClock(given.trim())
       .replace(COMPACT_TIME, "$1-$2-$3T$4:$5:$6.$7")
       .replace(/(?<=\d)\.$/, "");
     const timeUs = this.#parse(text);

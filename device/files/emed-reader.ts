@@ -5,7 +5,7 @@ import { toCells } from "../../core/frame.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { Dialect } from "./dialect.ts";
 import { NUMBERED, type Picture, PictureReader } from "./emed-pictures.ts";
-import { FrameNumbers } from "./grid.ts";
+import { FrameNumbers } from "./frame-numbers.ts";
 import type { Description } from "./imported-header.ts";
 import { hzOf, leadingNumber, lengthMm, pitchOf } from "./measures.ts";
 import type { Reading } from "./reading.ts";

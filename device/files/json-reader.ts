@@ -6,6 +6,7 @@ import { type Header, parseHeader } from "../../core/header.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { isNewerFormat, refusalAt } from "../../core/newer-format.ts";
 import { previewText } from "../../core/preview.ts";
+import { isSeq } from "../../core/storable.ts";
 import { TIME_HINT } from "../../core/time.ts";
 import { parseJson } from "../../core/validate.ts";
 import { DateReader, DayCounter, epochUsOf } from "./dates.ts";
@@ -156,11 +157,7 @@ class JsonReader {
     const time = this.#timeOf(stamp, timeKey);
     if (this.#own) {
       const { seq } = others;
-      if (
-        seq !== undefined &&
-        !(typeof seq === "number" && Number.isInteger(seq) && seq >= 0 && seq < 2 ** 48)
-      )
-        throw new FormatError("seq: must be a whole number from 0");
+      if (seq !== undefined && !isSeq(seq)) throw new FormatError("seq: must be a whole number from 0");
       out.add(cells, size, time?.us, seq);
       return;
     }

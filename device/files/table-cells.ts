@@ -16,7 +16,14 @@ export interface CellColumns {
   readonly cellColumns: readonly number[];
 }
 
-export const CELL_NAME = /^(?:[a-z]+[ _.-])?r(?:ow)?[ _]?(\d+)[ _,.-]?c(?:ol(?:umn)?)?[ _]?(\d+)(?![\d.])/i;
+const ROW = String.raw`r(?:ow)?[ _]?(\d+)`;
+const COL = String.raw`c(?:ol(?:umn)?)?[ _]?(\d+)`;
+
+/** Its groups are the row and the column, or else the column and the row. */
+export const CELL_NAME = new RegExp(
+  String.raw`^(?:[a-z]+[ _.-])?(?:${ROW}[ _,.-]?${COL}|${COL}[ _,.-]?${ROW})(?![\d.])`,
+  "i",
+);
 export const NOT_A_CELL =
   /^(frame|time|date|seq|index|sum|total|mean|av(era)?g|min|max|peak|label|note|comment)/i;
 
@@ -34,12 +41,13 @@ export function cellColumnsOf(
   rows: readonly TableRow[],
   reading: Reading,
 ): CellColumns {
-  return (heading && namedCells(heading, reading)) ?? countedCells(heading, width, rows, reading);
+  return (heading && namedCells(heading)) ?? countedCells(heading, width, rows, reading);
 }
 
-function namedCells(heading: readonly string[], { options, warn }: Reading): CellColumns | undefined {
+function namedCells(heading: readonly string[]): CellColumns | undefined {
   const places = heading.flatMap((name, column) => {
-    const [, row, col] = CELL_NAME.exec(name) ?? [];
+    const [, rowFirst, colSecond, colFirst, rowSecond] = CELL_NAME.exec(name) ?? [];
+    const [row, col] = [rowFirst ?? rowSecond, colSecond ?? colFirst];
     return row ? [{ row: Number(row), col: Number(col), column }] : [];
   });
   if (places.length === 0) return undefined;
@@ -47,8 +55,6 @@ function namedCells(heading: readonly string[], { options, warn }: Reading): Cel
   const sideOf = (key: "row" | "col"): number =>
     places.reduce((side, place) => Math.max(side, place[key] + 1 - base), 0);
   const size = checked({ rows: sideOf("row"), cols: sideOf("col") });
-  if ((options.rows ?? size.rows) !== size.rows || (options.cols ?? size.cols) !== size.cols)
-    warn(`--rows and --cols are not used, since the heading makes it ${size.rows}×${size.cols}.`);
   const cellColumns = new Array<number>(size.rows * size.cols).fill(-1);
   for (const { row, col, column } of places) {
     const cell = (row - base) * size.cols + col - base;
@@ -119,8 +125,9 @@ function seriesIn(heading: readonly string[]): number[] | undefined {
   const stem = numbered[numbered.length >> 1];
   const columns = [...stems.keys()].filter((column) => stems[column] === stem);
   if (columns.length * 2 <= stems.length || columns.length < numbered.length * 0.8) return undefined;
-  // With two numbers in a name, nothing says which is the row, so the file's order holds.
   const numberOf = (column: number): number => Number(/^\D*(\d+)\D*$/.exec(heading[column] ?? "")?.[1] ?? 0);
+  // The file's order holds where a number comes twice, as for two insoles, or each name has two.
+  if (new Set(columns.map(numberOf)).size < columns.length) return columns;
   return columns.sort((a, b) => numberOf(a) - numberOf(b));
 }
 

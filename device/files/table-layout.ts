@@ -132,8 +132,11 @@ function isNumberedHeading([first, second]: readonly TableRow[]): boolean {
   if (!first || !second) return false;
   // Words above numbers or times, with rising numbers after them, are a heading whatever those numbers are.
   const named = /^[a-z]|^$/i.test(first.fields[0] ?? "") && /^\d/.test(second.fields[0] ?? "");
+  // They may start again at 1, as for a second insole.
+  const follows = (value: number, last = -1): boolean =>
+    value > last || (value === 1 && last > 1 && numbers[0] === 1);
   if (named)
-    return numbers.every((value, index) => Number.isInteger(value) && value > (numbers[index - 1] ?? -1));
+    return numbers.every((value, index) => Number.isInteger(value) && follows(value, numbers[index - 1]));
   return numbers.length >= 16 && (numbers[0] ?? 2) <= 1 && counts(numbers) && !counts(numbersOf(second));
 }
 
@@ -144,7 +147,7 @@ function unitIn(
   cellColumn: number,
 ): Unit | undefined {
   const candidates = [
-    /\d[\s_([]+([^_()[\]]+)[)\]]?$/.exec(cellName ?? "")?.[1],
+    /\d[\s_([]+([^_()[\]]+)[)\]]?$/.exec(cellName?.normalize("NFKC") ?? "")?.[1],
     ...above.map(({ fields }) => fields[cellColumn]?.replace(/[()[\]]/g, "")),
     ...above.map(({ fields }) => /\b(?:units?|values in)[\s:=]+([^\s,;]+)/i.exec(fields.join(" "))?.[1]),
     ...above.map(({ fields }) => /^pressures?\s*[([](.+?)[)\]]\s*$/i.exec(fields.join(" "))?.[1]),

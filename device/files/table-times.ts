@@ -9,6 +9,7 @@ import {
   epochUsOf,
   spreadsheetUsOf,
   withDayNamed,
+  withPlainClock,
 } from "./dates.ts";
 import { type Dialect, isNumeric } from "./dialect.ts";
 import type { Description } from "./imported-header.ts";
@@ -22,11 +23,13 @@ export interface Timing extends Pick<Description, "times" | "dates"> {
   timeOf(row: TableRow): number | undefined;
 }
 
-const TIME_NAME = /time|date|elapsed|epoch|^(t|ts|zeit|temps|tiempo|millis|micros|ms|sec|seconds)(?![a-z])/i;
+const TIME_NAME =
+  /time|date|elapsed|epoch|^(t|ts|millis|micros|ms|sec|seconds|zeit|temps|tiempo|tempo|tijd|tid|aika|czas|čas|время|时间|時間|시간)(?![a-z])/i;
 /** Any other name, such as "contact time", may be a statistic's. */
 const PLAIN_TIME_NAME = /^(time|date|elapsed|epoch|t$|ts$|t[\s_([])/i;
 const COUNTER_NAME = /^(frame|seq|sample|index|no\b|nr\b|n$|#|$)/i;
-const DATE_LIKE = /\d[-/.]\d+[-/.]\d|\d[-\s]\p{L}{3,}\.?,?[-\s]\d|\p{L}{3}\.? \d+,? \d{4}|^\/Date/u;
+const DATE_LIKE =
+  /\d[-/.]\d+[-/.]\d|\d[-\s]\p{L}{3,}\.?,?[-\s]\d|\p{L}{3}\.? \d+,? \d{4}|\d{4}[年년]|^\/Date/u;
 
 const UNIT_NAMES: readonly (readonly [RegExp, TimeUnit])[] = [
   [/ (ms|msecs?|milli\w*) /, "ms"],
@@ -107,7 +110,7 @@ function fromText(columns: readonly Column[], reading: Reading): Times | undefin
     mostly(texts, (text) => DATE_LIKE.test(text) || COMPACT_TIME.test(text)),
   );
   const whole = dated.find(({ texts }) =>
-    mostly(texts, (text) => /\d:\d\d|^\/Date/.test(text) || COMPACT_TIME.test(text)),
+    mostly(texts, (text) => /\d:\d\d|^\/Date/.test(withPlainClock(text)) || COMPACT_TIME.test(text)),
   );
   const date = whole ?? dated[0] ?? columns.find(({ name }) => /^date/i.test(name ?? ""));
   const clock = columns.find(({ texts }) => mostly(texts, (text) => clockUsOf(text) !== undefined));

@@ -6,7 +6,8 @@ import { sideSchema } from "../../core/header.ts";
 import { previewText } from "../../core/preview.ts";
 import { DateReader } from "./dates.ts";
 import { bareText, Dialect } from "./dialect.ts";
-import { checkAbsent, FrameNumbers, Grid, type GridFrame } from "./grid.ts";
+import { FrameNumbers } from "./frame-numbers.ts";
+import { checkAbsent, Grid, type GridFrame } from "./grid.ts";
 import type { Line } from "./lines.ts";
 import { hzOf, leadingNumber, lengthMm, pitchOf, unitOf } from "./measures.ts";
 import type { Reading } from "./reading.ts";
@@ -113,9 +114,13 @@ class Movie {
   #labelOf({ number: line, text }: Line): Label {
     const [, digits, rest = ""] = /^\W*frame\W*(\d+)"?(.*)/i.exec(text) ?? [];
     const number = Number(digits);
-    const first = this.#dialect.fields(rest.replace(/^[\s,;|]+/, ""))[0] ?? "";
+    const after = rest.replace(/^[\s,;|]+/, "");
+    // Where the header has decimal commas the seconds have one too, even if commas separate the cells.
+    const withComma =
+      /\d,\d/.test(this.#keys.SECONDS_PER_FRAME ?? "") && /^\d+,\d+(?=[\s,]|$)/.exec(after)?.[0];
+    const first = withComma || (this.#dialect.fields(after)[0] ?? "");
     // Seconds are never grouped in thousands, so either mark is the decimal one.
-    const statedUs = /^[\d.,]+$/.test(first) ? leadingNumber(first) * 1e6 : Number.NaN;
+    const statedUs = /^[\d.,]+(e[-+]?\d+)?$/i.test(first) ? leadingNumber(first) * 1e6 : Number.NaN;
     const elapsedUs = [statedUs, this.#periodUs > 0 ? (number - 1) * this.#periodUs : Number.NaN].find(
       Number.isFinite,
     );

@@ -7,9 +7,10 @@ import { FormatError } from "../../core/errors.ts";
 import type { Size } from "../../core/frame.ts";
 import { sideSchema } from "../../core/header.ts";
 import { previewText } from "../../core/preview.ts";
-import { clockUsOf, DateReader, DayCounter } from "./dates.ts";
+import { clockUsOf, DateReader, DayCounter, withDayNamed } from "./dates.ts";
 import { bareText, Dialect } from "./dialect.ts";
-import { checkAbsent, FrameNumbers, Grid } from "./grid.ts";
+import { FrameNumbers } from "./frame-numbers.ts";
+import { checkAbsent, Grid } from "./grid.ts";
 import type { Line } from "./lines.ts";
 import { leadingNumber, lengthMm, pitchOf, unitOf } from "./measures.ts";
 import type { Reading } from "./reading.ts";
@@ -139,7 +140,9 @@ class XsensorReader {
     const time = this.#value("time");
     // A spreadsheet may have cut it down to minutes and seconds.
     if (!time || !/\d:\d\d:\d\d/.test(time)) return undefined;
-    return this.#dates.read(clockUsOf(time) === undefined ? time : `${this.#value("date") ?? ""} ${time}`);
+    return this.#dates.read(
+      clockUsOf(time) === undefined ? time : `${withDayNamed(this.#value("date") ?? "")} ${time}`,
+    );
   }
 
   #clockUs(): number | undefined {

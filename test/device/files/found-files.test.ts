@@ -106,12 +106,13 @@ test("each foot has its own absent cells", async () => {
   expect([damage, warnings]).toEqual([[], []]);
 });
 
-test.each([NAMES.replace(/C\d/g, "$& (mm Hg)"), `Pressure [mmHg]\n${NAMES}`])(
-  "the unit of %j",
-  async (top) => {
-    expect((await readFile(`${top}\n${lines(String)}`)).calibration.unit).toBe("mmHg");
-  },
-);
+test.each([
+  NAMES.replace(/C\d/g, "$& (mm Hg)"),
+  NAMES.replace(/C\d/g, "$&（mmHg）"),
+  `Pressure [mmHg]\n${NAMES}`,
+])("the unit of %j", async (top) => {
+  expect((await readFile(`${top}\n${lines(String)}`)).calibration.unit).toBe("mmHg");
+});
 
 const jsonOf = (...objects) => objects.map((each) => `${JSON.stringify(each)}\n`).join("");
 const frame = (keys) => ({ ...keys, pressureMatrix: [[10, 20]] });
@@ -164,4 +165,39 @@ test("what is not used is named", async () => {
   await expect(readFile(jsonOf({ session: { pressureData: [frame()] } }))).rejects.toThrow(
     "inside another key",
   );
+});
+
+test.each([
+  ["2026-01-15 오후 2:00:0$", "2026-01-15T14:00"],
+  ["2026/1/15 下午 02:00:0$", "2026-01-15T14:00"],
+  ["2026/01/15 午前 12:00:0$", "2026-01-15T00:00"],
+  ["2026-01-15 PM 2:00:0$", "2026-01-15T14:00"],
+  ["2026年1月15日 14:00:0$", "2026-01-15T14:00"],
+  ["5.1.2026 14.00.0$", "2026-01-05T14:00"],
+  ["15. tammikuuta 2026 klo 14.00.0$", "2026-01-15T14:00"],
+  ["15 stycznia 2026 14:00:0$", "2026-01-15T14:00"],
+  ["15 января 2026 г. 14:00:0$", "2026-01-15T14:00"],
+  ["Thu Jan 15 2026 14:00:0$ GMT+0100 (Central European Standard Time)", "2026-01-15T13:00Z"],
+])("the time %s", async (shape, first) => {
+  const seconds = [0, 1, 2];
+  const text = timed(
+    "time",
+    seconds.map((second) => shape.replace("$", second)),
+  );
+  const timesUs = seconds.map((second) => localUs(first) + second * 1e6);
+  expect(await readFile(text)).toMatchObject({ ...clean, timesUs });
+});
+
+test.each(["Tijd (s)", "Czas [s]", "时间(s)"])("the heading %s is a time", async (heading) => {
+  expect(await readFile(timed(heading, [0, 0.5, 1]))).toMatchObject({ ...clean, timesUs: [0, 500_000, 1e6] });
+});
+
+test("headings that name the column first place their cells", async () => {
+  const { cells, header } = await readFile("c0r0,c0r1,c1r0,c1r1,c2r0,c2r1\n1,4,2,5,3,6\n", SIZE);
+  expect([cells, header]).toMatchObject([[[1, 2, 3, 4, 5, 6]], SIZE]);
+});
+
+test("a heading that numbers each insole's cells from 1 is a heading", async () => {
+  const text = `time[secs],1,2,3,1,2,3\n${lines((cells, seq) => `${seq / 2},${cells}`)}`;
+  expect(await readFile(text, SIZE)).toMatchObject({ ...clean, timesUs: [0, 500_000, 1e6] });
 });

@@ -288,3 +288,25 @@ test.each([
 ])("%s is refused with what to do instead", async (name, content, message) => {
   await expect(readFile(content, {}, name)).rejects.toThrow(message);
 });
+
+test.each([
+  ["0,02", "0,025", 25_000],
+  ["0.02", "5e-005", 50],
+])("with SECONDS_PER_FRAME %s, a Tekscan frame at %s s", async (period, seconds, timeUs) => {
+  const header = `DATA_TYPE MOVIE\nROWS 1\nCOLS 3\nSECONDS_PER_FRAME ${period}\nASCII_DATA @@\n`;
+  const { timesUs } = await readFile(`${header}Frame 1, 0\n1,2,3\nFrame 2, ${seconds},,\n4,5,6\n@@\n`);
+  expect(timesUs).toEqual([0, timeUs]);
+});
+
+test("an XSENSOR date may be a spreadsheet's day number", async () => {
+  const { timesUs } = await readFile(XSENSOR.replace(/^Date,.*/gm, "Date,46037"));
+  expect(timesUs[0]).toBe(localUs("2026-01-15T13:00:01.25"));
+});
+
+test.each([TEKSCAN, EMED, XSENSOR])(
+  "a size that the file contradicts is said not to be used (%#)",
+  async (text) => {
+    const { warnings } = await readFile(text, { rows: 32, cols: 32 });
+    expect(warnings).toEqual([expect.stringContaining("--rows and --cols are not used")]);
+  },
+);
