@@ -11,6 +11,7 @@ import { accept } from "../config/settings.ts";
 import { withSource } from "../open-source.ts";
 import { isStdout, overwriteProblems, writeOutput } from "../output.ts";
 import { keepHeapSmall } from "../small-heap.ts";
+import { filesOfSource } from "../source-files.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
 
@@ -18,7 +19,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const { settings, problems, path, configPath, log } = invocation;
   const format = formatFor(invocation);
   problems.push(
-    ...overwriteProblems({ output: settings.output }, [path, configPath]),
+    ...overwriteProblems({ output: settings.output }, [...filesOfSource(path), configPath]),
     ...formatProblems(format, invocation),
   );
   const { device, from, to, every, values, map, esIndex, output } = accept(invocation);

@@ -1,3 +1,5 @@
+import { gapsInWindow, withGapsInWindow } from "../../cloud-sink/export/gaps-in-window.ts";
+import type { Gap } from "../../core/source.ts";
 import { summarise } from "../../core/summary/summariser.ts";
 import type { Invocation } from "../command-table.ts";
 import { summarySettingsIn } from "../config/options/summary.ts";
@@ -11,10 +13,19 @@ export async function run(invocation: Invocation): Promise<number> {
   if (invocation.settings.maps && !invocation.settings.json) problems.push("--maps: needs --json");
   const settings = accept(invocation);
   const { device, from, to, json, maps } = settings;
-  const options = { onFlaw: flawReporter(log), overrides: summarySettingsIn(settings) };
-  const summary = await withSource(invocation, (source) =>
-    summarise(source, { device, fromUs: from, toUs: to, maps }, options),
-  );
+  const window = { device, fromUs: from, toUs: to, maps };
+  const overrides = summarySettingsIn(settings);
+  const report = flawReporter(log);
+  const summary = await withSource(invocation, async (source) => {
+    if (!source.archive) return summarise(withGapsInWindow(source), window, { overrides, onFlaw: report });
+    const gaps: Gap[] = [];
+    const result = await summarise(source, window, {
+      overrides,
+      onFlaw: (flaw) => (flaw.kind === "gap" ? gaps.push(flaw) : report(flaw)),
+    });
+    for await (const gap of gapsInWindow(source, gaps, window)) report(gap);
+    return result;
+  });
   if (summary.calibrationProblem) log.warn(`The calibration is not applied: ${summary.calibrationProblem}`);
   console.log(json ? JSON.stringify(summary) : describeSummary(summary));
   return 0;

@@ -104,7 +104,7 @@ export const EXPORT_FORMATS: Readonly<Record<FormatName, ExportFormat>> = FORMAT
 export const FORMAT_NAMES = Object.keys(FORMATS) as FormatName[];
 
 /** The format that a file's extension names, with or without `.gz` after it. */
-export function formatOfFile(file: string): FormatName | undefined {
+function formatOfFile(file: string): FormatName | undefined {
   const extension = extensionOf(file) ?? "";
   return FORMAT_NAMES.find((name) => EXPORT_FORMATS[name].extensions.includes(extension));
 }

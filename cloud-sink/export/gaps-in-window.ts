@@ -1,6 +1,15 @@
 import { type FrameIndex, indexOf } from "../../core/frame.ts";
 import { type Header, keyOf } from "../../core/header.ts";
-import type { Entry, Gap, Source, SourceFilter } from "../../core/source.ts";
+import { subtract } from "../../core/ranges.ts";
+import {
+  type Entry,
+  type Gap,
+  type Selection,
+  type Source,
+  type SourceFilter,
+  select,
+} from "../../core/source.ts";
+import type { Outline } from "../../core/summary/archive.ts";
 import { withEntries } from "../../core/with-entries.ts";
 
 /** Frames with no gap among them, read or passed over. */
@@ -60,4 +69,32 @@ export function withGapsInWindow(source: Source): Source {
     yield* gaps.filter(reaches);
   }
   return withEntries(source, entries);
+}
+
+/** By the same rule, for a reader of kept partials, who passes no frames: those beside each gap are looked up. */
+export async function* gapsInWindow(
+  source: Source,
+  gaps: readonly Gap[],
+  selection: Selection,
+): AsyncGenerator<Gap> {
+  const { archive } = source;
+  if (!archive || (selection.fromUs === undefined && selection.toUs === undefined)) return yield* gaps;
+  const outlines = new Map<string, Outline>();
+  for (const device of new Set(gaps.map(({ name }) => name.device)))
+    for (const outline of await archive.outlines(device)) outlines.set(keyOf(outline), outline);
+
+  const amongNeighbours = withEntries(source, async function* ({ wanted } = {}) {
+    for (const gap of gaps) {
+      const { held = [], expired = [] } = outlines.get(keyOf(gap.name)) ?? {};
+      const readable = subtract(subtract(held, expired), [gap.range]);
+      const before = readable.findLast(([, end]) => end <= gap.range[0]);
+      const after = readable.find(([start]) => start >= gap.range[1]);
+      if (before) yield* archive.read(gap.name, [before[1] - 1, before[1]], wanted);
+      yield gap;
+      if (after) yield* archive.read(gap.name, [after[0], after[0] + 1], wanted);
+    }
+  });
+  const asked = new Set<Entry>(gaps);
+  for await (const entry of select(withGapsInWindow(amongNeighbours), selection))
+    if (entry.kind === "gap" && asked.has(entry)) yield entry;
 }

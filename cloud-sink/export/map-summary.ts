@@ -10,6 +10,7 @@ import { Summariser } from "../../core/summary/summariser.ts";
 import { Walk } from "../../core/summary/walk.ts";
 import { correctionFor } from "../../core/timeline.ts";
 import type { ExportOptions } from "./formats.ts";
+import { gapsInWindow } from "./gaps-in-window.ts";
 import { DEVICE, oneKindCheck, SENSOR, SIZE } from "./one-kind.ts";
 import { runSource } from "./run-source.ts";
 import { calibrationWarningOf } from "./values.ts";
@@ -25,7 +26,7 @@ export async function summaryForMap(
   const anchors = archive ? await source.anchors(options.device) : [];
   const walk = new Walk(archive ? options : {}, anchors, { overrides, signal, onFlaw });
   const partials = archive
-    ? keptPartials(archive, walk, options)
+    ? keptPartials(source, archive, walk, options)
     : walk.ofSource(
         runSource(() => runs),
         undefined,
@@ -60,22 +61,15 @@ export async function summaryForMap(
 }
 
 async function* keptPartials(
+  source: Source,
   archive: Archive,
   walk: Walk,
-  { device, fromUs, toUs, onFlaw }: ExportOptions,
+  options: ExportOptions,
 ): AsyncGenerator<PartialSummary> {
   const outlines: Outline[] = [];
-  for (const each of device === undefined ? await archive.devices() : [device])
-    outlines.push(...(await archive.outlines(each)));
-  for (const outline of outlines) {
-    let [start, end] = [Infinity, -Infinity];
-    for await (const partial of walk.ofRange(archive, outline, [0, Infinity], 1)) {
-      [start, end] = [Math.min(start, partial.state.first.seq), partial.state.last.seq + 1];
-      yield partial;
-    }
-    // Those among the frames that were summed up, or next to them.
-    const everything = fromUs === undefined && toUs === undefined;
-    for (const gap of outline.gaps)
-      if (everything || (gap.range[0] <= end && gap.range[1] >= start)) onFlaw?.(gap);
-  }
+  for (const device of options.device === undefined ? await archive.devices() : [options.device])
+    outlines.push(...(await archive.outlines(device)));
+  for (const outline of outlines) yield* walk.ofRange(archive, outline, [0, Infinity], 1);
+  const gaps = outlines.flatMap((outline) => outline.gaps);
+  for await (const gap of gapsInWindow(source, gaps, options)) options.onFlaw?.(gap);
 }

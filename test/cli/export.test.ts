@@ -1,7 +1,8 @@
-import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
+import { filesOfSource } from "../../cli/source-files.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { CALIBRATION, exportBytes, pressuresOf, run, runOf } from "../cloud-sink/export/exporting.ts";
 import { cellsFor, RECORDING } from "../support/frames.ts";
@@ -68,4 +69,32 @@ test("a writer with a footer ends quietly when its reader goes away", async () =
   const running = startMatlink(["export", "spool", "--format", "mcap"], await folderWithSpool());
   running.child.stdout.destroy();
   expect([await running.exited, running.stderr]).toEqual([0, ""]);
+});
+
+test("no output replaces a file in which PATH keeps its frames", async () => {
+  const here = await folderWithSpool();
+  mkdirSync(join(here.cwd, "data"));
+  const kept = ["data/matlink.db", "data/matlink.db-wal", "data/matlink.db.csv"];
+  for (const file of kept) writeFileSync(join(here.cwd, file), "");
+  const data = join(here.cwd, "data");
+  expect(filesOfSource(data)).toEqual([data, join(data, "matlink.db"), join(data, "matlink.db-wal")]);
+
+  const segment = join("spool", readdirSync(join(here.cwd, "spool")).sort()[0]);
+  const before = readFileSync(join(here.cwd, segment));
+  const { code, stderr } = await matlink(["export", "spool", "--output", segment], here);
+  expect([code, stderr]).toEqual([2, expect.stringContaining("is also being read")]);
+  expect(readFileSync(join(here.cwd, segment))).toEqual(before);
+});
+
+test("summary warns only of the gaps in its window, of a spool and of a file", async () => {
+  const here = await folderWithSpool();
+  rmSync(join(here.cwd, "spool", readdirSync(join(here.cwd, "spool")).sort()[1]));
+  writeFileSync(join(here.cwd, "file"), await exportBytes([run(0, 120), run(240, 300)], "ndjson"));
+  const results = await Promise.all(
+    ["spool", "file"].flatMap((path) =>
+      ["01", "02"].map((second) => matlink(["summary", path, "--to", `2026-01-05T10:00:${second}Z`], here)),
+    ),
+  );
+  const told = expect.stringContaining("frames 120-239");
+  expect(results.map(({ stderr }) => stderr)).toEqual(["", told, "", told]);
 });

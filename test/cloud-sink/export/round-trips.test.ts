@@ -1,11 +1,12 @@
 /** What an export keeps for the readers, and what it takes from spools and sinks. */
 import { expect, test, vi } from "vitest";
+import { gapsInWindow } from "../../../cloud-sink/export/gaps-in-window.ts";
 import { SqliteStore } from "../../../cloud-sink/store/sqlite-store.ts";
 import { Indexer } from "../../../cloud-sink/summary/indexer.ts";
 import { UNITS } from "../../../core/calibration.ts";
 import { ofSensor } from "../../../device/files/sensor-choice.ts";
 import { readFile } from "../../device/files/read-file.ts";
-import { NAME, START_US } from "../../support/frames.ts";
+import { collect, NAME, START_US } from "../../support/frames.ts";
 import { batchPayload, openReceiver } from "../../support/sinks.ts";
 import { framesOnly } from "../../support/summaries.ts";
 import { exportBytes, run } from "./exporting.ts";
@@ -59,12 +60,15 @@ test.each([
   for (const start of [0, 20, 40]) await sink.deliver("frames", batchPayload(start, start + 10));
   const gap = (range) => ({ kind: "gap", name: NAME, state: "absent", range });
   const file = [run(0, 10), gap([10, 20]), run(20, 30), gap([30, 40]), run(40, 50)];
+  const [fromUs, toUs] = [from, to].map((seq) => START_US + seq * 10_000);
   for (const source of [sink.source, file]) {
     const flaws = [];
-    const [fromUs, toUs] = [from, to].map((seq) => START_US + seq * 10_000);
     await exportBytes(source, "csv", { fromUs, toUs, onFlaw: (flaw) => flaws.push(flaw) });
     expect(flaws.map(({ range }) => range[0])).toEqual(starts);
   }
+  const [{ gaps }] = await sink.source.archive.outlines(NAME.device);
+  const lookedUp = await collect(gapsInWindow(sink.source, gaps, { fromUs, toUs }));
+  expect(lookedUp.map(({ range }) => range[0])).toEqual(starts);
 });
 
 test("a sink's two sensors make no one picture, and --sensor chooses", async () => {
@@ -95,10 +99,12 @@ test("a png of a sink comes from its kept partials, and is the one that the fram
   const expected = await exportBytes(framesOnly(sink.source), "png", options);
   const read = vi.spyOn(sink.source.archive, "read");
   expect(await exportBytes(sink.source, "png", options)).toEqual(expected);
-  // Only the blocks that the window's two ends cut.
+  // Only the blocks that the window's two ends cut, and a frame on each side of the gap.
   expect(read.mock.calls.map(([, range]) => range)).toEqual([
     [0, 2048],
     [6144, 9000],
+    [7999, 8000],
+    [8500, 8501],
   ]);
   expect(flaws).toEqual([]);
 });
