@@ -43,7 +43,8 @@ export async function audit(source: Source, device?: string): Promise<Audit> {
   const damage: Audit["damage"] = [];
   let whole = true;
   const auditOf = ({ device, recording }: RecordingName): RecordingAudit => {
-    const fresh: RecordingAudit = {
+    const key = keyOf({ device, recording });
+    const found = byKey.get(key) ?? {
       device,
       recording,
       frames: 0,
@@ -53,8 +54,8 @@ export async function audit(source: Source, device?: string): Promise<Audit> {
       expired: [],
       lost: [],
     };
-    if (!byKey.has(keyOf(fresh))) byKey.set(keyOf(fresh), fresh);
-    return byKey.get(keyOf(fresh)) ?? fresh;
+    byKey.set(key, found);
+    return found;
   };
 
   for await (const entry of select(source, { device })) {

@@ -6,7 +6,8 @@ const round = (value: number): number => Number(value.toPrecision(4));
 /** A line for each figure that the summary has. */
 export function describeSummary(summary: Summary): string {
   const { device, frames, unit, peakPressure, meanPressure, coverage, centreOfPressure: centre } = summary;
-  if (peakPressure === null || meanPressure === null) return "No frames match.";
+  if (peakPressure === null || meanPressure === null)
+    return "No frames match. `matlink verify` lists the devices and times that there are.";
   const row = (
     label: string,
     value: number | null | undefined,
@@ -22,6 +23,10 @@ export function describeSummary(summary: Summary): string {
           ["To", summary.to],
         ]
       : [["Times", "unknown; give the rate with --hz"]]),
+    // Frames with times have a duration, unless they share those times.
+    ...(summary.from && summary.coveredS === undefined
+      ? [["Sensors", "several; choose one with --sensor for figures by time and position"]]
+      : []),
     ...row(
       "Coverage",
       coverage,
@@ -62,7 +67,12 @@ export function describeSummary(summary: Summary): string {
       summary.movements,
       (count) => `${formatCount(count)}, with ${plural(summary.repositionings ?? 0, "repositioning")}`,
     ),
-    ...row("Same posture", summary.sinceRepositioningS, (time) => `the last ${formatDuration(time)}`),
+    // The events take a second to call a mat vacant.
+    ...row(
+      "Same posture",
+      summary.occupied ? summary.sinceRepositioningS : null,
+      (time) => `the last ${formatDuration(time)}`,
+    ),
   ];
   return rows.map(([label, value]) => `${label?.padEnd(14)}${value}`).join("\n");
 }
