@@ -42,7 +42,7 @@ export async function summaryForMap(
         throw new UsageError(`The map ${map} needs the frames' times, and the file has none. Give --hz.`);
       if (map === "above-threshold" && gauge.threshold === undefined)
         throw new UsageError(
-          "The map above-threshold needs a threshold, and counts have none by default. Give one.",
+          "The map above-threshold needs a threshold, and counts have none by default. Give --threshold.",
         );
       const { device, clock, timeConfirmed } = gauge.fields;
       const known = anchors.filter((each) => each.device === device).map(({ anchor }) => anchor);

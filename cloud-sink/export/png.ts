@@ -46,7 +46,9 @@ function chooseMap(
   if (name === "integral" && maps.pressureTimeIntegral)
     return { title: "pressure-time integral", unit: `${unit} s`, rows: maps.pressureTimeIntegral };
   if (threshold === undefined || !maps.aboveThresholdS)
-    throw new UsageError("The recordings have different thresholds. Give one for the map above-threshold.");
+    throw new UsageError(
+      "The recordings have different thresholds. Give --threshold for the map above-threshold.",
+    );
   return {
     title: `time above ${Number(threshold.toPrecision(4))} ${unit}`,
     unit: "s",
