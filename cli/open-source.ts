@@ -21,6 +21,11 @@ export async function withSource<Result>(
   const shows = process.stderr.isTTY && logFormat !== "json" && logLevel !== "warn" && logLevel !== "error";
   const progress = shows ? new Progress({ columns: process.stderr.columns, write: draw }) : undefined;
   const source = await openSource(invocation, progress);
+  const { cellPitch, fileUnit, hz, start } = invocation.settings;
+  if (source.kind !== "file" && (cellPitch ?? fileUnit ?? hz ?? start) !== undefined)
+    invocation.log.warn(
+      `--cell-pitch, --file-unit, --hz and --start are for files, and are not used on a ${source.kind}.`,
+    );
   return use(progress ? counted(source, progress) : source).finally(() => {
     progress?.clear();
     return source.close();
@@ -103,7 +108,8 @@ async function openFolder(path: string): Promise<Source> {
   if (spools.length > 0)
     throw new UsageError(`${path} is not a spool, but holds some. Name one: ${spools.join(", ")}`);
   throw new UsageError(
-    `${path} is neither a spool nor a sink's data folder: it has no segments and no ${STORE_FILE}.`,
+    `${path} is neither a spool nor a sink's data folder: it has no segments and no ${STORE_FILE}.` +
+      (names.length > 0 ? " To read a recording file in it, name that file." : ""),
   );
 }
 

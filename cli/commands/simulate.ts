@@ -21,6 +21,7 @@ import { accept } from "../config/settings.ts";
 import { withSource } from "../open-source.ts";
 import { describePath } from "../open-store.ts";
 import { overwriteProblems, writeOutput } from "../output.ts";
+import { filesOfSource } from "../source-files.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
 import { plural } from "../terminal/wording.ts";
@@ -42,7 +43,7 @@ export async function run(invocation: Invocation): Promise<number> {
   if (output !== undefined && output !== "-" && (!path || loop) && duration === undefined) {
     problems.push("--duration: is required, or the file would never end");
   }
-  problems.push(...overwriteProblems({ output }, [path, name, invocation.configPath]));
+  problems.push(...overwriteProblems({ output }, [...filesOfSource(path), name, invocation.configPath]));
   const settings = accept(invocation);
   const profileFor = (size: Partial<Size>): Profile => {
     const profile = checkProfile(name, { ...SIMULATED_SIZE, ...written, ...size }, invocation);
