@@ -65,6 +65,10 @@ export class SerialMat implements Mat {
   /** The first cause of the silence under way. */
   #silence: string | undefined;
   #lastSilence: MatHealth["lastSilence"];
+  /** The log has said that an open port brings no frames, and owes the news that it does. */
+  #warnedOfSilence = false;
+  /** Reading starts in the middle of a frame, which is no fault and would mislead as the one sample logged. */
+  #mayBeMidFrame = true;
 
   constructor(options: SerialMatOptions) {
     this.#options = options;
@@ -131,6 +135,8 @@ export class SerialMat implements Mat {
           const durationMs = Math.round((arrivalUs - this.#lastFrameUs) / 1000);
           this.#lastSilence = { problem: this.#silence, durationMs };
         }
+        if (this.#warnedOfSilence) log.info(`${path}: frames are arriving.`);
+        this.#warnedOfSilence = this.#mayBeMidFrame = false;
         this.#silence = undefined;
         this.#lastFrameUs = arrivalUs;
         const times = this.#pacer.stamp(frames.length, arrivalUs);
@@ -139,7 +145,8 @@ export class SerialMat implements Mat {
       skipped: (byteCount) => (counts.skippedBytes += byteCount),
       bad: (problem, sample) => {
         counts.badFrames++;
-        badInput.warn(() => `${path}: skipped ${problem}: ${previewBytes(sample)}`);
+        if (!this.#mayBeMidFrame) badInput.warn(() => `${path}: skipped ${problem}: ${previewBytes(sample)}`);
+        this.#mayBeMidFrame = false;
       },
       lost: (frameCount) => {
         counts.wireLostFrames = (counts.wireLostFrames ?? 0) + frameCount;
@@ -166,12 +173,16 @@ export class SerialMat implements Mat {
       });
       if (this.#stopped) return;
       this.#silence ??= this.#problem;
-      if (this.#problem !== logged || this.#lastFrameUs !== lastFrameUs)
-        log.warn(`${given}: ${this.#problem} Trying again.`);
+      const isDead = this.#problem.startsWith(DEAD);
+      const isNews = isDead
+        ? !this.#warnedOfSilence
+        : this.#problem !== logged || this.#lastFrameUs !== lastFrameUs;
+      if (isNews) log.warn(`${given}: ${this.#problem} Trying again.`);
       logged = this.#problem;
+      this.#warnedOfSilence = isDead;
 
       // It has had its time to boot, and a pause here would only be a chance to miss its next frame.
-      if (this.#problem.startsWith(DEAD)) continue;
+      if (isDead) continue;
       // Each opening reboots an Arduino, so the same device is never opened faster than it boots.
       const opened = this.#opens > opensBefore;
       do await this.#sleep(RETRY_MS);
@@ -202,6 +213,7 @@ export class SerialMat implements Mat {
     const port = heard?.port ?? (await openPort(path, profile, portListener));
     const connection = new Connection(port, profile, listener, monotonicUs);
     this.#connection = connection;
+    this.#mayBeMidFrame = true;
     this.#counts.reconnects = this.#opens++;
     if (heard) connection.replay(heard.reads, heard.sinceUs);
     // A mat that stays silent is opened again and again, which is no news.
@@ -234,12 +246,26 @@ export class SerialMat implements Mat {
       const limitUs = connection.watchdog.deadAfterUs + (profile.bootMs + profile.pollMs) * 1000;
       if (connection.lastFrameUs > -Infinity) this.#silence ??= this.#silenceOf(connection);
       const moved = quietUs > WATCH_MS * 1000 && this.#ports.identityOf(watched) !== identity;
-      if (moved) end(UNPLUGGED);
-      else if (quietUs > limitUs) end(`${DEAD}${this.#hintFor("no frames")}`);
-      else if (nowUs - surveyedUs > SURVEY_US) {
+      if (moved) return end(UNPLUGGED);
+      if (quietUs > limitUs) return end(`${DEAD}${this.#hintFor("no frames")}`);
+      this.#warnIfFrameless(connection, nowUs);
+      if (nowUs - surveyedUs > SURVEY_US) {
         surveyedUs = nowUs;
         this.#locator.remember(node);
       }
     }, WATCH_MS);
+  }
+
+  /** A wrong baud rate or profile may bring bytes for ever, and not one of them that a framer calls bad. */
+  #warnIfFrameless(connection: Connection, nowUs: number): void {
+    const { path, profile, log } = this.#options;
+    const framelessUs = nowUs - Math.max(connection.lastFrameUs, connection.openedUs);
+    const patienceUs = connection.watchdog.silentAfterUs + (profile.bootMs + profile.pollMs) * 1000;
+    if (this.#warnedOfSilence || framelessUs <= patienceUs) return;
+    this.#warnedOfSilence = true;
+    const advice = `To learn more, stop this and run \`matlink probe ${path}\`.`;
+    log.warn(
+      `${path}: no frame for ${Math.round(framelessUs / 1e6)} s: ${this.#silenceOf(connection)} ${advice}`,
+    );
   }
 }

@@ -160,6 +160,43 @@ test("a mat that stays silent for an hour makes two log lines", async () => {
   expect([rig.opens.length > 100, rig.log.lines.length]).toEqual([true, 2]);
 });
 
+test.each([
+  ["nothing", STREAMING, "", "the port is open but nothing arrives"],
+  ["no answer", POLLED, "", "the mat does not answer polls"],
+  ["a wrong baud rate's bytes", { framing: "text", rows: 9, cols: 9 }, "00 80 F8", "Check the baud rate"],
+])("%s in place of frames is logged within 10 s, with the cause", async (_, profile, bytes, cause) => {
+  const rig = await bench(profile);
+  for (let tick = 0; tick < 100; tick++) {
+    if (bytes) rig.send(bytes);
+    await wait(100);
+  }
+  expect(rig.log.lines.slice(1)).toEqual([expect.stringMatching(`no frame for 9 s: .*${cause}`)]);
+});
+
+test("the log says when frames give way to noise, once, and when they are back", async () => {
+  const rig = await bench(STREAMING);
+  await rig.stream(200, 10);
+  for (let tick = 0; tick < 300; tick++) {
+    rig.send("00");
+    await wait(100);
+  }
+  await rig.stream(200, 10);
+  expect(rig.log.lines.slice(1).filter((line) => !line.includes("skipped"))).toEqual([
+    expect.stringContaining("bytes arrive but make no frame"),
+    "/dev/mat: frames are arriving.",
+  ]);
+});
+
+test("the half frame in which reading starts is counted and not logged, and later ones are logged", async () => {
+  const rig = await bench(STREAMING);
+  rig.send("01 AB");
+  await rig.stream(3, 10);
+  expect([rig.mat.health().badFrames, rig.log.lines.length]).toEqual([1, 1]);
+  rig.send("01 AB");
+  await rig.stream(3, 10);
+  expect(rig.log.lines.slice(1)).toEqual([expect.stringContaining("skipped")]);
+});
+
 test("a port that hangs up as soon as it opens is not opened faster than the mat boots", async () => {
   const rig = await bench(STREAMING);
   for (let tick = 0; tick < 100; tick++) {
