@@ -8,10 +8,12 @@ import type { CommandListener, Outlet } from "./outlet.ts";
 /**
  * Copies stdin to the pty and the pty to stdout. On stderr it gives the pty's name, then "open" once a
  * reader has had time to set the port up, which flushes it. With no reader, bytes are dropped, as on a wire.
+ * It ignores the signals that go to a whole process group, or its end would pass for a failure.
  */
 const RELAY = `
 import array, fcntl, os, pty, select, signal, sys, termios, time, tty
 signal.signal(signal.SIGINT, signal.SIG_IGN)
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
 mat, host = pty.openpty()
 tty.setraw(host)
 name = os.ttyname(host)
@@ -72,14 +74,14 @@ export async function openVirtualPort(
     if (!name.startsWith("/dev/")) throw new Error(NO_PYTHON);
     makeLink(name, link);
   } catch (error) {
-    relay.kill();
+    relay.kill("SIGKILL");
     throw error;
   }
   const failure = new Error(`${link}: the virtual port has closed.`);
   const ready = nextLine().then((line) => (line === "open" ? undefined : Promise.reject(failure)));
   // The play may be stopped before it ever waits for this.
   ready.catch(() => undefined);
-  signal.addEventListener("abort", () => relay.kill(), { once: true });
+  signal.addEventListener("abort", () => relay.kill("SIGKILL"), { once: true });
   return {
     ready,
     write: (bytes) =>
@@ -100,8 +102,12 @@ function makeLink(name: string, link: string): void {
   try {
     symlinkSync(name, link);
   } catch (error) {
-    const problem = codeOf(error) === "EEXIST" ? "exists already. Choose another name." : messageOf(error);
-    throw new UsageError(`--link: ${link} ${problem}`);
+    const problems: Record<string, string> = {
+      EEXIST: "exists already. Choose another name.",
+      ENOENT: "is in a folder that does not exist.",
+      EACCES: "is in a folder that this user may not write to.",
+    };
+    throw new UsageError(`--link: ${link} ${problems[String(codeOf(error))] ?? messageOf(error)}`);
   }
 }
 
