@@ -1,14 +1,11 @@
-import { chown, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
+import { chmod, chown, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
 import { isMap, isSeq, parseDocument, YAMLMap } from "yaml";
 import type { CalibrationSettings } from "../../core/calibration.ts";
 import { readYamlText } from "../config/yaml-file.ts";
-import { formatYaml } from "../config/yaml-output.ts";
+import { AS_TYPED, formatYaml, LAYOUT } from "../config/yaml-output.ts";
 import { pairIn } from "../config/yaml-pair.ts";
 
 const KEY = "calibrationConfiguration";
-
-/** Under this schema every value is text, so that `device: 007` is written back as it was typed. */
-const AS_TYPED = { schema: "failsafe" } as const;
 
 /** Puts a calibration into a configuration file, or into one of its `mats`, and keeps the rest and its comments. */
 export async function saveCalibration(
@@ -27,7 +24,7 @@ export async function saveCalibration(
   const pair = pairIn(owner, KEY);
   if (pair) pair.value = value;
   else owner.set(KEY, value);
-  await replaceFile(path, document.toString({ lineWidth: 0, flowCollectionPadding: false }));
+  await replaceFile(path, document.toString(LAYOUT));
 }
 
 /** The file may hold a password and belong to the gateway's user, so it keeps its mode and owner. */
@@ -38,6 +35,8 @@ async function replaceFile(path: string, text: string): Promise<void> {
   try {
     await writeFile(unfinished, text, { mode, flush: true });
     await chown(unfinished, uid, gid);
+    // The umask has narrowed it, and may have shut the gateway's group out.
+    await chmod(unfinished, mode);
     await rename(unfinished, target);
   } finally {
     await rm(unfinished, { force: true });

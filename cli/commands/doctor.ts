@@ -20,6 +20,7 @@ import { planMats } from "./gateway.ts";
 const WAIT_MS = 10_000;
 
 export async function run(invocation: Invocation, machine = new Machine()): Promise<number> {
+  if (process.stderr.isTTY) console.error("Checking. With a mat that brings no frames, this takes a minute.");
   const checks = await examine(invocation, machine);
   const healthy = checks.every(({ outcome }) => outcome !== "fail");
   console.log(invocation.settings.json ? JSON.stringify({ healthy, checks }) : describeChecks(checks));

@@ -1,11 +1,8 @@
 import { setMaxListeners } from "node:events";
-import { statSync } from "node:fs";
 import { readdir } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
-import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
-import { LIMITS } from "../../core/limits.ts";
+import { UsageError } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
-import { checkStorableHeader } from "../../core/storable.ts";
 import type { BrokerAccess } from "../../core/wire/broker-access.ts";
 import type { Mat } from "../../device/mat.ts";
 import { Gateway, type GatewayOptions } from "../../edge/gateway.ts";
@@ -21,6 +18,7 @@ import { checkEachMat } from "../config/mat-list.ts";
 import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
 import { summarySettingsIn } from "../config/options/summary.ts";
 import type { Settings } from "../config/options.ts";
+import { calibrationDoubts, headerProblems, spoolProblems } from "../config/recording-checks.ts";
 import { accept, type CheckedSettings } from "../config/settings.ts";
 import type { GatewayServer } from "../http/serve-gateway.ts";
 import { prefixed } from "../log.ts";
@@ -47,6 +45,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const plans = await planMats(invocation);
   const httpAccess = await readHttpAccess(invocation);
   const { spool, check } = accept(invocation);
+  for (const doubt of new Set(plans.flatMap(({ settings }) => calibrationDoubts(settings)))) log.warn(doubt);
   if (check) return 0;
   if (invocation.mats && spool !== undefined) await warnOfEarlierSpool(spool, log);
 
@@ -76,7 +75,7 @@ export async function run(invocation: Invocation): Promise<number> {
 export function planMats(invocation: CheckedSettings): Promise<Plan[]> {
   return checkEachMat(withBoardDevice(invocation), async (checked) => {
     const mat = await resolveMat(checked);
-    checked.problems.push(...otherProblems(checked.settings));
+    checked.problems.push(...spoolProblems(checked.settings), ...headerProblems(checked.settings));
     if (checked.settings.homeAssistant && !checked.settings.broker && !checked.faulty.has("broker"))
       checked.problems.push("--home-assistant: needs a --broker");
     const access = await checkBrokerAccess(checked, checked.settings.device);
@@ -134,40 +133,6 @@ async function warnOfEarlierSpool(spool: string, log: Log): Promise<void> {
   log.warn(
     `${spool} holds segments that belong to no listed mat. Send them with \`matlink upload\`, then remove them.`,
   );
-}
-
-function otherProblems({
-  spool,
-  calibrationConfiguration,
-  representationConfiguration,
-}: Partial<Settings>): string[] {
-  const problems: string[] = [];
-  if (spool !== undefined && isBlockedByFile(spool))
-    problems.push(`--spool: ${spool} is a file, or is inside one`);
-  if (
-    Buffer.byteLength(JSON.stringify([calibrationConfiguration, representationConfiguration])) >
-    LIMITS.headerBytes - 1000
-  ) {
-    problems.push(
-      `calibrationConfiguration and representationConfiguration: over ${LIMITS.headerBytes} bytes`,
-    );
-  } else {
-    try {
-      checkStorableHeader({ calibrationConfiguration, representationConfiguration });
-    } catch (error) {
-      problems.push(messageOf(error));
-    }
-  }
-  return problems;
-}
-
-/** Any other trouble with the folder may pass, so the gateway starts and keeps trying. */
-function isBlockedByFile(path: string): boolean {
-  try {
-    return !statSync(path).isDirectory();
-  } catch (error) {
-    return codeOf(error) === "ENOTDIR";
-  }
 }
 
 function gatewayOptions(settings: GatewaySettings, mat: Mat, log: Log): GatewayOptions {

@@ -1,5 +1,6 @@
-import { createReadStream } from "node:fs";
+import { createReadStream, existsSync } from "node:fs";
 import { realpath, stat } from "node:fs/promises";
+import { dirname } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, UsageError } from "../../core/errors.ts";
@@ -44,6 +45,11 @@ export async function run(invocation: Invocation): Promise<number> {
   const given = await givenProfile(invocation);
   const { output, save } = invocation.settings;
   invocation.problems.push(...overwriteProblems({ output, save }, [invocation.path, invocation.configPath]));
+  // Known now, and not after a minute of listening and pressing corners.
+  for (const [key, file] of Object.entries({ output, save })) {
+    if (file !== undefined && !existsSync(dirname(file)))
+      invocation.problems.push(`--${key}: the folder of ${file} does not exist`);
+  }
   const settings = accept(invocation);
   const ports = await listPorts();
   const onUsb = ports.filter(({ adapter }) => adapter !== "");
@@ -97,6 +103,8 @@ async function givenProfile(invocation: Invocation): Promise<Given | undefined> 
 
 async function probeCapture(path: string, settings: Settings, given: Given | undefined): Promise<Probed> {
   const bytes = await buffer(createReadStream(path, { end: CAPTURE_BYTES - 1 }));
+  if (bytes.length === 0)
+    throw new Error(`${path} is an empty file. Name a serial port, or a capture of one.`);
   const finding = (given?.identify ?? recognise)(bytes, settings);
   if (!finding) throw new Error(`${path}: ${explainNoFinding({ bytes }, given?.written)}`);
   const notes = ["A capture holds neither the baud rate nor the frame rate.", UNORIENTED];

@@ -6,6 +6,7 @@ import { UsageError } from "../../core/errors.ts";
 import { GATEWAY_OPTIONS, type Invocation } from "../command-table.ts";
 import { readHttpAccess } from "../config/http-access.ts";
 import { OPTIONS, variableOf } from "../config/options.ts";
+import { calibrationDoubts } from "../config/recording-checks.ts";
 import { accept } from "../config/settings.ts";
 import { CARD_FOLDER, readBootPartition, writeBootPartition } from "../provision/boot-partition.ts";
 import { cardSettings } from "../provision/card-settings.ts";
@@ -34,13 +35,14 @@ export async function run(invocation: Invocation): Promise<number> {
 
 /** Whatever the gateway would refuse is refused now, and not on a Pi that has no screen. */
 async function checkAsGateway(invocation: Invocation): Promise<void> {
-  const { settings, mats } = invocation;
+  const { settings, mats, log } = invocation;
   // A card's own board will name it.
   const device = mats || settings.here ? {} : { device: "board" };
   const onPi = { ...invocation, settings: { ...PI_DEFAULTS, ...device, ...settings } };
-  await planMats(onPi);
+  const plans = await planMats(onPi);
   await readHttpAccess(onPi);
   accept(onPi);
+  for (const doubt of new Set(plans.flatMap((plan) => calibrationDoubts(plan.settings)))) log.warn(doubt);
 }
 
 async function prepareCard(

@@ -1,7 +1,7 @@
 /** The mats of one call: those of the file's `mats` list, or the one that the options describe. */
 import { realpathSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
-import { SIMULATED_SOURCE } from "./mat-settings.ts";
+import { isSimulated } from "./mat-settings.ts";
 import type { Settings } from "./options.ts";
 import type { CheckedSettings, ListedMat } from "./settings.ts";
 
@@ -51,7 +51,7 @@ function clashes(mat: Partial<Settings>, earlier: Partial<Settings>): string[] {
   const other = earlier.device ?? "an earlier mat";
   if (mat.device !== undefined && mat.device === earlier.device)
     found.push(`device: ${mat.device} is listed twice`);
-  if (mat.source && earlier.source && mat.source.toLowerCase() !== SIMULATED_SOURCE) {
+  if (mat.source && earlier.source && !isSimulated(mat.source)) {
     if (realPathOf(mat.source) === realPathOf(earlier.source))
       found.push(`source: ${mat.source} is also the port of ${other}`);
   }

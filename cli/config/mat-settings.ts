@@ -7,7 +7,10 @@ import type { Profile } from "../../device/profile.ts";
 import { checkProfile, loadProfile } from "./profile-settings.ts";
 import type { CheckedSettings } from "./settings.ts";
 
-export const SIMULATED_SOURCE = "simulated";
+/** Whether --source names the simulated mat, and no port. */
+export function isSimulated(source: string | undefined): boolean {
+  return source?.toLowerCase() === "simulated";
+}
 
 /** A port with no profile given. Its calibration can be checked only once its size has been heard. */
 export interface UnknownMat extends SizeHint {
@@ -36,7 +39,7 @@ export async function resolveMat(checked: CheckedSettings): Promise<MatSettings 
     const misfit = misfitOf(calibration, size.rows * size.cols);
     if (misfit) checked.problems.push(`calibrationConfiguration: ${misfit}`);
   };
-  if (path?.toLowerCase() === SIMULATED_SOURCE) {
+  if (isSimulated(path)) {
     const size = { rows: rows ?? 32, cols: cols ?? 32 };
     if (size.rows * size.cols > LIMITS.cellsPerFrame) {
       checked.problems.push(`--rows × --cols: must be at most ${LIMITS.cellsPerFrame}`);

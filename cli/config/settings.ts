@@ -3,6 +3,7 @@ import * as v from "valibot";
 import { messageOf, UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import { describeIssue } from "../../core/validate.ts";
+import { PROFILE_KEYS } from "../../device/profile.ts";
 import { hideSecrets } from "../hide-secrets.ts";
 import type { OptionSpec } from "./option-spec.ts";
 import { flagOf, OPTIONS, type OptionKey, type Settings, variableOf } from "./options.ts";
@@ -175,7 +176,9 @@ function layerOf(entries: readonly YamlEntry[], path: string, problems: string[]
   for (const entry of entries) {
     const origin = `${path}, line ${entry.line}: ${previewText(hideSecrets(entry.key))}`;
     const key = (Object.keys(OPTIONS) as OptionKey[]).find((known) => sameKey(known, entry.key));
-    if (!key) problems.push(`${origin}: is not a known key`);
+    if (!key && PROFILE_KEYS.some((known) => sameKey(known, entry.key)))
+      problems.push(`${origin}: belongs in a profile, which is a file of its own that --profile names`);
+    else if (!key) problems.push(`${origin}: is not a known key`);
     else if (given.has(key)) problems.push(`${origin}: is given twice`);
     else if (entry.value !== null) {
       given.set(key, {

@@ -3,10 +3,22 @@ import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { utf16EncodingOf } from "../../device/files/lines.ts";
 
+const READ_FAULTS: Readonly<Record<string, string>> = {
+  ENOENT: "no such file",
+  ENOTDIR: "no such file",
+  EISDIR: "is a folder. Give the path of a file",
+  EACCES: "permission denied. Let the user that runs matlink read the file",
+};
+
+/** Why a file that the user named could not be read. */
+export function readFaultOf(error: unknown): string {
+  return READ_FAULTS[String(codeOf(error))] ?? messageOf(error);
+}
+
 /** A small file as any editor may have saved it, with LF line ends. Bytes that are not UTF-8 become U+FFFD. */
 export async function readTextFile(path: string): Promise<string> {
   const bytes = await readSmallFile(path, LIMITS.configBytes).catch((error: unknown) => {
-    throw new UsageError(`${path}: ${codeOf(error) === "ENOENT" ? "no such file" : messageOf(error)}`);
+    throw new UsageError(`${path}: ${readFaultOf(error)}`);
   });
   // Text pasted from a web page has no-break spaces.
   return textOf(bytes).replaceAll("\u00A0", " ");

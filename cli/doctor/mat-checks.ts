@@ -6,7 +6,7 @@ import type { Log } from "../../core/log.ts";
 import type { BrokerAccess } from "../../core/wire/broker-access.ts";
 import { parseStatus, type ReportedStatus } from "../../core/wire/status.ts";
 import { askHolder, isLocked } from "../../edge/spool/lock.ts";
-import { type MatSettings, SIMULATED_SOURCE } from "../config/mat-settings.ts";
+import { isSimulated, type MatSettings } from "../config/mat-settings.ts";
 import type { Settings } from "../config/options.ts";
 import { type Contact, checkTls, contactBroker, contactByGateway } from "./broker-checks.ts";
 import { framesByGateway, type Hearing, listenForFrames } from "./frames-check.ts";
@@ -56,10 +56,7 @@ export async function checkMat(patient: Patient, around: Surroundings): Promise<
   const { source, spool, access } = settings;
   const { machine, service } = around;
   const { runs, status } = await askGateway(patient, around.waitMs);
-  const port =
-    source === undefined || source.toLowerCase() === SIMULATED_SOURCE
-      ? undefined
-      : lookAtPort(source, machine);
+  const port = source === undefined || isSimulated(source) ? undefined : lookAtPort(source, machine);
   const portVerdicts = port && {
     port: checkPort(port, runs, machine),
     ModemManager: checkModemManager(port, machine),

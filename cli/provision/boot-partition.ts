@@ -24,7 +24,9 @@ export interface BootPartition {
 /** Reads all that it needs, so that a card that cannot be prepared is left as it was. */
 export async function readBootPartition(path: string): Promise<BootPartition> {
   const listed = await readdir(path).catch((error: unknown) => {
-    throw new UsageError(`${path}: ${codeOf(error) === "ENOENT" ? "no such folder" : messageOf(error)}`);
+    const isMissing = codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
+    const advice = `no such folder. Name the card's "bootfs" volume, once it is mounted.`;
+    throw new UsageError(`${path}: ${isMissing ? advice : messageOf(error)}`);
   });
   const names = listed.map((name) => name.toLowerCase());
   if (!names.includes("cmdline.txt") || !names.includes("config.txt")) {

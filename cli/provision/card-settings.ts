@@ -7,15 +7,13 @@ import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
 import type { OptionSpec } from "../config/option-spec.ts";
 import { flagOf, OPTIONS, type OptionKey } from "../config/options.ts";
 import { readYamlText } from "../config/yaml-file.ts";
+import { AS_TYPED, LAYOUT } from "../config/yaml-output.ts";
 import { pairIn } from "../config/yaml-pair.ts";
 import { PI_DEFAULTS } from "./service-limits.ts";
 
 export const CONFIG_NAME = "matlink.yaml";
 
 const PI_FOLDER = "/etc/matlink";
-
-/** Under this schema every value is text, so that `device: 007` is written as it was typed. */
-const AS_TYPED = { schema: "failsafe" } as const;
 
 const HEADING = ` A gateway's options. \`matlink gateway --help\` lists them.
  The next boot moves this file, and those beside it, to ${PI_FOLDER}.`;
@@ -63,10 +61,7 @@ export async function cardSettings({ keys, typed, configPath }: CardCall): Promi
     files.set(name, await readFile(path));
     put(map, key, `${PI_FOLDER}/${name}`);
   }
-  return files.set(
-    CONFIG_NAME,
-    Buffer.from(document.toString({ lineWidth: 0, flowCollectionPadding: false })),
-  );
+  return files.set(CONFIG_NAME, Buffer.from(document.toString(LAYOUT)));
 }
 
 /** Whether `cardSettings` could have given a file this name. */

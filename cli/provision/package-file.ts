@@ -3,7 +3,8 @@ import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
-import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
+import { UsageError } from "../../core/errors.ts";
+import { readFaultOf } from "../config/text-file.ts";
 import { VERSION } from "../version.ts";
 import { PACKAGES_FOLDER } from "./own-files.ts";
 
@@ -23,9 +24,7 @@ export async function readPackage(
 ): Promise<PackageFile> {
   const path = given ?? findPackage(architecture);
   const bytes = await readFile(path).catch((error: unknown) => {
-    throw new UsageError(
-      `--package: ${path}: ${codeOf(error) === "ENOENT" ? "no such file" : messageOf(error)}`,
-    );
+    throw new UsageError(`--package: ${path}: ${readFaultOf(error)}`);
   });
   const control = controlOf(bytes);
   const [name, version, built] = ["Package", "Version", "Architecture"].map(

@@ -2,7 +2,7 @@
 
 import { posix } from "node:path";
 import { isLoopback } from "../../core/loopback.ts";
-import { SIMULATED_SOURCE } from "../config/mat-settings.ts";
+import { isSimulated } from "../config/mat-settings.ts";
 import type { Settings } from "../config/options.ts";
 import type { CheckedSettings } from "../config/settings.ts";
 
@@ -49,7 +49,7 @@ export function doubtsAsService(call: CheckedSettings): string[] {
 
 /** COM3 is Windows's name for one, and /dev/cu.usbserial and /dev/tty.usbserial are macOS's. */
 function couldBePortOfPi(source: string): boolean {
-  if (source.toLowerCase() === SIMULATED_SOURCE) return true;
+  if (isSimulated(source)) return true;
   return posix.isAbsolute(source) && !/^\/dev\/(cu|tty)\./.test(source);
 }
 

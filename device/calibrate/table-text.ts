@@ -13,10 +13,10 @@ export interface ImportedTable {
 /** A longer name comes before one that it holds. */
 const UNIT_NAMES: readonly (readonly [name: RegExp, kPa: number])[] = [
   [/mm ?hg/i, KPA_PER_UNIT.mmHg],
-  [/k(ilo)?[ _-]?pa/i, 1],
-  [/(?<![a-z])psi(?![a-z])/i, 6.894757],
-  [/(?<![a-z])n ?\/ ?cm/i, 10],
-  [/(?<![a-z]|\b[a-z][ _-])pa(?![a-z])/i, 0.001],
+  [/k(ilo)?[ _-]?pa/i, KPA_PER_UNIT.kPa],
+  [/(?<![a-z])psi(?![a-z])/i, KPA_PER_UNIT.psi],
+  [/(?<![a-z])n ?\/ ?cm/i, KPA_PER_UNIT["N/cm2"]],
+  [/(?<![a-z]|\b[a-z][ _-])pa(?![a-z])/i, KPA_PER_UNIT.Pa],
 ];
 
 const COUNTS_NAME = /count|raw|adc|digital|reading/i;

@@ -66,6 +66,7 @@ test.each([
   ["simulate --output out", "--duration: is required"],
   ["simulate --link a --port b --speed 0", "2 problems"],
   ["simulate in.ndjson --profile gd32", "in.ndjson is 1×1, and this profile sends 16×8"],
+  ["probe port --output nowhere/mat.yaml", "--output: the folder of nowhere/mat.yaml does not exist"],
   ["calibrate", "--source: is required"],
   ["calibrate --table in.ndjson --cell-pitch 2,5", "2 problems"],
 ])("%s exits 2", async (line, message) => {
@@ -157,7 +158,7 @@ test("calibrate puts a table into one listed mat, and keeps the rest of the file
     "c.yaml": `${head}    calibration-configuration:\n      tare: [1, 2]\n${tail}`,
     "t.csv": "counts,mmHg\n0,0\n900,200\n",
   });
-  chmodSync(join(cwd, "c.yaml"), 0o600);
+  chmodSync(join(cwd, "c.yaml"), 0o660);
   expect((await run("calibrate --config c.yaml --table t.csv")).stderr).toContain(
     "--device: is required, to choose from 007, 008",
   );
@@ -166,7 +167,7 @@ test("calibrate puts a table into one listed mat, and keeps the rest of the file
   expect([saved.startsWith(head), saved.endsWith(tail), statSync(join(cwd, "c.yaml")).mode & 0o777]).toEqual([
     true,
     true,
-    0o600,
+    0o660,
   ]);
   expect(parse(saved).mats[0]["calibration-configuration"]).toEqual({
     tare: [1, 2],

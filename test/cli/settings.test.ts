@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { COMMANDS } from "../../cli/command-table.ts";
 import { resolveMat } from "../../cli/config/mat-settings.ts";
+import { calibrationDoubts, spoolProblems } from "../../cli/config/recording-checks.ts";
 import { checkSettings } from "../../cli/config/settings.ts";
 import { scratchFolder } from "../support/scratch.ts";
 
@@ -120,4 +121,37 @@ test("a profile file may be typed loosely, where that has only one meaning", asy
 test("a header written as a list is refused, not left out", async () => {
   const profile = fileOf("framing: binary\nrows: 4\ncols: 4\nheader: [0xAA, 0x55]\nfooter: 0A\ncell: u8\n");
   expect((await matOf({ profile })).problems).toEqual([expect.stringContaining("header: must be hex bytes")]);
+});
+
+test("a profile's key in the configuration is sent to the profile", async () => {
+  expect((await check({ config: fileOf("flip-x: true\n") })).problems).toEqual([
+    expect.stringContaining("line 1: flip-x: belongs in a profile"),
+  ]);
+});
+
+test("a folder given as a file is called one", async () => {
+  const config = scratchFolder();
+  expect((await check({ config })).problems).toEqual([`${config}: is a folder. Give the path of a file`]);
+});
+
+test("a sink's data folder is no spool, but a spool that a sink has strayed into still is", () => {
+  const spool = scratchFolder();
+  writeFileSync(join(spool, "matlink.db"), "");
+  expect(spoolProblems({ spool })).toEqual([expect.stringContaining("is a sink's data folder")]);
+  expect(spoolProblems({ spool: join(spool, "matlink.db", "s") })).toEqual([
+    expect.stringContaining("is a file"),
+  ]);
+  writeFileSync(join(spool, "cursor.json"), "");
+  expect(spoolProblems({ spool })).toEqual([]);
+});
+
+test("a misspelt key of the calibration is named, and another program's keys are not", async () => {
+  const doubtsOf = async (keys) =>
+    calibrationDoubts((await check({ config: fileOf(`calibrationConfiguration: {${keys}}`) })).settings);
+  expect(await doubtsOf("unit: kPa, cellPitch: 25")).toEqual([
+    expect.stringContaining("calibrationConfiguration: cellPitch: kept in each header, but not applied"),
+  ]);
+  expect(await doubtsOf("unit: kPa, cellPitchMm: 25")).toEqual([]);
+  const points = "[{digitalValue: 0, mmHgValue: 0}, {digitalValue: 9, mmHgValue: 1}]";
+  expect(await doubtsOf(`name: x, calibrationTable: {conversionTable: ${points}}`)).toEqual([]);
 });
