@@ -104,17 +104,19 @@ async function planFor(checked: CheckedSettings): Promise<Plan> {
   return { settings, mat, imported };
 }
 
-/** A threshold is in the calibration's unit, so it does not outlive a change of unit. */
+/**
+ * A threshold is in the calibration's unit. One in counts goes through the table, or a noisy mat would be
+ * occupied when empty. One in another pressure unit does not outlive the change.
+ */
 function withTable(
   { contactThreshold, ...rest }: CalibrationSettings,
   { table, unit }: ImportedTable,
 ): CalibrationSettings {
-  return {
-    ...rest,
-    ...(contactThreshold !== undefined && rest.unit === unit && { contactThreshold }),
-    unit,
-    table,
-  };
+  const result = { ...rest, unit, table };
+  if (contactThreshold === undefined) return result;
+  if (rest.unit === unit) return { ...result, contactThreshold };
+  const isInCounts = (rest.unit ?? "counts") === "counts";
+  return isInCounts ? { ...result, contactThreshold: rounded(lookUp(table, contactThreshold)) } : result;
 }
 
 async function measure(

@@ -180,6 +180,15 @@ test("calibrate puts a table into one listed mat, and keeps the rest of the file
   });
 });
 
+test("a noisy mat's threshold in counts outlives the import of a table, as a pressure", async () => {
+  const { run } = folderWith({
+    "c.yaml": "calibrationConfiguration:\n  contactThreshold: 90\n",
+    "t.csv": "counts,kPa\n0,0\n900,20\n",
+  });
+  const { stdout } = await run("calibrate --config c.yaml --table t.csv --output -");
+  expect(parse(stdout).calibrationConfiguration).toMatchObject({ unit: "kPa", contactThreshold: 2 });
+});
+
 test("calibrate with no weights gives a tare, and says that the values are counts", async () => {
   const running = startMatlink("calibrate --source simulated --rows 2 --cols 3 --duration 50ms".split(" "));
   running.child.stdin.end();
