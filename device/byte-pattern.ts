@@ -1,7 +1,7 @@
 /** The notation of a profile's `header` and `footer`, such as "AA 55 <counter:u16le> ??*4". */
 import * as v from "valibot";
 
-export const FIELD_NAMES = ["counter", "packetCounter", "packet", "cell", "count"] as const;
+const FIELD_NAMES = ["counter", "packetCounter", "packet", "cell", "count"] as const;
 export type FieldName = (typeof FIELD_NAMES)[number];
 
 const FIELD_BYTES = { u8: 1, u16le: 2, u16be: 2, u32le: 4, u32be: 4 } as const;

@@ -62,7 +62,7 @@ export function bytes(min: number, example: string): TextSchema<number> {
 export const durationMs: TextSchema<number> = withUnit(
   { "": 1000, ms: 1, s: 1000, m: 60_000, min: 60_000, h: 3_600_000 },
   1,
-  "must be a time such as 500ms, 30s or 2h",
+  "must be a duration such as 500ms, 30s or 2h",
 );
 
 function positiveIn(text: string): number | undefined {

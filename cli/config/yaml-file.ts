@@ -27,6 +27,10 @@ export async function readYamlFile(path: string): Promise<YamlEntry[]> {
   const lineCounter = new LineCounter();
   const document = parseDocument(source, { lineCounter, prettyErrors: false, uniqueKeys: true });
   const lineAt = (offset = 0): number => lineCounter.linePos(offset).line;
+  // The library reports a tab by its effects, and often on another line.
+  const tabAt = document.errors.length > 0 ? source.search(/^ *\t[ \t]*[^\s#]/m) : -1;
+  if (tabAt !== -1)
+    throw new UsageError(`${path}, line ${lineAt(tabAt)}: is indented with a tab. Use spaces.`);
   const faults = document.errors
     .slice(0, 5)
     .map(({ pos, message }) => `${path}, line ${lineAt(pos[0])}: ${withoutQuotation(message)}`);

@@ -11,7 +11,7 @@ import { AS_TYPED, LAYOUT } from "../config/yaml-output.ts";
 import { pairIn } from "../config/yaml-pair.ts";
 import { PI_DEFAULTS } from "./service-limits.ts";
 
-export const CONFIG_NAME = "matlink.yaml";
+const CONFIG_NAME = "matlink.yaml";
 
 const PI_FOLDER = "/etc/matlink";
 

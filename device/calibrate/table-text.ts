@@ -99,7 +99,7 @@ function fromColumns(text: string): { points: Table; kPaPerUnit: number | undefi
     named ?? (used.length === 2 ? used.find((column) => column !== countsColumn) : undefined);
   if (countsColumn === undefined || pressureColumn === undefined) {
     throw new FormatError(
-      `has ${used.length} columns. Name one "counts" and one "kPa" or "mmHg", in a row above them.`,
+      `has ${used.length === 1 ? "1 column" : `${used.length} columns`}. Name one "counts" and one "kPa" or "mmHg", in a row above them.`,
     );
   }
   const width = Math.max(...nameRows.map(({ fields }) => fields.length));

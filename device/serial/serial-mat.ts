@@ -263,7 +263,7 @@ export class SerialMat implements Mat {
     const patienceUs = connection.watchdog.silentAfterUs + (profile.bootMs + profile.pollMs) * 1000;
     if (this.#warnedOfSilence || framelessUs <= patienceUs) return;
     this.#warnedOfSilence = true;
-    const advice = `To learn more, stop this and run \`matlink probe ${path}\`.`;
+    const advice = "To learn more, stop this and run `matlink doctor` with the same options.";
     log.warn(
       `${path}: no frame for ${Math.round(framelessUs / 1e6)} s: ${this.#silenceOf(connection)} ${advice}`,
     );

@@ -1,8 +1,8 @@
 /** A pseudo-terminal that other software opens as if it were a mat. Node cannot make one, and Python can. */
 import { spawn } from "node:child_process";
-import { lstatSync, readlinkSync, rmSync, symlinkSync } from "node:fs";
+import { readlinkSync, rmSync, symlinkSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
+import { codeOf, messageOf, orNothing, UsageError } from "../../core/errors.ts";
 import type { CommandListener, Outlet } from "./outlet.ts";
 
 /**
@@ -112,5 +112,5 @@ function makeLink(name: string, link: string): void {
 }
 
 function targetOf(link: string): string | undefined {
-  return lstatSync(link, { throwIfNoEntry: false })?.isSymbolicLink() ? readlinkSync(link) : undefined;
+  return orNothing(() => readlinkSync(link));
 }

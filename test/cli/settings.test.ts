@@ -155,3 +155,10 @@ test("a misspelt key of the calibration is named, and another program's keys are
   const points = "[{digitalValue: 0, mmHgValue: 0}, {digitalValue: 9, mmHgValue: 1}]";
   expect(await doubtsOf(`name: x, calibrationTable: {conversionTable: ${points}}`)).toEqual([]);
 });
+
+test("a tab in the indentation is named, with its line", async () => {
+  const config = fileOf("device: a\ncalibrationConfiguration:\n  unit: kPa\n\tcellPitchMm: 25\n");
+  expect((await check({ config })).problems).toEqual([
+    `${config}, line 4: is indented with a tab. Use spaces.`,
+  ]);
+});
