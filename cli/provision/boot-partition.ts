@@ -1,4 +1,5 @@
 /** The FAT partition of a Raspberry Pi OS card, as a laptop mounts it. */
+import { existsSync } from "node:fs";
 import { mkdir, readdir, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
@@ -63,7 +64,8 @@ export async function writeBootPartition(
 ): Promise<void> {
   const folder = join(path, CARD_FOLDER);
   try {
-    await mkdir(folder, { recursive: true });
+    // With `recursive`, Node reports a locked or full card as ENOENT.
+    if (!existsSync(folder)) await mkdir(folder);
     for (const name of await readdir(folder)) {
       const isOurs = isSettingsName(name) || /^(matlink_.*\.deb|install-log\.txt)$/.test(name);
       if (isOurs) await rm(join(folder, name));
