@@ -81,7 +81,7 @@ export class DiskFolder implements Folder {
   }
 
   async create(name: string): Promise<WritableFile> {
-    await this.#make();
+    await makeFolder(resolve(this.path));
     await this.remove(name);
     const handle = await open(join(this.path, name), "ax");
     return {
@@ -111,20 +111,24 @@ export class DiskFolder implements Folder {
 
   async space(): Promise<{ freeBytes: number; totalBytes: number }> {
     const { bavail, blocks, bsize } = await statfs(this.path).catch(async () => {
-      await this.#make();
+      await makeFolder(resolve(this.path));
       return statfs(this.path);
     });
     return { freeBytes: bavail * bsize, totalBytes: blocks * bsize };
   }
+}
 
-  /** A new folder is only as durable as its name in each parent. */
-  async #make(): Promise<void> {
-    const first = await mkdir(resolve(this.path), { recursive: true });
-    if (first === undefined) return;
-    for (let made = resolve(this.path); made.length >= first.length; made = dirname(made)) {
-      await syncDirectory(dirname(made));
-    }
-  }
+/**
+ * A new folder is only as durable as its name in each parent. Node's `recursive` would report a read-only or
+ * full disk as ENOENT.
+ */
+async function makeFolder(path: string): Promise<void> {
+  if (await stat(path).catch(() => undefined)) return;
+  if (dirname(path) !== path) await makeFolder(dirname(path));
+  await mkdir(path).catch((error: unknown) => {
+    if (codeOf(error) !== "EEXIST") throw error;
+  });
+  await syncDirectory(dirname(path));
 }
 
 async function syncDirectory(path: string): Promise<void> {
