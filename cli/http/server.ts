@@ -17,7 +17,7 @@ import { readBuiltPages } from "./built-pages.ts";
 const REQUEST_MS = 10_000;
 
 const LISTEN_FAULTS: Record<string, string> = {
-  EADDRINUSE: "is in use.",
+  EADDRINUSE: "is in use. Choose another, or stop what has it.",
   EACCES: "needs root. Choose one above 1023.",
 };
 

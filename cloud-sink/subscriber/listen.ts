@@ -4,6 +4,7 @@ import { FormatError } from "../../core/errors.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import type { BrokerAccess } from "../../core/wire/broker-access.ts";
 import { BrokerLink } from "../../core/wire/broker-link.ts";
+import type { AccessNames } from "../../core/wire/link-faults.ts";
 import { type Channel, parseTopic, topicOf } from "../../core/wire/topics.ts";
 
 export interface Heard {
@@ -15,6 +16,8 @@ export interface Heard {
 
 export interface ListenOptions {
   readonly access: BrokerAccess;
+  /** Default the flags of the commands. */
+  readonly accessNames?: AccessNames;
   readonly prefix: string;
   /** Undefined for every mat. */
   readonly device: string | undefined;
@@ -34,7 +37,7 @@ export type Listening = Pick<BrokerLink, "problem" | "stop">;
  * password. From then on the connection comes back by itself, until it is stopped.
  */
 export async function listen(options: ListenOptions): Promise<Listening> {
-  const { access, prefix, device = "+", channels, hear, warn, signal } = options;
+  const { access, accessNames, prefix, device = "+", channels, hear, warn, signal } = options;
   let endAttempt: ((problem?: string) => void) | undefined;
   const ignore = (): void => undefined;
   const log: Log = {
@@ -46,6 +49,7 @@ export async function listen(options: ListenOptions): Promise<Listening> {
   const unreadable = new ThrottledWarning(log);
   const link: BrokerLink = new BrokerLink({
     ...access,
+    accessNames,
     connect,
     clientId: `matlink-reader-${randomBytes(8).toString("hex")}`,
     topics: channels.map((channel) => topicOf(prefix, device, channel)),

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { idSchema } from "../../core/header.ts";
 import { describeIssue, integerSchema } from "../../core/validate.ts";
 import { type BrokerAccess, usesTls, withBareUrl } from "../../core/wire/broker-access.ts";
+import type { AccessNames } from "../../core/wire/link-faults.ts";
 import { prefixSchema } from "../../core/wire/topics.ts";
 import type { SubscribeOptions } from "./api.ts";
 
@@ -31,6 +32,14 @@ const optionsSchema = v.strictObject(
   },
   'takes an object such as { broker: "mqtt://broker.local" }',
 );
+
+export const ACCESS_OPTIONS: AccessNames = {
+  username: "`username`",
+  password: "`password`",
+  ca: "`ca`",
+  cert: "`cert`",
+  key: "`key`",
+};
 
 /** Throws a TypeError that names the option at fault. */
 export function checkSubscribeOptions(options: SubscribeOptions): void {

@@ -2,7 +2,7 @@ import { DEFAULT_PREFIX } from "../../core/wire/topics.ts";
 import type { MatFrame, MatGap, SubscribeOptions } from "./api.ts";
 import { Feed } from "./feed.ts";
 import { listen } from "./listen.ts";
-import { accessIn, checkSubscribeOptions } from "./subscribe-options.ts";
+import { ACCESS_OPTIONS, accessIn, checkSubscribeOptions } from "./subscribe-options.ts";
 
 /**
  * The frames that mats publish from now on: decoded, calibrated, each once, and with gaps marked.
@@ -46,6 +46,7 @@ async function* follow(
   try {
     const link = await listen({
       access: accessIn(options),
+      accessNames: ACCESS_OPTIONS,
       prefix,
       device,
       channels: feed.channels,

@@ -12,7 +12,13 @@ import { LIMITS } from "../limits.ts";
 import { type Log, ThrottledWarning } from "../log.ts";
 import { isLoopback } from "../loopback.ts";
 import { type BrokerAccess, usesTls, withBareUrl, withoutCredentials } from "./broker-access.ts";
-import { describeLinkFault, describeRefusal } from "./link-faults.ts";
+import {
+  ACCESS_FLAGS,
+  type AccessNames,
+  describeLinkFault,
+  describeRefusal,
+  MALFORMED_PACKET,
+} from "./link-faults.ts";
 import { PacketMeter } from "./packet-meter.ts";
 import { Publisher, type PublishOptions } from "./publisher.ts";
 
@@ -36,6 +42,8 @@ export interface BrokerLinkOptions extends BrokerAccess {
   /** Must be hard to guess: a broker drops this link for anyone who connects with the same id. */
   readonly clientId: string;
   readonly log: Log;
+  /** For the advice that goes with a fault. Default the flags of the commands. */
+  readonly accessNames?: AccessNames | undefined;
   readonly topics?: readonly string[];
   /** Retained by the broker if the link dies. */
   readonly will?: { readonly topic: string; readonly payload: string };
@@ -127,7 +135,14 @@ export class BrokerLink implements Transport {
   }
 
   #attempt(listener: LinkListener, protocolVersion: 4 | 5): void {
-    const { connect, clientId, will, keepaliveS = 20, topics = [] } = this.#options;
+    const {
+      connect,
+      clientId,
+      will,
+      keepaliveS = 20,
+      topics = [],
+      accessNames = ACCESS_FLAGS,
+    } = this.#options;
     const maxPacketBytes =
       (this.#options.maxPayloadBytes ?? LIMITS.payloadBytes) + LIMITS.packetOverheadBytes;
     const client = connect(this.#access.url, {
@@ -192,8 +207,9 @@ export class BrokerLink implements Transport {
         if (client !== this.#client) return;
         this.#client = undefined;
         client.end(true);
+        const attempt = { access: this.#access, names: accessNames, protocolVersion, accepted, secured };
         if (protocolVersion === 5 && !this.isUp && mayLackVersion5(cause)) this.#attempt(listener, 4);
-        else this.#wentDown(listener, describeLinkFault(cause, { access: this.#access, accepted, secured }));
+        else this.#wentDown(listener, describeLinkFault(cause, attempt));
       }),
     );
   }
@@ -228,7 +244,9 @@ export class BrokerLink implements Transport {
 /** A 3.1.1 broker answers version 5 with a refusal, with a CONNACK that does not parse, or by hanging up. */
 function mayLackVersion5(cause: unknown): boolean {
   const code = codeOf(cause);
-  return cause === undefined || WRONG_VERSION.includes(code) || code === 0x81 || code === "ECONNRESET";
+  return (
+    cause === undefined || WRONG_VERSION.includes(code) || code === MALFORMED_PACKET || code === "ECONNRESET"
+  );
 }
 
 function signInOptions({ username, password, ca, cert, key }: BrokerAccess): IClientOptions {

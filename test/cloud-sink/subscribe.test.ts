@@ -114,6 +114,9 @@ test("a first connection that fails throws, without the password", async () => {
   await expect(subscribe({ broker: url }).next()).rejects.toThrow(
     new Error(`${broker.url}: the broker refused the user name or password.`),
   );
+  await expect(subscribe({ broker: broker.url }).next()).rejects.toThrow(
+    "Give `username` and `password`, or `cert` and `key`.",
+  );
   const nowhere = `mqtt://127.0.0.1:${await freePort()}`;
   await expect(subscribe({ broker: nowhere }).next()).rejects.toThrow("nothing is listening");
 

@@ -4,6 +4,7 @@ import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { connect } from "mqtt";
 import { expect, onTestFinished, test } from "vitest";
+import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker.ts";
 import { backoffMs } from "../../core/backoff.ts";
 import { BrokerLink } from "../../core/wire/broker-link.ts";
 import { seqs } from "../support/frames.ts";
@@ -112,4 +113,25 @@ test("a publish that the connection dies under is neither confirmed nor refused"
   peer.socket.write(Buffer.from([0x40, 3, ...packetId, 0x95]));
   await until(() => events.length > 1);
   expect({ answers, next: events[1] }).toEqual({ answers: [], next: ["down"] });
+});
+
+test("a web server, and a port that stays silent, are told from a broker", async () => {
+  const web = await mutePeer(Buffer.from("HTTP/1.1 400 Bad Request\r\n\r\n").toString("hex"));
+  const silent = await mutePeer("");
+  const impatient = (url, options) => connect(url, { ...options, connectTimeout: 50 });
+  const links = [startLink(web.port).link, startLink(silent.port, { connect: impatient }).link];
+  await until(() => links.every(({ problem }) => problem));
+  expect(links[0].problem).toMatch(/is not MQTT.*Check the port.*use ws:/);
+  expect(links[1].problem).toMatch(/no broker answers. Check the host and the port/);
+});
+
+test("a broker on MQTT 3.1.1 that hangs up on a message points to the credentials", async () => {
+  const users = [{ role: "gateway", name: "bed1", password: "hunter2", devices: [] }];
+  const broker = await startEmbeddedBroker(0, { users });
+  onTestFinished(() => broker.close());
+  const { link, log } = startLink(broker.port);
+  await until(() => link.isUp);
+  link.publish("matlink/bed2/probe", Buffer.from("{}"));
+  await until(() => log.lines.length > 1);
+  expect(log.lines[1]).toContain("issued for this device, role and prefix");
 });
