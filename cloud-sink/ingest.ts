@@ -6,7 +6,7 @@
 import { FormatError } from "../core/errors.ts";
 import { indexOf, type Size, sameCells, sameSize, sliceFrames } from "../core/frame.ts";
 import type { Header, RecordingName } from "../core/header.ts";
-import type { Loss } from "../core/loss.ts";
+import type { Loss, LossReason } from "../core/loss.ts";
 import { isNewerFormat } from "../core/newer-format.ts";
 import { countOf, covers, intersect, type Ranges, subtract, union } from "../core/ranges.ts";
 import { type Batch, encodeBatch } from "../core/wire/batch.ts";
@@ -15,6 +15,13 @@ import type { Inbound, InboundBatch } from "./inbound.ts";
 import { acknowledgedIn, NEW_RECORDING, withoutFrames } from "./store/recording-state.ts";
 import type { RecordingState, StoreTransaction } from "./store/store.ts";
 import { decodeStored } from "./store/stored-batch.ts";
+
+/** Of one recording, whose state is read and written with every batch. A header comes just before its batches. */
+const MAX_AWAITED_HEADERS = 256;
+
+/** Of one recording. Losses for any further reason are recorded without it. */
+const MAX_LOSS_REASONS = 32;
+const NO_REASON: LossReason = "absent";
 
 export interface Outcome {
   /** To be sent only once the transaction has committed. */
@@ -70,6 +77,10 @@ function fits({ size }: RecordingState, other: Size): boolean {
   return !size || sameSize(size, other);
 }
 
+function mayAwait({ awaitingHeader }: RecordingState, headerId: number): boolean {
+  return headerId in awaitingHeader || Object.keys(awaitingHeader).length < MAX_AWAITED_HEADERS;
+}
+
 async function ingestHeader(
   store: StoreTransaction,
   state: RecordingState,
@@ -92,11 +103,14 @@ async function ingestLoss(
   state: RecordingState,
   loss: RecordingName & Loss,
 ): Promise<Outcome> {
-  const { recording, range, reason } = loss;
-  const earlier = (await store.losses(loss))
-    .filter((other) => other.reason === reason)
-    .map((other) => other.range);
-  await store.putLosses(loss, reason, subtract(union(earlier, [range]), union(state.stored, state.expired)));
+  const { recording, range } = loss;
+  const losses = await store.losses(loss);
+  const reasons = new Set(losses.map((other) => other.reason));
+  const reason = reasons.has(loss.reason) || reasons.size < MAX_LOSS_REASONS ? loss.reason : NO_REASON;
+  const earlier = losses.filter((other) => other.reason === reason).map((other) => other.range);
+  const lost = subtract(union(earlier, [range]), union(state.stored, state.expired));
+  // A reason with no frames would take a row, and not be counted.
+  if (lost.length > 0 || earlier.length > 0) await store.putLosses(loss, reason, lost);
   await store.putRecording(loss, state);
   // A gateway that has lost its cursor learns here that the frames it misses are safe.
   return { receipt: { recording, lost: [range], stored: intersect([range], acknowledgedIn(state)) } };
@@ -112,6 +126,9 @@ async function ingestBatch(
   if (!fits(state, size)) {
     return refusal(message, { range, reason: `the recording is ${state.size?.rows}×${state.size?.cols}` });
   }
+  const hasHeader = await store.hasHeader(message, headerId);
+  // Not stored, and not refused either: the sender brings the header, and then these frames again.
+  if (!hasHeader && !mayAwait(state, headerId)) return { receipt: { recording, wantHeader: true } };
   const { differing, removed } = await compareWithStored(store, state, message);
   const { stored, awaitingHeader: awaited } = withoutFrames(state, removed);
   // Expired frames are acknowledged again, and not brought back.
@@ -119,7 +136,6 @@ async function ingestBatch(
   if (covers(fresh, range)) await store.addBatch(message, index, message.payload);
   else await addParts(store, batch, fresh);
 
-  const hasHeader = await store.hasHeader(message, headerId);
   const awaitingHeader =
     hasHeader || fresh.length === 0
       ? awaited

@@ -39,6 +39,9 @@ const REST_POLL_MS = 5;
 /** What a stop has not stored by then is sent again. */
 const STOP_MS = 2000;
 
+/** By then the other sinks of a group have stored what they were given before a will, unless they are overloaded. */
+const REPEAT_WILL_MS = 5000;
+
 /** What a waiting message costs beside its payload. */
 const MESSAGE_OVERHEAD_BYTES = 512;
 
@@ -80,6 +83,8 @@ export interface ReceiverOptions {
   readonly onCommitted?: (durationMs: number) => void;
   /** How long messages that come during a commit wait for others to share the next. Default 0. */
   readonly gatherMs?: number;
+  /** For a sink of a group. A will finds nothing to mark while another sink has yet to store a recording's first status. */
+  readonly repeatsWills?: boolean;
   readonly cpuMs?: () => number;
   readonly log: Log;
 }
@@ -101,6 +106,7 @@ export class Receiver {
   readonly #queue = new FairQueue<Waiting>(QUEUE_LIMITS);
   /** Of groups that failed. Nobody sends a will again, so these go with the next `commit`. */
   readonly #unstoredWills = new Map<string, Checked>();
+  readonly #willsToRepeat = new Map<string, Checked>();
   #committing: Promise<void> | undefined;
   #stopsAtMs = Infinity;
   #problem: string | undefined;
@@ -157,6 +163,16 @@ export class Receiver {
     return this.#committing;
   }
 
+  /** Commits the wills that could not be stored, and those that are due again. Call it now and then. */
+  async retryWills(nowMs = performance.now()): Promise<void> {
+    for (const [device, will] of this.#willsToRepeat) {
+      if (nowMs - will.waiting.atMs < REPEAT_WILL_MS) continue;
+      this.#willsToRepeat.delete(device);
+      if (!this.#unstoredWills.has(device)) this.#unstoredWills.set(device, will);
+    }
+    if (this.#unstoredWills.size > 0) await this.commit();
+  }
+
   /** Takes no more, and commits what it can in a short while. */
   stop(): Promise<void> {
     this.#stopsAtMs = performance.now() + STOP_MS;
@@ -190,6 +206,11 @@ export class Receiver {
       try {
         const message = readInbound(waiting, waiting.payload, waiting.retained, waiting.wallUs);
         if (message) group.push({ message, waiting });
+        if (message?.kind === "will" && this.#options.repeatsWills) {
+          // Just before, since a gateway that comes straight back may be seen in the same millisecond.
+          const earlier = { ...message, seenUs: message.seenUs - 1 };
+          this.#willsToRepeat.set(message.device, { message: earlier, waiting });
+        }
         if (message?.kind === "batch")
           cells += message.batch.frames.length * message.size.rows * message.size.cols;
       } catch (error) {

@@ -19,7 +19,7 @@ const GROUP_MS = 20;
 
 const INDEX_MS = 1000;
 
-/** For wills that could not be stored, which may be the last that the sink hears. */
+/** For wills, which may be the last that the sink hears. */
 const RETRY_MS = 1000;
 
 export interface SinkOptions extends RetentionPolicy {
@@ -64,6 +64,7 @@ export class Sink {
       prefix,
       wallUs,
       gatherMs: GROUP_MS,
+      repeatsWills: group !== undefined,
       // A member of a group sees too few of a block's batches to sum it up.
       onAdded: group ? undefined : (added) => this.#indexer.take(added),
       onStored: (name, range, stored) => this.#indexer.note(name, range, stored),
@@ -72,7 +73,7 @@ export class Sink {
       log,
     });
     this.#timers = [
-      setInterval(() => this.#receiver.problem === undefined || void this.#receiver.commit(), RETRY_MS),
+      setInterval(() => void this.#receiver.retryWills(), RETRY_MS),
       setInterval(() => void this.#indexer.work(), INDEX_MS),
       setInterval(() => void this.#retention.work(), this.#retention.tickMs),
     ];

@@ -154,7 +154,7 @@ test("a will that comes while the store is down is stored once it is back, thoug
   await deliver("status", '{"state":"offline"}');
   expect(receiver.problem).toBe("down");
   delete store.transaction;
-  await receiver.commit();
+  await receiver.retryWills();
   expect(await store.latestStatuses()).toMatchObject([{ online: false }]);
   expect(receiver.problem).toBeUndefined();
 });

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
 import { audit } from "../../core/audit.ts";
 import { union } from "../../core/ranges.ts";
-import { collect, framesOf, RECORDING, START_US, testFrames, testHeader } from "../support/frames.ts";
+import { collect, framesOf, RECORDING, START_US, seqs, testFrames, testHeader } from "../support/frames.ts";
 import { batchPayload, openReceiver } from "../support/sinks.ts";
 
 const HEADER = testHeader().text;
@@ -163,4 +163,47 @@ test("a recording that is wholly lost does not disturb the order of the others",
     RECORDING,
     "third",
   ]);
+});
+
+test("frames for more than 256 missing headers wait at their sender", async () => {
+  const { receive, receiver, deliver } = openReceiver();
+  const headers = seqs(0, 257).map((index) => testHeader({ softwareVersion: `0.0.${index}` }));
+  const batch = (seq, header = headers[seq]) => batchPayload(seq, seq + 1, header);
+  for (const seq of seqs(0, 256)) receive("backlog", batch(seq));
+  await receiver.commit();
+  expect(await deliver("backlog", batch(256))).toEqual({ recording: RECORDING, wantHeader: true });
+  expect(receiver.counts.frames).toBe(256);
+  await deliver("backlog", batch(300, headers[0]));
+  expect(receiver.counts.frames).toBe(257);
+  await deliver("header", headers[256].text);
+  expect((await deliver("backlog", batch(256))).stored).toEqual([[256, 257]]);
+});
+
+test("a recording keeps 32 reasons for loss, and any further loss without its reason", async () => {
+  const store = new SqliteStore(":memory:", "write");
+  const { deliver } = openReceiver(store);
+  for (const seq of seqs(0, 40))
+    expect((await deliver("loss", lossOf([seq, seq + 1], `why${seq}`))).lost).toEqual([[seq, seq + 1]]);
+  await deliver("loss", lossOf([50, 51], "why31"));
+  expect((await store.losses({ device: "bed1", recording: RECORDING })).slice(31)).toEqual([
+    { range: [31, 32], reason: "why31" },
+    { range: [50, 51], reason: "why31" },
+    { range: [32, 40], reason: "absent" },
+  ]);
+});
+
+test.each([
+  ["before", -1000, false],
+  ["with", 0, true],
+  ["after", 1000, true],
+])("in a group, a will is stored ahead of a first status that was seen %s it", async (_, laterUs, online) => {
+  const store = new SqliteStore(":memory:", "write");
+  const quick = openReceiver(store, { repeatsWills: true });
+  const slow = openReceiver(store, { repeatsWills: true, wallUs: () => START_US + laterUs });
+  const nowMs = performance.now();
+  await quick.deliver("status", '{"state":"offline"}');
+  await quick.receiver.retryWills(nowMs);
+  await slow.deliver("status", JSON.stringify({ state: "online", recording: RECORDING }));
+  await quick.receiver.retryWills(Infinity);
+  expect(await store.latestStatuses()).toMatchObject([{ online }]);
 });
