@@ -1,0 +1,35 @@
+import { constants } from "node:fs";
+import { access, readdir } from "node:fs/promises";
+import { dirname, resolve } from "node:path";
+import { STORE_FILE } from "../cloud-sink/store/store-file.ts";
+import { codeOf, UsageError } from "../core/errors.ts";
+import { looksLikeSpool } from "../edge/spool/spool-source.ts";
+
+/** Throws a UsageError unless `--data` is, or can be made, a folder for a store. It changes nothing. */
+export async function checkDataFolder(path: string): Promise<void> {
+  const names = await readdir(path).catch((error: unknown): string[] => {
+    if (codeOf(error) !== "ENOTDIR") return [];
+    throw new UsageError(
+      `--data: ${path} is a file, or lies under one. Give a folder, which the store's ${STORE_FILE} goes into.`,
+    );
+  });
+  // Every command reads a folder that has a store as that store, so the spool's frames would be hidden.
+  if (looksLikeSpool(names))
+    throw new UsageError(
+      `--data: ${path} is a gateway's spool. Give the sink a folder of its own, and send the spool with matlink upload.`,
+    );
+  await checkWritable(resolve(path));
+  await checkWritable(resolve(path, STORE_FILE));
+}
+
+/** Of the nearest part of the path that exists. SQLite's own words for this are a number. */
+async function checkWritable(path: string): Promise<void> {
+  const code = await access(path, constants.W_OK).catch(codeOf);
+  if (code === "ENOENT" && dirname(path) !== path) return checkWritable(dirname(path));
+  if (code === "EROFS")
+    throw new UsageError(`--data: ${path} is on a read-only file system. Choose another folder.`);
+  if (code === "EACCES" || code === "EPERM")
+    throw new UsageError(
+      `--data: this user may not write ${path}. Change its owner, or choose another folder.`,
+    );
+}
