@@ -1,5 +1,6 @@
 import { createLogUpdate } from "log-update";
 import { colourScale } from "../../core/representation.ts";
+import { roundUp } from "../../core/round-up.ts";
 import type { Happening } from "./happenings.ts";
 import { drawPicture } from "./picture.ts";
 import type { MatView } from "./watched-mat.ts";
@@ -51,13 +52,6 @@ export class PictureScreen {
     const kept = unit === this.#peak.unit ? PEAK_KEPT_SHARE * this.#peak.value : 0;
     // The floor keeps an empty mat's noise dark.
     this.#peak = { value: Math.max(kept, shown.figures.peakPressure, 4 * shown.contactThreshold), unit };
-    return shown.representation.fullScale ?? roundAbove(this.#peak.value);
+    return shown.representation.fullScale ?? roundUp(this.#peak.value);
   }
-}
-
-function roundAbove(value: number): number {
-  if (value <= 0) return 1;
-  const decade = 10 ** Math.floor(Math.log10(value));
-  const step = [1, 1.5, 2, 3, 5, 7].find((each) => each * decade >= value) ?? 10;
-  return Number((step * decade).toPrecision(2));
 }

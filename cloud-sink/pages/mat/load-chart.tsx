@@ -2,10 +2,10 @@
 import type { JSX } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 import uPlot from "uplot";
+import { roundUp } from "../../../core/round-up.ts";
 import type { LoadCurve } from "../../../core/summary/load-curve.ts";
 import type { TimeWindow } from "../data/api.ts";
 import { useChanges } from "../data/changes.ts";
-import { roundUp } from "../map/scale.ts";
 import { formatClock, formatDay, timeUsOf } from "../wording.ts";
 
 /** Around the plot. The timeline's own layers get them as CSS variables. */
