@@ -175,6 +175,7 @@ test("an undated file of two insoles opens on a loaded frame of one, and keeps t
       {
         recording: sensor,
         imported: { format: "xsensor", times: "elapsed", sensor },
+        simulated: sensor === "left",
         calibrationConfiguration: { unit: "kPa", absentCells: [0] },
       },
       [10, peak, 0].map((value, seq) => ({
@@ -198,6 +199,7 @@ test("an undated file of two insoles opens on a loaded frame of one, and keeps t
   ]) {
     await page.getByLabel("Recording").selectOption(sensor);
     await soon(() => figureOf(page, ".tiles", "Peak")).toBe(peak);
+    expect(await page.getByText("Simulated").count()).toBe(sensor === "left" ? 1 : 0);
     await soon(() => figureOf(page, ".list", "Peak")).toBe(peak);
     expect(await figureOf(page, ".list", "Frames")).toBe("3");
   }

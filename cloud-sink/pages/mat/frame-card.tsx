@@ -50,6 +50,8 @@ export function FrameCard({
     >
       <header>
         <h2>{heading}</h2>
+        {/* The title's badge comes from a gateway's status, which an uploaded recording lacks. */}
+        {look?.gauge.fields.simulated && !mat.simulated && <span class="badge">Simulated</span>}
         {timeUs !== undefined && (
           <time class="push">
             <span class="quiet">{formatDay(timeUs)}</span> {formatClock(timeUs, mode !== "live")}
