@@ -6,9 +6,15 @@ With paho-mqtt, call decode_batch(message.payload) in on_message instead.
 """
 
 import json
+import signal
 import sys
 
 from matlink_batch import decode_batch
+
+# Ctrl-C, or a reader such as head that has had enough, ends it with no traceback.
+for name in ("SIGINT", "SIGPIPE"):
+    if hasattr(signal, name):
+        signal.signal(getattr(signal, name), signal.SIG_DFL)
 
 for line in sys.stdin:
     try:
