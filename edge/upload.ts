@@ -51,7 +51,7 @@ export async function upload(source: Source, options: UploadOptions): Promise<Up
       if (signal.aborted) throw new Error(`Interrupted. ${sofar}`);
       if (nowMs() - progress.atMs > timeoutMs) {
         throw new Error(
-          `Gave up after ${timeoutMs / 1000} s: ${link.problem ?? "no sink acknowledges."} ${sofar}`,
+          `Gave up after ${timeoutMs / 1000} s: ${link.problem ?? "no sink acknowledges. Check that one runs on this broker, with this --prefix."} ${sofar}`,
         );
       }
       // A turn of the event loop for each entry lets acknowledgements in while the source is read.

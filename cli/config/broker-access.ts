@@ -47,10 +47,15 @@ export async function checkBrokerAccess(
   }
 }
 
-/** Someone who gave both would believe that the users file guards the data. */
+/** Someone who gave an option of the broker that is not in use would believe that it guards the data. */
 export function unusedBrokerProblems(settings: Partial<Settings>): string[] {
+  if (settings.broker === undefined) {
+    return (["username", "passwordFile", "ca", "cert", "key"] as const)
+      .filter((key) => settings[key] !== undefined)
+      .map((key) => `${flagOf(key)}: is for signing in at another broker, so it needs a --broker`);
+  }
   return keysOf(EMBEDDED_BROKER_OPTIONS)
-    .filter((key) => settings.broker !== undefined && settings[key] !== undefined)
+    .filter((key) => settings[key] !== undefined)
     .map((key) => `${flagOf(key)}: is for the embedded broker, which does not run with --broker`);
 }
 

@@ -21,6 +21,8 @@ export function describePostgresFault(error: unknown): string {
   if (/password must be a/.test(message)) return `the server asks for a password. ${GIVE_PASSWORD}`;
   if (/does not support SSL/.test(message))
     return "the server offers no TLS. Turn it on there, or add ?sslmode=disable on a network that you trust";
+  if (code === "ECONNRESET" || /terminated unexpectedly/.test(message))
+    return `${message}. Check that this is PostgreSQL's port, and its log`;
   if (/SELF_SIGNED|UNABLE_TO_(VERIFY|GET_ISSUER)/.test(code))
     return `its certificate is not from a trusted authority (${message}). Name the authority with --database-ca`;
   return Object.hasOwn(ADVICE, code) ? `${message}. ${ADVICE[code]}` : message;

@@ -77,6 +77,7 @@ test.each([
     ["sink", "--data=d", "--broker=mqtt://me:hunter2@127.0.0.1:0", "--broker-users=u"],
     "is for the embedded broker",
   ],
+  [["sink", "--data=d", "--broker-port=0", "--password-file=hunter2"], "it needs a --broker"],
   [["sink", "-Phunter2"], "unknown option '-P…'"],
   [["mqtt://me:hunter2@127.0.0.1"], "unknown command 'mqtt://…@127.0.0.1'"],
   [["upload", "mqtt://me:hunter2@127.0.0.1", "--broker", "mqtt://127.0.0.1:0"], "no such file"],
