@@ -2,12 +2,9 @@
 import { UsageError } from "../../core/errors.ts";
 import type { Run } from "../../core/header.ts";
 import type { Source } from "../../core/source.ts";
+import type { MapName } from "../../core/summary/map-names.ts";
 import type { SummarySettings } from "../../core/summary/settings.ts";
 import type { Content, RunOptions } from "./selected-runs.ts";
-
-export const MAP_NAMES = ["peak", "mean", "integral", "above-threshold"] as const;
-
-export type MapName = (typeof MAP_NAMES)[number];
 
 export interface ExportOptions extends RunOptions {
   readonly format: FormatName;

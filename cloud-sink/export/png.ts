@@ -5,7 +5,8 @@ import { drawnAt, drawnSize, representationOf } from "../../core/representation.
 import type { Source } from "../../core/source.ts";
 import type { Summary, SummaryMaps } from "../../core/summary/figures.ts";
 import { Gauge } from "../../core/summary/gauge.ts";
-import type { ExportOptions, MapName } from "./formats.ts";
+import type { MapName } from "../../core/summary/map-names.ts";
+import type { ExportOptions } from "./formats.ts";
 import { drawMap, type MapPicture } from "./map-picture.ts";
 import { summaryForMap } from "./map-summary.ts";
 import { calibrationSettingsOf } from "./values.ts";

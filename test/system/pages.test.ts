@@ -163,6 +163,15 @@ test("a real walk can be stepped, scrubbed and replayed by keyboard, and the URL
   await button(page, "Play").waitFor();
   expect(queryOf(page).speed).toBe("7.5");
   expect(await figureOf(page, ".list", "Peak")).toBe("760 kPa");
+  for (const [label, map] of [
+    ["Integral", "integral"],
+    ["Time above", "above-threshold"],
+  ]) {
+    await button(page, label).click();
+    expect(queryOf(page).map).toBe(map);
+    await page.reload();
+    await page.getByLabel(`${label} map, with the path`).waitFor();
+  }
 });
 
 test("an undated file of two insoles opens on a loaded frame of one, and keeps to the one chosen", async () => {

@@ -2,10 +2,10 @@
 import * as v from "valibot";
 import { FLEET_FILTERS } from "../../../core/http/answers.ts";
 import { HTTP_LIMITS } from "../../../core/http/limits.ts";
+import { MAP_NAMES } from "../../../core/summary/map-names.ts";
 import { formatTime, parseTime } from "../../../core/time.ts";
 import { useChanges } from "./changes.ts";
 
-export const MAP_KINDS = ["peak", "mean", "pressureTimeIntegral", "aboveThresholdS"] as const;
 export const SPEEDS = { min: 0.001, max: 100_000 };
 export const SPANS_S = { min: 0.01, max: HTTP_LIMITS.windowDays * 86_400 };
 
@@ -37,7 +37,7 @@ const viewSchema = v.object({
   /** The selected range. */
   from: time,
   to: time,
-  map: lenient(v.picklist(MAP_KINDS)),
+  map: lenient(v.picklist(MAP_NAMES)),
   scale: between({ min: 1e-6, max: 1e12 }),
   draw: lenient(v.picklist(["cells"])),
 });

@@ -5,21 +5,22 @@ import type { FramesAnswer } from "../../../core/http/answers.ts";
 import { representationOf } from "../../../core/representation.ts";
 import type { Summary } from "../../../core/summary/figures.ts";
 import { Gauge } from "../../../core/summary/gauge.ts";
+import { MAP_NAMES, type MapName, mapNamed } from "../../../core/summary/map-names.ts";
 import type { Subject } from "../data/api.ts";
 import { type Look, picturesOf } from "../data/pictures.ts";
 import { usePolled } from "../data/polled.ts";
-import { changeView, MAP_KINDS, type View } from "../data/view.ts";
+import { changeView, type View } from "../data/view.ts";
 import { HeatMap } from "../map/heat-map.tsx";
 import { Legend } from "../map/legend.tsx";
 import { scaleFor } from "../map/scale.ts";
 import { Choice } from "../parts/choice.tsx";
 import { Loading, Placeholder } from "../parts/placeholder.tsx";
 
-const MAP_NAMES = {
+const MAP_LABELS: Readonly<Record<MapName, string>> = {
   peak: "Peak",
   mean: "Mean",
-  pressureTimeIntegral: "Integral",
-  aboveThresholdS: "Time above",
+  integral: "Integral",
+  "above-threshold": "Time above",
 };
 
 export function SummaryMap({
@@ -38,22 +39,23 @@ export function SummaryMap({
     Infinity,
   );
   const { maps } = summary;
-  const kind = view.map && maps?.[view.map] ? view.map : "peak";
-  const rows = maps?.[kind];
+  const offered = MAP_NAMES.filter((name) => maps && mapNamed(maps, name));
+  const kind = view.map && offered.includes(view.map) ? view.map : "peak";
+  const rows = maps && mapNamed(maps, kind);
   const values = useMemo(() => rows?.flat() ?? [], [rows]);
   const look = useMemo(() => answer && rows && lookOf(answer, rows), [answer, rows]);
   if (!maps) return <Placeholder title="No map">The mat changed its size within this range.</Placeholder>;
   if (!look) return <Loading problem={problem} />;
 
   const isPressure = kind === "peak" || kind === "mean";
-  const unit = isPressure ? summary.unit : kind === "aboveThresholdS" ? "s" : `${summary.unit}·s`;
+  const unit = isPressure ? summary.unit : kind === "above-threshold" ? "s" : `${summary.unit}·s`;
   const chosen = isPressure ? (view.scale ?? look.representation.fullScale) : undefined;
   const fullScale = chosen ?? scaleFor(values, 0);
   return (
     <div class="summary-map">
       <Choice
         label="Map"
-        options={MAP_KINDS.filter((each) => maps[each]).map((each) => [each, MAP_NAMES[each]])}
+        options={offered.map((each) => [each, MAP_LABELS[each]])}
         chosen={kind}
         onChoose={(map) => changeView({ map: map === "peak" ? undefined : map })}
       />
@@ -66,7 +68,7 @@ export function SummaryMap({
           unit={unit}
           centre={summary.centreOfPressure}
           path={maps.path}
-          label={`${MAP_NAMES[kind]} map, with the path of the centre of pressure`}
+          label={`${MAP_LABELS[kind]} map, with the path of the centre of pressure`}
         />
       </div>
       <Legend fullScale={fullScale} unit={unit} />
