@@ -81,9 +81,16 @@ test("no output replaces a file in which PATH keeps its frames", async () => {
 
   const segment = join("spool", readdirSync(join(here.cwd, "spool")).sort()[0]);
   const before = readFileSync(join(here.cwd, segment));
-  const { code, stderr } = await matlink(["export", "spool", "--output", segment], here);
-  expect([code, stderr]).toEqual([2, expect.stringContaining("is also being read")]);
+  for (const command of ["export", "simulate"]) {
+    const { code, stderr } = await matlink([command, "spool", "--output", segment], here);
+    expect([code, stderr]).toEqual([2, expect.stringContaining("is also being read")]);
+  }
   expect(readFileSync(join(here.cwd, segment))).toEqual(before);
+});
+
+test("an option for files is not passed over in silence on a spool", async () => {
+  const { code, stderr } = await matlink(["export", "spool", "--hz", "50"], await folderWithSpool());
+  expect([code, stderr]).toEqual([0, expect.stringContaining("are for files, and are not used on a spool")]);
 });
 
 test("summary warns only of the gaps in its window, of a spool and of a file", async () => {
