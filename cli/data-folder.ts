@@ -18,18 +18,18 @@ export async function checkDataFolder(path: string): Promise<void> {
     throw new UsageError(
       `--data: ${path} is a gateway's spool. Give the sink a folder of its own, and send the spool with matlink upload.`,
     );
-  await checkWritable(resolve(path));
-  await checkWritable(resolve(path, STORE_FILE));
+  await checkWritable("--data", resolve(path));
+  await checkWritable("--data", resolve(path, STORE_FILE));
 }
 
-/** Of the nearest part of the path that exists. SQLite's own words for this are a number. */
-async function checkWritable(path: string): Promise<void> {
+/** Of the nearest part of the path that exists. SQLite's word for this is a number, and a recursive mkdir's is ENOENT. */
+export async function checkWritable(flag: string, path: string): Promise<void> {
   const code = await access(path, constants.W_OK).catch(codeOf);
-  if (code === "ENOENT" && dirname(path) !== path) return checkWritable(dirname(path));
+  if (code === "ENOENT" && dirname(path) !== path) return checkWritable(flag, dirname(path));
   if (code === "EROFS")
-    throw new UsageError(`--data: ${path} is on a read-only file system. Choose another folder.`);
+    throw new UsageError(`${flag}: ${path} is on a read-only file system. Choose another folder.`);
   if (code === "EACCES" || code === "EPERM")
     throw new UsageError(
-      `--data: this user may not write ${path}. Change its owner, or choose another folder.`,
+      `${flag}: this user may not write ${path}. Change its owner, or choose another folder.`,
     );
 }

@@ -1,5 +1,6 @@
 import { Command, CommanderError } from "commander";
-import { messageOf, UsageError } from "../core/errors.ts";
+import { UsageError } from "../core/errors.ts";
+import { plainMessageOf } from "../core/file-faults.ts";
 import { COMMANDS, type CommandSpec } from "./command-table.ts";
 import { keysOf, type OptionSpec } from "./config/option-spec.ts";
 import { LOG_OPTIONS } from "./config/options/log.ts";
@@ -79,7 +80,7 @@ async function invoke(name: string, spec: CommandSpec, command: Command): Promis
     const { run } = await spec.load();
     return await run({ ...checked, path: command.args[0] ?? "", flags: command.opts(), log });
   } catch (error) {
-    console.error(`matlink ${name}: ${hideSecrets(messageOf(error))}`);
+    console.error(`matlink ${name}: ${hideSecrets(plainMessageOf(error))}`);
     if (error instanceof Error) log.debug(hideSecrets(String(error.stack)));
     return error instanceof UsageError ? 2 : 1;
   }

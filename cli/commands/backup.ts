@@ -1,6 +1,8 @@
+import { dirname, resolve } from "node:path";
 import type { Invocation } from "../command-table.ts";
 import { accept } from "../config/settings.ts";
 import { copyTo } from "../copy-to.ts";
+import { checkWritable } from "../data-folder.ts";
 import { requireStore } from "../open-store.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
@@ -8,6 +10,7 @@ export async function run(invocation: Invocation): Promise<number> {
   if (output === "-" || output.includes("://") || output.endsWith(".gz"))
     invocation.problems.push("--output: a backup is a SQLite file. Name one, such as matlink-backup.db");
   const settings = accept<"output">(invocation);
+  await checkWritable("--output", dirname(resolve(settings.output)));
   await copyTo(await requireStore(invocation.path, settings), settings.output, invocation.log);
   return 0;
 }

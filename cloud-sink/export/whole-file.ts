@@ -3,16 +3,9 @@ import { createWriteStream, rmSync } from "node:fs";
 import { open, realpath, rename, stat } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
-import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
+import { codeOf, UsageError } from "../../core/errors.ts";
+import { fileFaultOf } from "../../core/file-faults.ts";
 import { GZIP_SUFFIX } from "./formats.ts";
-
-const EXPLANATIONS: Readonly<Record<string, string>> = {
-  ENOSPC: "the disk is full",
-  EDQUOT: "the disk quota is used up",
-  EACCES: "permission denied",
-  EROFS: "the filesystem is read-only",
-  EFBIG: "it is too large for this filesystem",
-};
 
 /** Writes a file that appears, or replaces the old one, only once it is complete. A name in `.gz` is gzipped. */
 export async function writeWholeFile(
@@ -52,7 +45,5 @@ export async function writeWholeFile(
 }
 
 function writeError(file: string, cause: unknown): Error {
-  return new Error(`Cannot write ${file}: ${EXPLANATIONS[String(codeOf(cause))] ?? messageOf(cause)}.`, {
-    cause,
-  });
+  return new Error(`Cannot write ${file}: ${fileFaultOf(cause)}.`, { cause });
 }

@@ -1,7 +1,7 @@
 import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import Database from "libsql";
-import { messageOf } from "../../core/errors.ts";
+import { fileFaultOf } from "../../core/file-faults.ts";
 import { Turns } from "../../core/turns.ts";
 import {
   type Access,
@@ -11,6 +11,7 @@ import {
   type SqlValue,
   type SqlWriter,
 } from "./sql-database.ts";
+import { type StoreAtRest, storeAtRest } from "./sqlite-at-rest.ts";
 import { SQLITE_MIGRATIONS, SQLITE_SCHEMA } from "./sqlite-schema.ts";
 
 /** A SQLite file with the sink's schema. */
@@ -20,13 +21,15 @@ export class SqliteDatabase implements SqlDatabase, SqlWriter {
   /** libsql frees a statement only when it is collected, so each is prepared once. */
   readonly #statements = new Map<string, Database.Statement<[SqlValue[]]>>();
   readonly #turns = new Turns();
+  readonly #atRest: StoreAtRest | undefined;
 
   /** "fill" is for a new file that nobody else has open. It has no log beside it, so it can be moved. */
   constructor(path: string, access: Access | "fill") {
     this.name = path;
     try {
       if (access === "write" && path !== ":memory:") mkdirSync(dirname(path), { recursive: true });
-      this.#database = new Database(path);
+      this.#atRest = access === "read" ? storeAtRest(path) : undefined;
+      this.#database = new Database(this.#atRest?.uri ?? path);
       this.#database.exec("PRAGMA busy_timeout = 5000");
       const version = this.#version();
       checkSchemaVersion(version, SQLITE_SCHEMA, access === "read" ? "read" : "write");
@@ -34,7 +37,7 @@ export class SqliteDatabase implements SqlDatabase, SqlWriter {
         this.#database.exec(`${SQLITE_SCHEMA.views[version] ?? ""} PRAGMA query_only = ON`);
       else this.#migrate(access === "write" ? "WAL" : "DELETE");
     } catch (error) {
-      throw new Error(`Cannot open ${path}: ${messageOf(error)}`);
+      throw new Error(`Cannot open ${path}: ${fileFaultOf(error)}`);
     }
   }
 
@@ -43,7 +46,11 @@ export class SqliteDatabase implements SqlDatabase, SqlWriter {
   }
 
   async query(sql: string, parameters: readonly SqlValue[] = []): Promise<SqlValue[][]> {
-    return this.#rows(sql, parameters);
+    try {
+      return this.#rows(sql, parameters);
+    } finally {
+      this.#atRest?.checkUnchanged();
+    }
   }
 
   /** A transaction has the whole file from its start. */
