@@ -7,6 +7,7 @@ const SECTIONS = {
   codec: async () => (await import("./codec.ts")).benchCodec(),
   gateway: async () => (await import("./gateway.ts")).benchGateway(),
   "start-up": async () => (await import("./gateway.ts")).benchStartUp(),
+  memory: async () => (await import("./memory.ts")).benchMemory(),
   summaries: async () => (await import("./summaries.ts")).benchSummaries(),
   sink: async () => (await import("./sink.ts")).benchSink(),
   sizing: async () => (await import("./sizing.ts")).benchSizing(),
