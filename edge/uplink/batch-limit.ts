@@ -21,18 +21,40 @@ export class BatchLimit {
   #successes = 0;
   #growAfter = GROW_AFTER.first;
   #hasGrown = false;
+  /** The size that caused the last cut, until the next batch gets through. */
+  #cutForBytes: number | undefined;
+  #notice: string | undefined;
 
   get bytes(): number {
     return Math.min(LIMITS.payloadBytes, this.#statedBytes, this.#learntBytes);
   }
 
+  /** News for the log, given once. A cut alone is none: an access rule or a bad link causes one too. */
+  takeNotice(): string | undefined {
+    const notice = this.#notice;
+    this.#notice = undefined;
+    return notice;
+  }
+
   connected(maxPacketBytes: number): void {
-    this.#statedBytes = maxPacketBytes - PACKET_OVERHEAD_BYTES;
+    const statedBytes = maxPacketBytes - PACKET_OVERHEAD_BYTES;
+    if (statedBytes < Math.min(LIMITS.payloadBytes, this.#statedBytes)) {
+      this.#notice = `Keeping batches under the broker's limit of ${maxPacketBytes} bytes a packet.`;
+    }
+    this.#statedBytes = statedBytes;
   }
 
   /** A batch vanished though the sink was there, or the link dropped under it. Once is chance. */
   failed(bytes: number): void {
     if (this.#suspectBytes !== undefined) {
+      // Only a batch of one frame is ever over the limit.
+      const wasSmallest = bytes > this.bytes || this.bytes <= MIN_BYTES;
+      this.#cutForBytes = wasSmallest ? undefined : bytes;
+      if (wasSmallest) {
+        this.#notice =
+          `Even the smallest batches (${bytes} bytes) go unacknowledged. ` +
+          "Check the broker's access rules and packet size limit, and the logs of the broker and the sink.";
+      }
       this.#learntBytes = Math.max(MIN_BYTES, Math.min(this.#learntBytes, bytes) / (this.#hasGrown ? 2 : 4));
       if (this.#hasGrown) this.#growAfter = Math.min(GROW_AFTER.most, 16 * this.#growAfter);
       this.#hasGrown = false;
@@ -42,6 +64,12 @@ export class BatchLimit {
   }
 
   succeeded(bytes: number): void {
+    if (bytes < (this.#cutForBytes ?? 0)) {
+      this.#notice =
+        `Keeping batches under ${Math.floor(this.bytes)} bytes for now: one of ${this.#cutForBytes} went ` +
+        `unacknowledged, and one of ${bytes} got through. If this recurs, check the broker's packet size limit.`;
+    }
+    this.#cutForBytes = undefined;
     if (bytes >= 0.75 * Math.min(this.#suspectBytes ?? 0, this.#learntBytes)) this.#suspectBytes = undefined;
     // A batch well under the limit says nothing about a larger one.
     if (bytes <= this.#learntBytes / 2 || ++this.#successes < this.#growAfter) return;

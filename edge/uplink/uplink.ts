@@ -7,7 +7,6 @@ import type { CodecId } from "../../core/codec/codec-ids.ts";
 import { messageOf } from "../../core/errors.ts";
 import { rangeOf } from "../../core/frame.ts";
 import { type Header, keyOf, type Run } from "../../core/header.ts";
-import { LIMITS } from "../../core/limits.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import type { Range } from "../../core/ranges.ts";
 import { batchOf, checkCodecRuns, encodeBatch } from "../../core/wire/batch.ts";
@@ -46,6 +45,8 @@ export class Uplink implements LinkListener {
   readonly #window: SendWindow;
   readonly #planner: Planner;
   readonly #trouble: ThrottledWarning;
+  /** Throttled by itself, so that it neither hides other trouble nor is hidden by it. */
+  readonly #sizeTrouble: ThrottledWarning;
   readonly #running = new Map<Lane, Promise<void>>();
   /** The devices whose acknowledgements this connection has subscribed to. */
   readonly #subscribed = new Set<string>();
@@ -53,7 +54,6 @@ export class Uplink implements LinkListener {
   readonly #announcedHeaders = new Map<Lane, Header>();
   #announcedAnchors = new WeakSet<object>();
   #lastDevice: string | undefined;
-  #batchLimitBytes: number = LIMITS.payloadBytes;
   #bytesPerFrame = 0;
   #sentBytes = 0;
 
@@ -66,6 +66,7 @@ export class Uplink implements LinkListener {
     );
     this.#planner = new Planner(options.outbox, this.#window, options);
     this.#trouble = new ThrottledWarning(options.log, options.nowMs);
+    this.#sizeTrouble = new ThrottledWarning(options.log, options.nowMs);
   }
 
   get state(): SendWindow["state"] {
@@ -127,8 +128,9 @@ export class Uplink implements LinkListener {
     if (this.#lastDevice !== undefined && this.#window.takeProbe(nowMs())) {
       this.#publish(this.#lastDevice, "probe", encodeJson({}));
     }
+    const notice = this.#window.batchLimit.takeNotice();
+    if (notice) this.#sizeTrouble.warn(() => notice);
     if (this.#window.state !== "sending") return;
-    this.#reportSmallerBatches();
     for (const loose of outbox.anchors()) {
       if (!this.#announcedAnchors.has(loose)) this.#publish(loose.device, "clock", encodeJson(loose.anchor));
       this.#announcedAnchors.add(loose);
@@ -164,16 +166,6 @@ export class Uplink implements LinkListener {
       this.#fly(lane, "frames", { name, range: batch.range }, batch.payload);
       if (batch.range[1] < range[1]) this.#planner.sentShort(lane, nowMs());
     }
-  }
-
-  #reportSmallerBatches(): void {
-    const { bytes } = this.#window.batchLimit;
-    if (bytes < this.#batchLimitBytes) {
-      this.#trouble.warn(
-        () => `Keeping batches under ${Math.floor(bytes)} bytes, as larger ones do not pass the broker.`,
-      );
-    }
-    this.#batchLimitBytes = bytes;
   }
 
   /** Under a cap, a batch is at most a second's worth, so that it does not hog a slow link in one burst. */

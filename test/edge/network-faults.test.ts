@@ -131,6 +131,43 @@ test.each(["state", "drop", "hang-up"])(
   },
 );
 
+const linesOnSize = ({ log }) => log.lines.filter((line) => line.includes("batches"));
+
+test("a limit that the broker states is logged as it was stated, and not again at each connection", async () => {
+  const world = await new World().boot();
+  world.network.limit = { bytes: 2000, past: "state" };
+  await world.run(70_000, { mat: false, stepMs: 1000 });
+  world.network.disconnect();
+  await world.run(1000);
+  expect(linesOnSize(world)).toEqual([expect.stringContaining("the broker's limit of 2000 bytes a packet")]);
+});
+
+test.each(["drop", "hang-up"])(
+  "a limit found where the broker would %s is logged with a size on either side of it",
+  async (past) => {
+    const world = await afterOutage(10_000, { rows: 8, cols: 8, codec: "plain" });
+    world.network.limit = { bytes: 2000, past };
+    await world.run(60_000);
+    const [, failed, passed] = /one of (\d+) went unacknowledged, and one of (\d+) got/.exec(
+      linesOnSize(world)[0],
+    );
+    expect(Number(failed)).toBeGreaterThan(2000);
+    expect(Number(passed)).toBeLessThanOrEqual(2000);
+  },
+);
+
+test("a broker that hangs up on every message is not said to have a size limit, then or afterwards", async () => {
+  const world = await new World({ rows: 8, cols: 8 }).boot();
+  world.network.limit = { bytes: 0, past: "hang-up" };
+  await world.run(10_000);
+  world.online = false;
+  await world.run(60_000, { mat: false, stepMs: 1000 });
+  world.network.limit = { bytes: Infinity, past: "state" };
+  world.online = true;
+  await expectAllDelivered(world);
+  expect(linesOnSize(world)).toEqual([expect.stringMatching(/Even the smallest batches .* access rules/)]);
+});
+
 test("batches grow back after a run of bad luck has shrunk them", async () => {
   const world = await new World({ rows: 8, cols: 8 }).boot();
   world.useStore(
