@@ -12,7 +12,10 @@ export interface SpoolStatus {
   readonly backlogFrames: number;
   /** Of the recording under way. */
   readonly acknowledgedFrames: number;
-  /** Not counting the unknown number after a recording that ends in damage. */
+  /**
+   * With those that the sink refused, as `verify` counts them, until a restart offers them again.
+   * Without the unknown number after a recording that ends in damage.
+   */
   readonly lostFrames: number;
   readonly problem?: string | undefined;
 }

@@ -100,7 +100,8 @@ export class SpoolOutbox implements Outbox {
       this.#trouble.warn(
         () =>
           `The sink refused ${describeRange(fresh)} of ${id}: ${previewText(reason, 200)}. ` +
-          "They stay in the spool while it has room, and are offered again at the next start.",
+          "They count as lost for now, but stay in the spool while it has room. " +
+          "Once the sink can take them, as after its upgrade, restart the gateway to offer them again.",
       );
     }
   }

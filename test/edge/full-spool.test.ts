@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
 import { union } from "../../core/ranges.ts";
+import { spoolStatusOf } from "../../edge/status.ts";
 import { testHeader } from "../support/frames.ts";
 import { World } from "../support/world.ts";
 
@@ -123,6 +124,19 @@ test("refused frames are offered again at the next start", async () => {
   await world.boot();
   await world.drain();
   expect((await world.atSink())[0]).toMatchObject({ stored: [[0, 500]], lost: [] });
+});
+
+test("refused frames count as lost until a restart makes them backlog, and the log says so", async () => {
+  const world = await refusedBySink();
+  await world.run(5000);
+  await world.drain();
+  expect(spoolStatusOf(world.gateway.spool)).toMatchObject({ lostFrames: 500, backlogFrames: 0 });
+  expect(world.log.lines).toContainEqual(expect.stringMatching(/count as lost for now.*restart the gateway/));
+  await world.stop();
+  world.online = false;
+  await world.boot();
+  await world.run(100, { mat: false });
+  expect(spoolStatusOf(world.gateway.spool)).toMatchObject({ lostFrames: 0, backlogFrames: 500 });
 });
 
 test("refused frames that are dropped for room are declared and logged as such", async () => {
