@@ -11,6 +11,7 @@ export interface Outline extends RecordingName {
   readonly held: Ranges;
   /** Those of `held` that a sink now has only as partial summaries. */
   readonly expired?: Ranges;
+  /** In seq order. */
   readonly gaps: readonly Gap[];
   /** The steady time of the last frame, where later frames are sure to have later times. */
   readonly newestUs?: number | undefined;

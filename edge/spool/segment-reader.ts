@@ -3,6 +3,7 @@ import { type FrameIndex, type Size, sameSize } from "../../core/frame.ts";
 import { type Header, keyOf, makeHeader, type Run, rebuildHeader } from "../../core/header.ts";
 import { NewerFormatError } from "../../core/newer-format.ts";
 import type { Range } from "../../core/ranges.ts";
+import type { Damage } from "../../core/source.ts";
 import type { Compression } from "./file-names.ts";
 import { FileWindow } from "./file-window.ts";
 import type { Folder } from "./folder.ts";
@@ -97,6 +98,10 @@ export async function* scanSegmentIfThere(
   } catch (error) {
     if (codeOf(error) !== "ENOENT") throw new Error(`Cannot read ${segment.name}: ${messageOf(error)}`);
   }
+}
+
+export function damageIn({ name }: Segment, { offset, problem }: Piece & { kind: "damage" }): Damage {
+  return { kind: "damage", where: `${name}, byte ${offset}`, problem };
 }
 
 /** Undefined if the header is damaged or of a newer format, or the file cannot be read. */

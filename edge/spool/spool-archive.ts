@@ -6,16 +6,17 @@ import { intersect, type Range, type Ranges, subtract, union } from "../../core/
 import { type DeviceAnchor, type Entry, gapsFor, type SourceFilter } from "../../core/source.ts";
 import type { Archive, Outline, PartialIndex } from "../../core/summary/archive.ts";
 import { framesInBlock, type Level } from "../../core/summary/blocks.ts";
+import { Turns } from "../../core/turns.ts";
 import type { Catalogue } from "./catalogue.ts";
 import type { Shelved } from "./partial-shelf.ts";
-import { readHeader, scanSegmentIfThere } from "./segment-reader.ts";
+import { damageIn, readHeader, scanSegmentIfThere } from "./segment-reader.ts";
 import { anchorsOf } from "./spool-anchors.ts";
 import type { SpooledRecording } from "./spooled-recording.ts";
 
 /** A spool as the summaries see it. It never writes. */
 export class SpoolArchive implements Archive {
   protected readonly catalogue: Catalogue;
-  #looking: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   constructor(catalogue: Catalogue) {
     this.catalogue = catalogue;
@@ -51,12 +52,7 @@ export class SpoolArchive implements Archive {
     )) {
       for await (const piece of scanSegmentIfThere(this.catalogue.folder, recording, segment, inRange)) {
         // At the very end it may be a commit under way, so it counts only once more frames follow.
-        if (piece.kind === "damage")
-          damage ??= {
-            kind: "damage",
-            where: `${segment.name}, byte ${piece.offset}`,
-            problem: piece.problem,
-          };
+        if (piece.kind === "damage") damage ??= damageIn(segment, piece);
         if (piece.kind === "damage" || piece.kind === "header") continue;
         const [start, end] = piece.kind === "frames" ? rangeOf(piece.frames) : piece.range;
         if (start > next) {
@@ -94,14 +90,8 @@ export class SpoolArchive implements Archive {
     for (const segment of recording.header ? [] : [...recording.segments])
       recording.header ??= await readHeader(this.catalogue.folder, recording, segment);
     const held = this.heldBy(recording);
-    const absent = subtract([[0, recording.end]], held);
-    const released = intersect(absent, recording.acknowledged);
-    const name = { device: recording.device, recording: recording.recording };
-    const gaps = [
-      ...released.map((range) => ({ kind: "gap" as const, name, state: "released" as const, range })),
-      ...gapsFor(name, subtract(absent, released), recording.losses, "absent"),
-    ];
-    return { ...name, header: recording.header, held, gaps };
+    const gaps = recording.gapsOf(subtract([[0, recording.end]], held));
+    return { device: recording.device, recording: recording.recording, header: recording.header, held, gaps };
   }
 
   /** As far as the listing tells. */
@@ -124,8 +114,8 @@ export class SpoolArchive implements Archive {
 
   /** The callers of a burst find the headers that the first has read, and the mat is read between them. */
   #inTurn<Result>(look: () => Promise<Result>): Promise<Result> {
-    const turn = this.#looking.then(look);
-    this.#looking = turn.catch(() => undefined).then(() => setImmediate());
+    const turn = this.#turns.take(look);
+    void this.#turns.take(() => setImmediate());
     return turn;
   }
 }

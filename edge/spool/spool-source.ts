@@ -1,23 +1,17 @@
 import { rangeOf, sliceFrames } from "../../core/frame.ts";
 import type { RecordingName } from "../../core/header.ts";
-import type { LossReason } from "../../core/loss.ts";
-import { intersect, type Ranges, subtract, union } from "../../core/ranges.ts";
-import {
-  type Delivery,
-  type DeviceAnchor,
-  type Entry,
-  type Gap,
-  gapsFor,
-  type Source,
-  type SourceFilter,
-} from "../../core/source.ts";
+import { type Ranges, subtract, union } from "../../core/ranges.ts";
+import type { Delivery, DeviceAnchor, Entry, Gap, Source, SourceFilter } from "../../core/source.ts";
 import { Catalogue } from "./catalogue.ts";
 import { CURSOR_FILE, parseFileName } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
-import { scanSegmentIfThere } from "./segment-reader.ts";
+import { damageIn, scanSegmentIfThere } from "./segment-reader.ts";
 import { anchorsOf } from "./spool-anchors.ts";
 import { SpoolArchive } from "./spool-archive.ts";
 import type { SpooledRecording } from "./spooled-recording.ts";
+
+/** Of one stretch with no good frame. A wrecked segment must not fill memory with its own report. */
+const MAX_DAMAGE_HELD = 100;
 
 export function looksLikeSpool(fileNames: readonly string[]): boolean {
   return fileNames.some((name) => name === CURSOR_FILE || parseFileName(name) !== undefined);
@@ -76,8 +70,7 @@ export class SpoolSource implements Source {
       )) {
         if (piece.kind === "header") continue;
         if (piece.kind === "damage") {
-          const where = `${segment.name}, byte ${piece.offset}`;
-          if (damage.length < 100) damage.push({ kind: "damage", where, problem: piece.problem });
+          if (damage.length < MAX_DAMAGE_HELD) damage.push(damageIn(segment, piece));
           continue;
         }
         const [start, stop] = piece.kind === "frames" ? rangeOf(piece.frames) : piece.range;
@@ -98,6 +91,7 @@ export class SpoolSource implements Source {
     yield* await this.#gaps(recording, subtract(expected, [[0, next]]), damaged);
   }
 
+  /** A running gateway may have released or dropped these frames since the listing, so it is read again. */
   async #gaps(known: SpooledRecording, absent: Ranges, afterDamage: boolean): Promise<Gap[]> {
     let recording = known;
     if (this.#inUse && !afterDamage && known.unsettled(absent).length > 0) {
@@ -105,14 +99,6 @@ export class SpoolSource implements Source {
       await fresh.load();
       recording = fresh.find(known) ?? known;
     }
-    const reason: LossReason = afterDamage ? "damaged" : "missing";
-    const losses = [...recording.losses, { range: [0, Infinity] as const, reason }];
-    const name = { device: known.device, recording: known.recording };
-    return [
-      ...gapsFor(name, subtract(absent, recording.acknowledged), losses, "absent"),
-      ...intersect(absent, recording.acknowledged).map(
-        (range): Gap => ({ kind: "gap", name, state: "released", range }),
-      ),
-    ].sort((a, b) => a.range[0] - b.range[0]);
+    return recording.gapsOf(absent, afterDamage ? "damaged" : "missing");
   }
 }

@@ -1,6 +1,7 @@
 import type { Header } from "../../core/header.ts";
 import type { Loss, LossReason } from "../../core/loss.ts";
 import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
+import { type Gap, gapsFor } from "../../core/source.ts";
 import type { ClockAnchor } from "../../core/timeline.ts";
 import type { Compression, SpooledName } from "./file-names.ts";
 
@@ -68,6 +69,18 @@ export class SpooledRecording implements SpooledName {
     return this.losses.flatMap(({ range, reason }) =>
       subtract([range], this.reported).map((part) => ({ range: part, reason })),
     );
+  }
+
+  /** Says of each absent frame whether it was released or lost, in order. `undeclared` is the reason for the rest. */
+  gapsOf(absent: Ranges, undeclared?: LossReason): Gap[] {
+    const name = { device: this.device, recording: this.recording };
+    const rest: Loss[] = undeclared ? [{ range: [0, Infinity], reason: undeclared }] : [];
+    return [
+      ...intersect(absent, this.acknowledged).map(
+        (range): Gap => ({ kind: "gap", name, state: "released", range }),
+      ),
+      ...gapsFor(name, subtract(absent, this.acknowledged), [...this.losses, ...rest], "absent"),
+    ].sort((a, b) => a.range[0] - b.range[0]);
   }
 
   /** Declares whichever of these frames are unsettled, and returns them. */

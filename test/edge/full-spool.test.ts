@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
 import { union } from "../../core/ranges.ts";
+import { SpoolArchive } from "../../edge/spool/spool-archive.ts";
 import { spoolStatusOf } from "../../edge/status.ts";
 import { testHeader } from "../support/frames.ts";
 import { World } from "../support/world.ts";
@@ -103,6 +104,19 @@ test("a recording is forgotten once it is delivered and its room has been taken"
   await world.run(60_000);
   expect(world.gateway.spool.catalogue.recordings).toEqual([world.gateway.spool.recording]);
   expect(world.folder.names(/^000001/)).toEqual([]);
+});
+
+test("a summary meets a spool's gaps in the order of their frames", async () => {
+  const world = await new World({ maxBytes: 60_000 }).boot();
+  world.online = false;
+  await world.run(30_000);
+  world.online = true;
+  await world.run(30_000);
+  const [{ gaps }] = await new SpoolArchive(world.gateway.spool.catalogue).outlines("bed1");
+  expect(gaps).toMatchObject([
+    { state: "lost", reason: "spool-full", range: [0, gaps[1].range[0]] },
+    { state: "released" },
+  ]);
 });
 
 /** A sink whose first recording is fixed at another size, so that it refuses every frame of it. */
