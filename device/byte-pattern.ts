@@ -92,6 +92,10 @@ export function findField(pattern: BytePattern, name: FieldName): PlacedField | 
   return fieldsIn(pattern).find((field) => field.name === name);
 }
 
+export function maxOf({ byteCount }: Field): number {
+  return 256 ** byteCount - 1;
+}
+
 /** `at` is where the field's pattern starts. */
 export function readField(
   { offset, byteCount, littleEndian }: PlacedField,

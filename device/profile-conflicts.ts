@@ -1,6 +1,7 @@
 /** What can be wrong with a profile whose keys are each valid by themselves. */
 import { LIMITS } from "../core/limits.ts";
-import { type FieldName, fieldsIn, findField, fixedBytesIn } from "./byte-pattern.ts";
+import { type FieldName, fieldsIn, findField, fixedBytesIn, maxOf } from "./byte-pattern.ts";
+import { cellsPerPacket } from "./framing/packet-layout.ts";
 import type { BinaryProfile, Profile } from "./profile.ts";
 
 export function conflictsIn(profile: Profile): string[] {
@@ -9,7 +10,7 @@ export function conflictsIn(profile: Profile): string[] {
   }
   return [
     ...orientationConflicts(profile),
-    ...(profile.framing === "binary" ? layoutConflicts(profile) : []),
+    ...(profile.framing === "binary" ? [...layoutConflicts(profile), ...narrowFields(profile)] : []),
   ];
 }
 
@@ -87,4 +88,20 @@ function* layoutConflicts(profile: BinaryProfile): Generator<string> {
     yield "header: packets need one index: <packet:u8>, or <cell:u16le> for that of their first cell";
   }
   if (lastFooter && !inHeader("packet")) yield "lastFooter: needs a <packet> index in the header";
+}
+
+/** A field that cannot hold what a whole frame needs of it lets no frame through. */
+function* narrowFields(profile: BinaryProfile): Generator<string> {
+  if (profile.encoding !== "cells") return;
+  const cells = profile.rows * profile.cols;
+  const packetCells = cellsPerPacket(profile);
+  for (const [name, needed] of [
+    ["count", Math.min(cells, packetCells)],
+    ["packet", profile.firstPacket + Math.ceil(cells / packetCells) - 1],
+    ["cell", cells - packetCells],
+  ] as const) {
+    const field = findField(profile.header, name);
+    if (field && needed > maxOf(field))
+      yield `header: <${name}> holds at most ${maxOf(field)}, and must reach ${needed}. Check its type and the size`;
+  }
 }

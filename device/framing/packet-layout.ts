@@ -36,6 +36,10 @@ export function cellsPerPacket({ rows, cols, packetCells = rows * cols }: Binary
   return packetCells === "row" ? cols : packetCells;
 }
 
+export function footerOf({ footer, lastFooter }: BinaryProfile, isLastPacket: boolean): BytePattern {
+  return (isLastPacket && lastFooter) || footer;
+}
+
 /** `partial` has a whole header that fits, and `unknown` has too few bytes even for that. */
 export type Fit = "whole" | "partial" | "unknown" | "none";
 
@@ -85,7 +89,7 @@ export class PacketLayout {
     if (end < packet.bodyAt) return "unknown";
     if (!this.#readIndexes(bytes, packet)) return "none";
 
-    const footer = this.footerOf(packet);
+    const footer = footerOf(this.#profile, packet.last);
     packet.footerAt = packet.bodyAt + packet.count * this.#itemBytes;
     packet.checkedEnd = packet.footerAt + footer.length + (this.checksum?.byteCount ?? 0);
     packet.end = packet.checkedEnd;
@@ -96,10 +100,6 @@ export class PacketLayout {
 
   hasChecksum(bytes: Uint8Array, { headerAt, checkedEnd }: Packet): boolean {
     return !this.checksum || endsInChecksum(this.checksum, bytes, headerAt, checkedEnd);
-  }
-
-  footerOf({ last }: Pick<Packet, "last">): BytePattern {
-    return (last && this.#profile.lastFooter) || this.#profile.footer;
   }
 
   /** False if the header names a packet, a cell or a count that this mat cannot have. */

@@ -2,7 +2,7 @@ import type { Cells } from "../../core/frame.ts";
 import { type FieldName, fillPattern, findField } from "../byte-pattern.ts";
 import { CELL_TYPES, writeCells } from "../framing/cell-types.ts";
 import { CHECKSUMS } from "../framing/checksums.ts";
-import { cellsPerPacket } from "../framing/packet-layout.ts";
+import { cellsPerPacket, footerOf } from "../framing/packet-layout.ts";
 import type { BinaryProfile } from "../profile.ts";
 
 /** A run's length stays clear of FF, which simple readers take as the frame's end wherever it is. */
@@ -72,12 +72,12 @@ export class PacketEncoder {
   }
 
   #packet(body: Uint8Array, fields: Partial<Record<FieldName, number>>, last = true): Uint8Array {
-    const { header, footer, lastFooter, checksum, trailer } = this.#profile;
+    const { header, checksum, trailer } = this.#profile;
     const values = { ...fields, counter: this.#frames, packetCounter: this.#packets++ };
     const covered = Buffer.concat([
       fillPattern(header, values),
       body,
-      fillPattern((last && lastFooter) || footer, values),
+      fillPattern(footerOf(this.#profile, last), values),
     ]);
     const kind = checksum && CHECKSUMS[checksum];
     const sum = kind?.of(covered, 0, covered.length) ?? 0;

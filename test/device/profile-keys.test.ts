@@ -192,6 +192,37 @@ describe("binary", () => {
     expect(frameReplies({ ...profile, swapXY: true }, [reply]).frames[0][79 * 28 + 1]).toBe(9);
   });
 
+  test.each([
+    [
+      "a value that is the footer byte",
+      { encoding: "zero-runs", footer: "80" },
+      [127, 128, 129],
+      [127, 127, 129],
+    ],
+    [
+      "more points than their count holds",
+      { rows: 16, encoding: "points", header: "AA <count:u8>" },
+      Array(256).fill(9),
+      [...Array(255).fill(9), 0],
+    ],
+  ])("the simulator alters %s, and counts it, so that the frame can be read", (_, keys, values, read) => {
+    const profile = { ...BINARY, ...keys, cols: values.length / (keys.rows ?? 1), poll: "3F" };
+    const encoder = new WireEncoder(v.parse(profileSchema, profile));
+    expect(frameReplies(profile, [encoder.encode(Uint16Array.from(values))]).frames).toEqual([read]);
+    expect(encoder.alteredValues).toBe(1);
+  });
+
+  test.each([
+    { cols: 255, header: "AA <count:u8>" },
+    { cols: 512, header: "AA <packet:u8>", packetCells: 2 },
+    { cols: 256, header: "AA <cell:u8>", packetCells: 1 },
+  ])("a field that is just wide enough is read: %j", (keys) => {
+    const profile = { ...BINARY, ...keys, checksum: "crc16modbus" };
+    const cells = new Uint16Array(keys.cols).fill(7);
+    const written = new WireEncoder(v.parse(profileSchema, profile)).encode(cells);
+    expect(frame(profile, written).frames).toEqual([[...cells]]);
+  });
+
   test("a run of 255 zeros is not the frame's end", () => {
     expect(frame(dialect("sensitronics-packed").profile, hex("00 FF 07 FF")).frames).toEqual([
       [...Array(255).fill(0), 7],
@@ -292,6 +323,15 @@ test.each([
   [{ ...BINARY, header: "AA", encoding: "zero-runs" }, "a footer of one byte"],
   [{ ...BINARY, header: "AA", packetCells: 1 }, "packets need one index"],
   [{ ...BINARY, header: "AA <packet:u8>" }, "packetCells: is missing"],
+  [{ ...BINARY, cols: 256, header: "AA <count:u8>" }, "<count> holds at most 255, and must reach 256"],
+  [
+    { ...BINARY, cols: 513, header: "AA <packet:u8>", packetCells: 2 },
+    "<packet> holds at most 255, and must reach 256",
+  ],
+  [
+    { ...BINARY, cols: 258, header: "AA <cell:u8>", packetCells: 2 },
+    "<cell> holds at most 255, and must reach 256",
+  ],
 ])("a profile that cannot work says why (%#)", (written, message) => {
   expect(v.safeParse(profileSchema, written).issues.map((issue) => issue.message)).toEqual([
     expect.stringContaining(message),
