@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { readFileSync, statSync } from "node:fs";
 import { uptime } from "node:os";
+import { orNothing } from "../core/errors.ts";
 import type { SystemClock } from "./clock-watch.ts";
 
 /** systemd-timesyncd, Raspberry Pi OS's NTP client, touches this on each sync. */
@@ -39,11 +40,7 @@ export function createSystemClock(): SystemClock {
 }
 
 function lastNtpSyncMs(): number | undefined {
-  try {
-    return statSync(NTP_SYNC_FILE, { throwIfNoEntry: false })?.mtimeMs;
-  } catch {
-    return undefined;
-  }
+  return orNothing(() => statSync(NTP_SYNC_FILE, { throwIfNoEntry: false })?.mtimeMs);
 }
 
 /** Where the system has no boot id, times are corrected within one run of the gateway only. */
