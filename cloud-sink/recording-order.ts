@@ -52,7 +52,7 @@ export interface Orderable {
  * it on its spool, which holds whatever the clock said. Only chains with no link between them,
  * as from a reflashed card, are ordered by time.
  */
-export function inRecordedOrder<Item extends Orderable>(items: readonly Item[]): Item[] {
+function inRecordedOrder<Item extends Orderable>(items: readonly Item[]): Item[] {
   const placeOf = ({ recording, startUs }: Item): number =>
     startUs ?? items.find(({ follows }) => follows === recording)?.startUs ?? Number.MAX_VALUE;
   const byTime = items.toSorted((a, b) => placeOf(a) - placeOf(b));
