@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 import { COMMANDS } from "../../cli/command-table.ts";
 import { flagOf, OPTIONS } from "../../cli/config/options.ts";
 import { checkSettings } from "../../cli/config/settings.ts";
-import { formatOfFile } from "../../cloud-sink/export/formats.ts";
+import { chooseFormat } from "../../cloud-sink/export/formats.ts";
 import { LOSS_REASONS } from "../../core/loss.ts";
 import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
 import { CELL_TYPE_NAMES } from "../../device/framing/cell-types.ts";
@@ -78,7 +78,7 @@ test.each(Object.entries(released("values")))("%s takes its values", async (flag
 });
 
 test.each(Object.entries(released("extensions")))("%s has its extensions", (format, extensions) => {
-  for (const extension of extensions) expect(formatOfFile(`night.${extension}`)).toBe(format);
+  for (const extension of extensions) expect(chooseFormat(`night.${extension}`)).toBe(format);
 });
 
 test("profiles and losses have their words", () => {
