@@ -22,7 +22,7 @@ import { needs, needsTestData } from "../support/needs.ts";
 import { flags, matlink, parseNdjson, run, start, until } from "../support/processes.ts";
 import { loadRecording } from "../support/recordings.ts";
 import { scratchFolder } from "../support/scratch.ts";
-import { plugMat } from "./plugged-mat.ts";
+import { playRecording, plugMat } from "./plugged-mat.ts";
 import { createRig } from "./rig.ts";
 import { throwawayRoot } from "./throwaway-root.ts";
 
@@ -97,7 +97,7 @@ test("the arm64 package's own runtime takes a recording from a pty to a sink exa
   const command = `-L /usr/aarch64-linux-gnu pi/usr/lib/matlink/node pi/usr/lib/matlink/dist/matlink.js gateway ${options}`;
   const gateway = start("qemu-aarch64", command.split(" "), { cwd: rig.cwd });
   await gateway.says(/Connected/);
-  await rig.play("reference", "--hz", 400);
+  await playRecording(rig.cwd, "reference", gateway);
   const { cells } = loadRecording("reference");
   await rig.holds("data", cells.length);
   expect(await gateway.stop()).toBe(0);
@@ -205,7 +205,7 @@ test("a provisioned card boots with no network into a gateway, whose data outliv
     [200, expect.stringContaining(SERIAL)],
   ]);
 
-  const { checks } = JSON.parse((await root.run("matlink doctor --json --duration 1s")).stdout);
+  const { checks } = JSON.parse((await root.run("matlink doctor --json --duration 5s")).stdout);
   const passed = checks.filter(({ outcome }) => outcome === "pass");
   expect(
     passed.map(({ check, device }) => (device ? `${check} of ${device}` : check)),

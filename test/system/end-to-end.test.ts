@@ -9,11 +9,12 @@ import { needsTestData } from "../support/needs.ts";
 import { parseNdjson, run, startMatlink, until } from "../support/processes.ts";
 import { loadRecording } from "../support/recordings.ts";
 import { writeSpool } from "../support/spools.ts";
+import { playRecording } from "./plugged-mat.ts";
 import { createRig, PYTHON } from "./rig.ts";
 
 const MATS = [
-  { name: "reference", play: [], mat: { profile: "m1616", rows: 32, cols: 32 } },
-  { name: "bed-s01", play: ["--wire", "rows"], mat: { profile: "text", rows: 64, cols: 32 } },
+  { name: "reference", wire: "m1616", mat: { profile: "m1616", rows: 32, cols: 32 } },
+  { name: "bed-s01", wire: "rows", mat: { profile: "text", rows: 64, cols: 32 } },
 ];
 
 /** Checks the sink's export against the recording's values, and against the times that jq finds in the spool. */
@@ -38,13 +39,13 @@ async function expectExact(rig, name, data = "data") {
 
 test.for(MATS)(
   "$name goes through a gateway, Mosquitto and a sink exactly",
-  async ({ name, play, mat }, context) => {
+  async ({ name, wire, mat }, context) => {
     needsTestData(context);
     const rig = await createRig();
     await rig.startBroker();
     const sink = await rig.startSink();
     const gateway = await rig.startGateway(mat);
-    await rig.play(name, ...play);
+    await playRecording(rig.cwd, name, gateway, { wire, hz: 100 });
     await rig.holds("data", loadRecording(name).frames);
     expect([await gateway.stop(), await sink.stop()]).toEqual([0, 0]);
     await expectExact(rig, name);
@@ -54,12 +55,12 @@ test.for(MATS)(
 
 test.for(MATS)(
   "$name arrives exactly when the broker starts only afterwards",
-  async ({ name, play, mat }, context) => {
+  async ({ name, wire, mat }, context) => {
     needsTestData(context);
     const rig = await createRig();
     const gateway = await rig.startGateway(mat);
-    await rig.play(name, ...play, "--hz", 400);
-    expect(gateway.stderr).toContain("nothing is listening there");
+    await playRecording(rig.cwd, name, gateway, { wire });
+    await gateway.says(/nothing is listening there/);
     await rig.startBroker();
     await rig.startSink();
     await rig.holds("data", loadRecording(name).frames);
@@ -69,12 +70,12 @@ test.for(MATS)(
 
 test.for(MATS)(
   "$name arrives exactly when the spool is uploaded later",
-  async ({ name, play, mat }, context) => {
+  async ({ name, wire, mat }, context) => {
     needsTestData(context);
     const rig = await createRig();
     const spoolCompression = name === "reference" ? "gzip" : "none";
     const gateway = await rig.startGateway({ ...mat, broker: undefined, spoolCompression });
-    await rig.play(name, ...play, "--hz", 400);
+    await playRecording(rig.cwd, name, gateway, { wire });
     await gateway.stop();
     await rig.startBroker();
     await rig.startSink();

@@ -9,7 +9,7 @@ import { frame, m1616Bytes } from "../support/framing.ts";
 import { needsTestData } from "../support/needs.ts";
 import { startMatlink, until } from "../support/processes.ts";
 import { loadRecording } from "../support/recordings.ts";
-import { plugMat } from "./plugged-mat.ts";
+import { playRecording, plugMat } from "./plugged-mat.ts";
 import { createRig } from "./rig.ts";
 
 const LOCAL = { broker: undefined };
@@ -109,7 +109,7 @@ test("with no --profile, a gateway records a mat that it can tell from its first
     cwd: rig.cwd,
   });
   await gateway.says(/no such port/);
-  await rig.play("step-emed", "--wire", "rows", "--wait", 2);
+  await playRecording(rig.cwd, "step-emed", gateway, { wire: "rows", hz: 100 });
   await rig.holds("spool", 106);
   expect(await cellsIn(rig)).toEqual(loadRecording("step-emed").cells.map((cells) => [...cells]));
 });
@@ -180,11 +180,12 @@ test("calibrate turns a weight into a table, and the gateway's summary gives the
   mat.stream(() => m1616Bytes(cells()));
   writeFileSync(join(rig.cwd, "mat.yaml"), "source: mat\nprofile: m1616\nrows: 4\ncols: 4\n");
   const session = startMatlink("calibrate --config mat.yaml --duration 100ms".split(" "), { cwd: rig.cwd });
-  /** A person changes the load, and answers a moment later. */
+  /** A person changes the load, and answers once the mat has shown it for some frames. */
   async function answer(question, newLoad, line = "") {
     await session.says(question);
     load = newLoad;
-    await new Promise((resolve) => setTimeout(resolve, 700));
+    mat.write(Buffer.concat(Array(10).fill(m1616Bytes(cells()))));
+    await mat.untilRead();
     session.child.stdin.write(`${line}\n`);
   }
   const weight = (at) => (at < 4 ? 400 : 0);

@@ -1,14 +1,17 @@
 """Copies stdin to a pseudo-terminal, linked from the path given. Ending the process unplugs it.
 
 What the host sends is printed in hex. With a baud rate as well, a host that is set to another gets noise.
+The count of bytes that the host has read goes to stderr.
 """
 
 import os
 import pty
+import select
 import signal
 import sys
 import termios
 import threading
+import time
 import tty
 
 link = sys.argv[1]
@@ -17,6 +20,7 @@ mat, host = pty.openpty()
 tty.setraw(host)
 os.symlink(os.ttyname(host), link)
 signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+sent = 0
 
 
 def report_commands():
@@ -24,13 +28,27 @@ def report_commands():
         os.write(1, f"heard {os.read(mat, 4096).hex()}\n".encode())
 
 
+def report_progress():
+    """Nothing signals that a pty has been emptied, so this polls."""
+    reported = 0
+    while True:
+        time.sleep(0.05)
+        count = sent
+        if count > reported and not select.select([host], [], [], 0)[0]:
+            os.write(2, f"read {count}\n".encode())
+            reported = count
+
+
 print("plugged", flush=True)
-threading.Thread(target=report_commands, daemon=True).start()
+for report in (report_commands, report_progress):
+    threading.Thread(target=report, daemon=True).start()
 try:
     while chunk := os.read(0, 65536):
         if speed is not None and termios.tcgetattr(host)[4] != speed:
             chunk = os.urandom(len(chunk))
         while chunk:
-            chunk = chunk[os.write(mat, chunk) :]
+            written = os.write(mat, chunk)
+            sent += written
+            chunk = chunk[written:]
 finally:
     os.unlink(link)

@@ -1,14 +1,12 @@
-/** Real processes for the system tests: Mosquitto, a sink, gateways, and mats on ptys. */
+/** Real processes for the system tests: Mosquitto, a sink and gateways. */
 
 import { writeFileSync } from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { connectAsync } from "mqtt";
 import { onTestFinished } from "vitest";
 import { freePort } from "../support/free-port.ts";
 import { flags, matlink, parseNdjson, start, startMatlink, until } from "../support/processes.ts";
-import { testDataPath } from "../support/recordings.ts";
 import { scratchFolder } from "../support/scratch.ts";
 
 /** Debian's, which sees Debian's python3-* packages. */
@@ -39,17 +37,6 @@ export async function createRig() {
       const all = { source: "./mat", device: "bed1", spool: "spool", broker, ...options };
       const given = Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined));
       return ready(startMatlink(["gateway", ...flags(given)], { cwd, env }), /Recording/);
-    },
-
-    /** Plays a real recording on a pty, through a player that shares no code with matlink. */
-    play: (name, ...args) =>
-      start(PYTHON, [testDataPath("play_mat.py"), name, "--link", "mat", ...args], { cwd }).exited,
-
-    /** A pty at ./mat that sends whatever the test writes. */
-    async plugMat() {
-      const script = fileURLToPath(new URL("pty_mat.py", import.meta.url));
-      const running = await ready(start(PYTHON, [script, "mat"], { cwd }), /plugged/);
-      return { write: (bytes) => running.child.stdin.write(bytes), unplug: () => running.stop() };
     },
 
     /** Every message under matlink/, as they come. */

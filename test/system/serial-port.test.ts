@@ -2,6 +2,7 @@ import { readdirSync, readlinkSync } from "node:fs";
 import { expect, test } from "vitest";
 import { m1616Bytes } from "../support/framing.ts";
 import { until } from "../support/processes.ts";
+import { plugMat } from "./plugged-mat.ts";
 import { createRig } from "./rig.ts";
 
 const MAT = { profile: "m1616", rows: 1, cols: 2, broker: undefined };
@@ -24,7 +25,7 @@ test("a missing port is waited for, and an unplugged mat is read again in the sa
   const gateway = await rig.startGateway(MAT);
   await gateway.says(/\.\/mat: no such port/);
   for (const plugs of [1, 2]) {
-    const mat = await rig.plugMat();
+    const mat = await plugMat(rig.cwd);
     await gateway.says(new RegExp(`(Reading ./mat[^]*){${plugs}}`));
     mat.write(Buffer.concat([m1616Bytes([plugs, 7]), m1616Bytes([9, 9]).subarray(0, 5)]));
     await rig.holds("spool", plugs);
@@ -42,7 +43,7 @@ test("a missing port is waited for, and an unplugged mat is read again in the sa
 
 test("a busy port is named as such, and taken when it comes free", async () => {
   const rig = await createRig();
-  const mat = await rig.plugMat();
+  const mat = await plugMat(rig.cwd);
   const first = await rig.startGateway({ ...MAT, spool: "other" });
   await first.says(/Reading/);
   const second = await rig.startGateway(MAT);
@@ -56,7 +57,7 @@ test("a busy port is named as such, and taken when it comes free", async () => {
 
 test("a flood of noise is counted, and makes one short log line", async () => {
   const rig = await createRig();
-  const mat = await rig.plugMat();
+  const mat = await plugMat(rig.cwd);
   const gateway = await rig.startGateway(MAT);
   await gateway.says(/Reading/);
   mat.write(Buffer.concat([m1616Bytes([1, 2]), Buffer.alloc(800_000, 0xfe), m1616Bytes([3, 4])]));
