@@ -109,7 +109,8 @@ test("a local recorder labels a simulated mat, serves its summary, and commits o
 });
 
 test("the demo cuts the link, drains the backlog, and stores every frame that it read", async () => {
-  const { code, stdout } = await matlink(["demo", "--duration", "6s"]);
+  // The cut is a fifth of this and a line comes each second, so in a shorter run one late line would miss it.
+  const { code, stdout } = await matlink(["demo", "--duration", "10s"]);
   const [, read, stored] = /(\d+) frames read, (\d+) frames stored/.exec(stdout);
   expect(code).toBe(0);
   expect(stdout).toContain("link CUT");

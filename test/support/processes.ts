@@ -15,6 +15,8 @@ export function start(command, args, { env = {}, ...options } = {}) {
     env: { ...Object.fromEntries(inherited), ...env },
     ...options,
   });
+  let closed = false;
+  child.on("close", () => (closed = true));
   const running = {
     child,
     stdout: "",
@@ -25,10 +27,11 @@ export function start(command, args, { env = {}, ...options } = {}) {
       child.kill(signal);
       return running.exited;
     },
-    says: (pattern) =>
-      until(() => pattern.test(running.stderr) || pattern.test(running.stdout)).catch(() => {
-        throw new Error(`${command} never said ${pattern}:\n${running.stderr}`);
-      }),
+    async says(pattern) {
+      const said = () => pattern.test(running.stderr) || pattern.test(running.stdout);
+      await until(() => said() || closed).catch(() => {});
+      if (!said()) throw new Error(`${command} never said ${pattern}:\n${running.stderr}`);
+    },
   };
   child.stdout?.setEncoding("utf8").on("data", (text) => (running.stdout += text));
   child.stderr?.setEncoding("utf8").on("data", (text) => (running.stderr += text));

@@ -123,11 +123,12 @@ test("TLS, the password, the rights and a missing sink each fail with their own 
   await authority.access("issue", "gateway", "bed2");
   const broker = await startLockedBroker(authority);
   const signIn = "ca: bed1/ca.pem, username: bed1, password-file";
+  // The missing sink is waited for all that time, and every handshake has to fit into it.
   const config = `source: simulated
 rows: 2
 cols: 2
 spool: spool
-duration: 1s
+duration: 5s
 broker: ${broker.passwordUrl}
 mats:
   - { device: bed1, ${signIn}: bed1/password }

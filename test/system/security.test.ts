@@ -76,9 +76,10 @@ test("a gateway, a sink and an upload sign in each way, and no secret shows anyw
   await until(() => /"stored":\[\[/.test(published));
   await gateway.stop();
   const { frames } = await rig.verify("spool");
-  const upload = (options) => rig.matlink("upload", "spool", "--device", "bed2", ...flags(options));
+  const upload = (options) => rig.matlink("upload", "spool", ...flags(options));
   const asOperator = { ...authority.byPassword("operator"), broker: broker.passwordUrl };
-  expect((await upload(asOperator)).code).toBe(0);
+  // As bed1 too, since a gateway that stops waits only so long for a slow sink.
+  for (const device of ["bed1", "bed2"]) expect((await upload({ ...asOperator, device })).code).toBe(0);
   expect(await rig.verify("data")).toMatchObject({ whole: true, frames: 2 * frames });
 
   // A gateway's own credentials do not cover another device.
