@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { readBrokerAccess } from "../../cli/config/broker-access.ts";
 import { readYamlFile } from "../../cli/config/yaml-file.ts";
+import { freePort } from "../support/free-port.ts";
 import { matlink } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
 
@@ -71,18 +72,21 @@ test.each([
   expect(message.split(", line")[1]).not.toContain("hu");
 });
 
+// Should a check let a call through, it meets nobody's broker.
+const nowhere = `127.0.0.1:${await freePort()}`;
+
 test.each([
   [["sink", "--password=hunter2"], "unknown option '--password=…'"],
   [
-    ["sink", "--data=d", "--broker=mqtt://me:hunter2@127.0.0.1:0", "--broker-users=u"],
+    ["sink", "--data=d", `--broker=mqtt://me:hunter2@${nowhere}`, "--broker-users=u"],
     "is for the embedded broker",
   ],
   [["sink", "--data=d", "--broker-port=0", "--password-file=hunter2"], "it needs a --broker"],
   [["sink", "-Phunter2"], "unknown option '-P…'"],
   [["mqtt://me:hunter2@127.0.0.1"], "unknown command 'mqtt://…@127.0.0.1'"],
-  [["upload", "mqtt://me:hunter2@127.0.0.1", "--broker", "mqtt://127.0.0.1:0"], "no such file"],
-  [["sink", "--data", "data", "--config", "colonless.yaml"], "is not a known key"],
-])("the wrong call %j does not repeat the secret", async (args, message) => {
+  [["upload", "mqtt://me:hunter2@127.0.0.1", "--broker", `mqtt://${nowhere}`], "no such file"],
+  [["sink", "--data=d", "--broker-port=0", "--config", "colonless.yaml"], "is not a known key"],
+])("wrong call %# does not repeat the secret", async (args, message) => {
   const cwd = scratchFolder();
   writeFileSync(join(cwd, "colonless.yaml"), "broker mqtt://me:hunter2@127.0.0.1:\n");
   const { code, stderr } = await matlink(args, { cwd, env: { MATLINK_LOG_LEVEL: "debug" } });

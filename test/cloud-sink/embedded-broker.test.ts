@@ -154,7 +154,13 @@ test.each([
 });
 
 test("beyond loopback it does not start without users", async () => {
-  const { code, stderr } = await matlink(["sink", "--data", scratchFolder(), "--broker-host", "0.0.0.0"]);
+  const { code, stderr } = await matlink([
+    "sink",
+    "--data",
+    scratchFolder(),
+    "--broker-host=0.0.0.0",
+    "--broker-port=0",
+  ]);
   expect({ code, stderr }).toEqual({ code: 2, stderr: expect.stringContaining("it needs --broker-users") });
 });
 

@@ -250,7 +250,7 @@ test("an address beyond loopback needs a password, and the password must be usab
   expect(await read(undefined, { httpPasswordFile: "x" })).toContain("no use without --http");
 });
 
-test.for(["sink --data data", "gateway --source simulated --device a --spool spool", "demo"])(
+test.for(["sink --data data --broker-port 0", "gateway --source simulated --device a --spool spool", "demo"])(
   "`matlink %s` exits 2 rather than listen on every address with no password",
   async (command) => {
     const { code, stderr } = await matlink([...command.split(" "), "--http", "0.0.0.0:0"], {

@@ -122,7 +122,7 @@ test("the password comes from a file or the URL, and is in no output", async () 
       ["summary", url, "--database-password-file", file, "--json"],
       ["verify", withPassword(encodeURIComponent(PASSWORD)), "--device", "bed2"],
       ["verify", url],
-      ["sink", "--database", withPassword("s3cret-wrong")],
+      ["sink", "--database", withPassword("s3cret-wrong"), "--broker-port", 0],
       ["export", withPassword(PASSWORD)],
       ["verify", `${url}?password=${encodeURIComponent(PASSWORD)}`, "--device", "bed2"],
       ["summary", withPassword("s3cret old"), "--database-password-file", file, "--sensor", "left"],
