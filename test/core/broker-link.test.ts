@@ -1,7 +1,5 @@
 import { once } from "node:events";
 import { createServer } from "node:net";
-import { setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
 import { connect } from "mqtt";
 import { expect, onTestFinished, test } from "vitest";
 import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker.ts";
@@ -9,6 +7,7 @@ import { backoffMs } from "../../core/backoff.ts";
 import { BrokerLink } from "../../core/wire/broker-link.ts";
 import { seqs } from "../support/frames.ts";
 import { freePort } from "../support/free-port.ts";
+import { collectGarbage } from "../support/heap.ts";
 import { recordingLog } from "../support/log.ts";
 import { until } from "../support/processes.ts";
 
@@ -57,7 +56,6 @@ test("waits double up to a ceiling, and half of each is random", () => {
 });
 
 test("1,000 failed reconnects leave no client and no message in memory, and one line in the log", async () => {
-  setFlagsFromString("--expose-gc");
   const made = [];
   const { link, log } = startLink(await freePort(), {
     connect(...args) {
@@ -69,7 +67,7 @@ test("1,000 failed reconnects leave no client and no message in memory, and one 
     },
   });
   await until(() => made.length >= 1010);
-  runInNewContext("gc")();
+  collectGarbage();
   expect(made.slice(0, 1000).filter(({ client, payload }) => client.deref() || payload.deref())).toEqual([]);
   expect(log.lines).toEqual([expect.stringMatching(/^mqtt:\/\/127.0.0.1:\d+: nothing is listening there/)]);
 });

@@ -5,8 +5,8 @@ import { CellSurvey } from "../../device/calibrate/cell-survey.ts";
 import { describeEmptyMat, judgeSweep } from "../../device/calibrate/empty-mat.ts";
 import { contradicted, tableOf, weigh } from "../../device/calibrate/known-weights.ts";
 import { parseTable } from "../../device/calibrate/table-text.ts";
-import { seededRandom } from "../support/framing.ts";
 import { needsTestData } from "../support/needs.ts";
+import { seededRandom } from "../support/random.ts";
 import { testDataPath } from "../support/recordings.ts";
 
 const SIZE = { rows: 8, cols: 8 };

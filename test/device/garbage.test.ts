@@ -1,8 +1,8 @@
 import { Session } from "node:inspector/promises";
-import { setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
 import fc from "fast-check";
 import { afterAll, describe, expect, test } from "vitest";
+import { heldBytes } from "../support/heap.ts";
+import { seededRandom } from "../support/random.ts";
 
 // V8 counts the blocks that run only in code that it compiles after this.
 const session = new Session();
@@ -12,7 +12,7 @@ await session.post("Profiler.startPreciseCoverage", { callCount: true, detailed:
 afterAll(() => session.disconnect());
 
 const { DIALECTS, madeUpFrames } = await import("../support/dialects.ts");
-const { openFramer, seededRandom } = await import("../support/framing.ts");
+const { openFramer } = await import("../support/framing.ts");
 
 /** How often the busiest block of code under device/ ran since the last call. */
 async function takeSteps() {
@@ -21,16 +21,6 @@ async function takeSteps() {
   return scripts
     .flatMap(({ functions }) => functions.flatMap(({ ranges }) => ranges))
     .reduce((most, { count }) => Math.max(most, count), 0);
-}
-
-setFlagsFromString("--expose-gc");
-const collect = runInNewContext("gc");
-
-function heldBytes() {
-  collect();
-  collect();
-  const { heapUsed, arrayBuffers } = process.memoryUsage();
-  return heapUsed + arrayBuffers;
 }
 
 describe.each(DIALECTS)("$name", (mat) => {

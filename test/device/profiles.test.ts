@@ -4,8 +4,9 @@ import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
 import { profileSchema } from "../../device/profile.ts";
 import { WireEncoder } from "../../device/simulate/wire-encoder.ts";
 import { DIALECTS, dialect, madeUpFrames, realFrames } from "../support/dialects.ts";
-import { frame, frameReplies, hex, openFramer, seededRandom } from "../support/framing.ts";
+import { frame, frameReplies, hex, openFramer } from "../support/framing.ts";
 import { needsTestData } from "../support/needs.ts";
+import { seededRandom } from "../support/random.ts";
 
 const BANNER = Buffer.from("ets Jun  8 2016 00:22:57\r\nPressure mat v1.2 ready, 16 x 16\r\n");
 const zeros = (count) => "0 ".repeat(count);

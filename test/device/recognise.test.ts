@@ -1,8 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { recognise } from "../../device/detect/recognise.ts";
 import { DIALECTS, dialect, madeUpFrames, realFrames, withCrc8, withModbusCrc } from "../support/dialects.ts";
-import { frame, hex, m1616Bytes, seededRandom } from "../support/framing.ts";
+import { frame, hex, m1616Bytes } from "../support/framing.ts";
 import { needsTestData } from "../support/needs.ts";
+import { seededRandom } from "../support/random.ts";
 import { loadRecording, recordingIndex } from "../support/recordings.ts";
 
 const BANNER = Buffer.from("rst:0x1 (POWERON_RESET),boot:0x13\r\nready\r\n");

@@ -1,12 +1,11 @@
 import { once } from "node:events";
 import { get } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
-import { setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { HTTP_LIMITS } from "../../core/http/limits.ts";
 import { formatTime } from "../../core/time.ts";
 import { cellsFor, START_US, seqs } from "../support/frames.ts";
+import { heldBytes } from "../support/heap.ts";
 import { openServedSink } from "../support/served-sink.ts";
 
 const BATCHES = 120;
@@ -31,21 +30,10 @@ async function stall(path, port = sink.port) {
   return response.on("error", () => {});
 }
 
-async function heldBytes() {
-  setFlagsFromString("--expose-gc");
-  const collect = runInNewContext("gc");
-  // Buffers are freed a moment after the collection that finds them dead.
-  collect();
-  await sleep(20);
-  collect();
-  const { heapUsed, arrayBuffers } = process.memoryUsage();
-  return heapUsed + arrayBuffers;
-}
-
 const statusOfExport = async () => (await sink.ask(EXPORT, { method: "HEAD" })).status;
 
 test("downloads that nobody reads stop reading the store, hold little, and go on when read", async () => {
-  const before = await heldBytes();
+  const before = heldBytes();
   let reads = 0;
   const payload = sink.store.payload.bind(sink.store);
   // A spy would keep every result.
@@ -56,7 +44,7 @@ test("downloads that nobody reads stop reading the store, hold little, and go on
   const stalled = await Promise.all(seqs(0, 4).map(() => stall(EXPORT)));
   for (let seen = -1; seen !== reads; await sleep(300)) seen = reads;
   expect(reads).toBeLessThan((4 * BATCHES) / 3);
-  expect((await heldBytes()) - before).toBeLessThan(16e6);
+  expect(heldBytes() - before).toBeLessThan(16e6);
 
   const refused = await sink.ask(EXPORT);
   expect([refused.status, refused.headers["retry-after"], refused.json.error]).toEqual([

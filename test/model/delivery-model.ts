@@ -105,10 +105,10 @@ class History {
     const { folder, random } = this.world;
     return this.#whileOff(() => {
       const names = folder.names(/\.ndjson(\.gz)?$/);
-      const name = names[Math.floor(random() * names.length)];
+      const name = names[random(names.length)];
       const bytes = name && folder.read(name);
       if (!bytes?.length) return;
-      bytes[Math.floor(random() * bytes.length)] ^= 1 << Math.floor(random() * 8);
+      bytes[random(bytes.length)] ^= 1 << random(8);
       folder.put(name, bytes);
       this.#corrupted.add(name.split("-")[2]);
     });

@@ -5,7 +5,7 @@ import { join } from "node:path";
 export const COMMAND_LINE = "console=tty1 root=PARTUUID=0a1b2c3d-02 rootfstype=ext4 rootwait resize";
 
 /** A stock image has only comments. */
-export const STOCK_USER_DATA =
+const STOCK_USER_DATA =
   "#cloud-config\n\n# Examples follow.\n#hostname: raspberrypi\n\n#runcmd:\n#- [ ls, / ]\n";
 
 export const IMAGER_USER_DATA = `#cloud-config

@@ -1,6 +1,7 @@
 /** Each mat's bytes, written from its description. None of this uses matlink's profiles or its encoder. */
 import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
-import { hex, m1616Bytes, seededRandom } from "./framing.ts";
+import { hex, m1616Bytes } from "./framing.ts";
+import { seededRandom } from "./random.ts";
 import { loadRecording } from "./recordings.ts";
 
 const bytes = (...parts) =>

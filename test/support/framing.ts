@@ -55,12 +55,3 @@ export const hex = (text) =>
     text.replace(/(\w\w)\*(\d+)/g, (_, byte, times) => byte.repeat(times)).replace(/\s/g, ""),
     "hex",
   );
-
-/** Whole numbers below `bound`, the same on every run. */
-export function seededRandom(seed = 1) {
-  let state = seed;
-  return (bound) => {
-    state = (state * 48_271) % 2_147_483_647;
-    return Math.floor((state / 2_147_483_647) * bound);
-  };
-}

@@ -44,13 +44,13 @@ export class MemoryFolder {
     this.#dead = true;
     const next = new MemoryFolder();
     Object.assign(next, { capacityBytes: this.capacityBytes, ignoresSync: this.ignoresSync });
-    const pick = (items) => items[Math.floor(random() * items.length)];
+    const pick = (items) => items[random(items.length)];
     for (const name of new Set([...this.#files.keys(), ...this.#unsyncedNames.keys()])) {
       const file = pick([...(this.#unsyncedNames.get(name) ?? []), this.#files.get(name)]);
       if (!file) continue;
       const kept = Math.min(file.durable.length, file.data.length);
       const tail = Buffer.from(file.data.subarray(kept));
-      const cutAt = Math.floor(random() * tail.length);
+      const cutAt = random(tail.length);
       const left = pick([
         () => EMPTY,
         () => tail,

@@ -19,16 +19,7 @@ import { FakeNetwork } from "./fake-network.ts";
 import { cellsFor, START_US } from "./frames.ts";
 import { recordingLog } from "./log.ts";
 import { MemoryFolder } from "./memory-folder.ts";
-
-export function seededRandom(seed) {
-  let state = Math.imul(seed, 2654435761) >>> 0 || 1;
-  return () => {
-    state ^= state << 13;
-    state ^= state >>> 17;
-    state ^= state << 5;
-    return (state >>> 0) / 2 ** 32;
-  };
-}
+import { seededRandom } from "./random.ts";
 
 const DEFAULTS = {
   device: "bed1",
