@@ -1,7 +1,7 @@
 // npm run soak -- [--hours 48] [--side 32] [--codec ID] [--folder DIR]. docs/reliability.md has the method.
 import { fork, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -9,6 +9,7 @@ import { parseArgs } from "node:util";
 import { build } from "esbuild";
 import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
 import { freePort } from "../support/free-port.ts";
+import { configureMosquitto, loopbackListener, MOSQUITTO } from "../support/mosquitto.ts";
 import { compareWithSink } from "./compare.ts";
 import { FRAMES_AN_HOUR, loadLoop } from "./load.ts";
 
@@ -34,16 +35,12 @@ await build({
 
 const port = await freePort();
 const broker = `mqtt://127.0.0.1:${port}`;
-writeFileSync(join(folder, "mosquitto.conf"), `listener ${port} 127.0.0.1\nallow_anonymous true\n`);
+const brokerArgs = configureMosquitto(folder, ["allow_anonymous true", loopbackListener(port)]);
 
 const runs = [];
 const committedFrames = () => (runs.at(-1)?.firstIndex ?? 0) + (runs.at(-1)?.committed ?? 0);
 const starters = {
-  broker: () =>
-    spawn("mosquitto", ["-c", join(folder, "mosquitto.conf")], {
-      stdio: "ignore",
-      env: { PATH: `${process.env.PATH}:/usr/sbin` },
-    }),
+  broker: () => spawn(MOSQUITTO, brokerArgs, { stdio: "ignore" }),
   sink: () =>
     spawn(process.execPath, ["dist/matlink.js", "sink", "--data", join(folder, "data"), "--broker", broker], {
       stdio: "ignore",

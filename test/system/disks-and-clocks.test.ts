@@ -1,26 +1,14 @@
 import { execFileSync, spawnSync } from "node:child_process";
-import { copyFileSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, existsSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { union } from "../../core/ranges.ts";
 import { needs } from "../support/needs.ts";
 import { until } from "../support/processes.ts";
+import { mount, mountNewImage, needsRoot } from "./mounts.ts";
 import { createRig } from "./rig.ts";
 
 const MAT = { source: "simulated", rows: 16, cols: 16 };
-const needsRoot = (context) => needs(context, process.getuid() === 0, "root, to mount a filesystem");
-
-function mount({ cwd }, name, ...args) {
-  mkdirSync(join(cwd, name));
-  execFileSync("mount", [...args, name], { cwd });
-  onTestFinished(() => void spawnSync("umount", ["--lazy", name], { cwd }));
-}
-
-function mountNewImage(rig, name) {
-  execFileSync("/sbin/mkfs.ext4", ["-q", `${name}.img`, "32M"], { cwd: rig.cwd, stdio: "ignore" });
-  // A long journal interval, so that only the process's own syncs reach the image.
-  mount(rig, name, "-o", "loop,commit=600", `${name}.img`);
-}
 
 /** Freezes a process and copies its disk's image, which lacks whatever was not synced. */
 async function cutPower(rig, running, name, copyName) {
@@ -57,15 +45,11 @@ test("a power cut at the sink keeps all that it acknowledged", async (context) =
   const rig = await createRig();
   mountNewImage(rig, "disk");
   await rig.startBroker();
-  const { on } = await rig.listen();
+  const { acknowledged } = await rig.listen();
   const sink = await rig.startSink({ data: "disk/data" });
   await rig.startGateway(MAT);
-  const acknowledged = () =>
-    union(
-      on("ack").flatMap(({ payload }) => JSON.parse(payload).receipts.flatMap(({ stored = [] }) => stored)),
-    );
-  await until(() => acknowledged()[0]?.[1] > 200);
-  const [[, end]] = acknowledged();
+  await until(() => union(acknowledged())[0]?.[1] > 200);
+  const [[, end]] = union(acknowledged());
   await cutPower(rig, sink, "disk", "rebooted");
   expect((await rig.exportFrames("rebooted/data")).slice(0, end)).toEqual(
     (await rig.exportFrames("spool")).slice(0, end),

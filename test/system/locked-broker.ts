@@ -1,13 +1,14 @@
 /** Mosquitto as deploy/mosquitto sets it up. Only its ports are changed, to free ones on loopback. */
-import { readFileSync, writeFileSync } from "node:fs";
-import { userInfo } from "node:os";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { connectAsync } from "mqtt";
 import { expect } from "vitest";
 import { freePort } from "../support/free-port.ts";
-import { run, start } from "../support/processes.ts";
+import { loopbackListener } from "../support/mosquitto.ts";
+import { run } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
+import { startMosquitto } from "./rig.ts";
 
 const SCRIPT = fileURLToPath(new URL("../../deploy/mosquitto/matlink-access", import.meta.url));
 
@@ -44,18 +45,15 @@ export async function startLockedBroker({ cwd, path, byCertificate }, extraLines
   const ports = { 8883: await freePort(), 8884: await freePort(), 8885: await freePort() };
   const settings = readFileSync(path("access/matlink.conf"), "utf8").replace(
     /^listener (\d+)$/gm,
-    (_, port) => `listener ${ports[port]} 127.0.0.1`,
+    (_, port) => loopbackListener(ports[port]),
   );
-  writeFileSync(path("mosquitto.conf"), `user ${userInfo().username}\n${settings}${extraLines}`);
   const broker = {
     certificateUrl: `mqtts://127.0.0.1:${ports[8883]}`,
     passwordUrl: `mqtts://127.0.0.1:${ports[8884]}`,
     webSocketUrl: `wss://127.0.0.1:${ports[8885]}`,
     async restart() {
       await broker.running?.stop();
-      const env = { PATH: `${process.env.PATH}:/usr/sbin` };
-      broker.running = start("mosquitto", ["-c", "mosquitto.conf"], { cwd, env });
-      await broker.running.says(/running/);
+      broker.running = await startMosquitto(cwd, [settings, extraLines]);
     },
     async reload() {
       broker.running.stderr = "";

@@ -44,7 +44,7 @@ test("a sink killed again and again in the middle of an upload acknowledges noth
   await rig.holds("spool", 400);
   await gateway.stop();
   await rig.startBroker();
-  const { on } = await rig.listen();
+  const { on, acknowledged } = await rig.listen();
   let sink = await rig.startSink();
   const upload = rig.matlink(
     "upload",
@@ -60,11 +60,9 @@ test("a sink killed again and again in the middle of an upload acknowledges noth
     const before = on("ack").length;
     await until(() => on("ack").length > before + 3);
     await sink.stop("SIGKILL");
-    const acknowledged = on("ack").flatMap(({ payload }) =>
-      JSON.parse(payload).receipts.flatMap(({ stored = [] }) => stored),
-    );
+    const promised = acknowledged();
     const held = new Set((await rig.exportFrames("data")).map(({ seq }) => seq));
-    expect(acknowledged.filter(([seq]) => !held.has(seq))).toEqual([]);
+    expect(promised.filter(([seq]) => !held.has(seq))).toEqual([]);
     sink = await rig.startSink();
   }
   expect((await upload).code).toBe(0);

@@ -16,6 +16,7 @@ import { scratchFolder } from "../support/scratch.ts";
 import { openServedSink } from "../support/served-sink.ts";
 import { NIGHT_HEADER, simulatedNight, without } from "../support/simulated-night.ts";
 import { DESKTOP, launchChromium, PHONE } from "./browser.ts";
+import { SELF_SIGNED } from "./self-signed.ts";
 
 const browser = await launchChromium();
 afterAll(() => browser.close());
@@ -232,17 +233,11 @@ test("an undated file of two insoles opens on a loaded frame of one, and keeps t
 
 test("on a phone behind a TLS proxy: sign in, tap the timeline, lose the sink, get it back, sign out", async () => {
   const cwd = scratchFolder();
-  await run(
-    "openssl",
-    "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -keyout key -out cert".split(
-      " ",
-    ),
-    { cwd },
-  );
+  await run("openssl", SELF_SIGNED, { cwd });
   const port = await freePort();
   const publicUrl = new URL(`https://localhost:${port}/ward/`);
   const sink = await openSink({ password: "correct horse", publicUrl });
-  const tls = { key: readFileSync(join(cwd, "key")), cert: readFileSync(join(cwd, "cert")) };
+  const tls = { key: readFileSync(join(cwd, "key.pem")), cert: readFileSync(join(cwd, "cert.pem")) };
   const proxy = createServer(tls, (incoming, outgoing) => {
     const { host: _, ...headers } = incoming.headers;
     const onward = request(

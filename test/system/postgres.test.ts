@@ -12,6 +12,7 @@ import { matlink } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { batchPayload, openReceiver } from "../support/sinks.ts";
 import { PASSWORD, startCluster } from "./postgres-cluster.ts";
+import { SELF_SIGNED } from "./self-signed.ts";
 
 let cluster = null;
 
@@ -146,16 +147,7 @@ test("TLS is verified against the authority and the host, and a server with fsyn
   const url = await cluster.newDatabase();
   await open(`postgres://matlink@/${nameIn(url)}?host=${cluster.folder}&port=${cluster.port}`);
   await expect(open(`${url}?sslmode=require`)).rejects.toThrow("the server offers no TLS");
-  const request =
-    "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out cert.pem";
-  await cluster.run(
-    "openssl",
-    ...request.split(" "),
-    "-subj",
-    "/CN=db",
-    "-addext",
-    "subjectAltName=IP:127.0.0.1",
-  );
+  await cluster.run("openssl", ...SELF_SIGNED);
   const [cert, key] = ["cert.pem", "key.pem"].map((file) => join(cluster.folder, file));
   await cluster.crash();
   await cluster.start({ ssl: "on", ssl_cert_file: cert, ssl_key_file: key, fsync: "off" });

@@ -1,11 +1,9 @@
 /** Real processes for the system tests: Mosquitto, a sink and gateways. */
 
-import { writeFileSync } from "node:fs";
-import { userInfo } from "node:os";
-import { join } from "node:path";
 import { connectAsync } from "mqtt";
 import { onTestFinished } from "vitest";
 import { freePort } from "../support/free-port.ts";
+import { configureMosquitto, loopbackListener, MOSQUITTO, MOSQUITTO_READY } from "../support/mosquitto.ts";
 import { flags, matlink, parseNdjson, start, startMatlink, until } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
 
@@ -22,12 +20,8 @@ export async function createRig() {
     broker,
     matlink: (...args) => matlink(args, { cwd }),
 
-    async startBroker(settings = ["allow_anonymous true"]) {
-      const lines = [`user ${userInfo().username}`, ...settings, `listener ${port} 127.0.0.1`];
-      writeFileSync(join(cwd, "mosquitto.conf"), `${lines.join("\n")}\n`);
-      const env = { PATH: `${process.env.PATH}:/usr/sbin` };
-      return ready(start("mosquitto", ["-c", "mosquitto.conf"], { cwd, env }), /running/);
-    },
+    startBroker: (settings = ["allow_anonymous true"]) =>
+      startMosquitto(cwd, [...settings, loopbackListener(port)]),
 
     startSink: (options = {}) =>
       ready(startMatlink(["sink", ...flags({ data: "data", broker, ...options })], { cwd }), /Storing/),
@@ -50,7 +44,17 @@ export async function createRig() {
       );
       await client.subscribeAsync("matlink/#");
       const on = (channel) => messages.filter((message) => message.channel === channel);
-      return { client, messages, on, latest: (channel) => JSON.parse(on(channel).at(-1)?.payload ?? "{}") };
+      return {
+        client,
+        messages,
+        on,
+        latest: (channel) => JSON.parse(on(channel).at(-1)?.payload ?? "{}"),
+        /** The ranges that a sink has called stored. */
+        acknowledged: () =>
+          on("ack").flatMap(({ payload }) =>
+            JSON.parse(payload).receipts.flatMap(({ stored = [] }) => stored),
+          ),
+      };
     },
 
     /** The audit of a folder; empty while the folder is not there yet. */
@@ -61,6 +65,9 @@ export async function createRig() {
   };
   return rig;
 }
+
+export const startMosquitto = (cwd, lines) =>
+  ready(start(MOSQUITTO, configureMosquitto(cwd, lines), { cwd }), MOSQUITTO_READY);
 
 async function ready(running, pattern) {
   await running.says(pattern);

@@ -14,6 +14,7 @@ import { batchPayload } from "../support/sinks.ts";
 import { expectTopicRules, USERS } from "../support/topic-rules.ts";
 import { createAuthority, startLockedBroker } from "./locked-broker.ts";
 import { createRig } from "./rig.ts";
+import { SELF_SIGNED } from "./self-signed.ts";
 
 const MAT = { source: "simulated", rows: 4, cols: 4, batchLatency: "100ms" };
 
@@ -222,9 +223,8 @@ test("a wrong clock is named as the cause, and the script's certificates hold in
   const { cwd, path } = authority;
   await authority.access("issue", "gateway", "bed1");
   const { certificateUrl } = await startLockedBroker(authority);
-  const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout new.key -out new.pem";
-  await run("openssl", `${request} -subj /CN=new -addext subjectAltName=IP:127.0.0.1`.split(" "), { cwd });
-  const tls = { cert: readFileSync(path("new.pem"), "utf8"), key: readFileSync(path("new.key"), "utf8") };
+  await run("openssl", SELF_SIGNED, { cwd });
+  const tls = { cert: readFileSync(path("cert.pem"), "utf8"), key: readFileSync(path("key.pem"), "utf8") };
   const ordinary = await startEmbeddedBroker(0, { tls });
   onTestFinished(() => ordinary.close());
 
@@ -236,17 +236,17 @@ test("a wrong clock is named as the cause, and the script's certificates hold in
       env: { LD_PRELOAD, FAKETIME: `@${date} 12:00:00`, FAKETIME_DONT_FAKE_MONOTONIC: "1", TZ: "UTC" },
     });
   await Promise.all([
-    gatewayAt("2016-11-03", { broker: ordinary.url, ca: "new.pem" }).says(
+    gatewayAt("2016-11-03", { broker: ordinary.url, ca: "cert.pem" }).says(
       /not yet valid by this machine's clock, which says 2016-11-03.*NTP/,
     ),
-    gatewayAt("2099-01-01", { broker: ordinary.url, ca: "new.pem" }).says(
+    gatewayAt("2099-01-01", { broker: ordinary.url, ca: "cert.pem" }).says(
       /has expired by this machine's clock, which says 2099-01-01/,
     ),
     gatewayAt("1970-01-01", { broker: certificateUrl, ...authority.byCertificate("bed1") }).says(
       /Connected to/,
     ),
   ]);
-  expect(await outcomeOf({ broker: ordinary.url, ca: path("new.pem") })).toBe("up");
+  expect(await outcomeOf({ broker: ordinary.url, ca: path("cert.pem") })).toBe("up");
 });
 
 test("certificates and keys are read as people save them, and a wrong one is named at the start", async () => {

@@ -1,13 +1,12 @@
 import { execFileSync, spawnSync } from "node:child_process";
-import { chmodSync, copyFileSync, cpSync, mkdirSync, readFileSync } from "node:fs";
+import { chmodSync, copyFileSync, cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { needs } from "../support/needs.ts";
 import { run, start, until } from "../support/processes.ts";
+import { mount, mountNewImage, needsRoot } from "./mounts.ts";
 import { createRig, PYTHON } from "./rig.ts";
 
 const MAT = { source: "simulated", rows: 8, cols: 8 };
-const needsRoot = (context) => needs(context, process.getuid() === 0, "root, to mount a filesystem");
 
 /** systemd's end of the protocol. Dropping the descriptor that comes with BARRIER=1 answers it. */
 const LISTEN = `
@@ -31,17 +30,6 @@ async function playSystemd({ cwd }) {
   };
 }
 
-function mountImage({ cwd }, name, options) {
-  mkdirSync(join(cwd, name));
-  execFileSync("mount", ["-o", options, `${name}.img`, name], { cwd });
-  onTestFinished(() => void spawnSync("umount", ["--lazy", name], { cwd }));
-}
-
-function insertCard(rig) {
-  execFileSync("/sbin/mkfs.ext4", ["-q", "card.img", "32M"], { cwd: rig.cwd, stdio: "ignore" });
-  mountImage(rig, "card", "loop");
-}
-
 test("the watchdog is fed with no mat and no broker", async () => {
   const rig = await createRig();
   const systemd = await playSystemd(rig);
@@ -57,7 +45,7 @@ test("the watchdog is fed with no mat and no broker", async () => {
 test("the watchdog goes unfed while the card hangs", async (context) => {
   needsRoot(context);
   const rig = await createRig();
-  insertCard(rig);
+  mountNewImage(rig, "card");
   const systemd = await playSystemd(rig);
   const gateway = await rig.startGateway({ ...MAT, spool: "card/spool", broker: undefined }, systemd.env);
   await rig.holds("card/spool", 1);
@@ -90,7 +78,7 @@ test("a gateway in steady state logs nothing", async () => {
 test("a card pulled from a dead gateway uploads, mounted read-only, as another user", async (context) => {
   needsRoot(context);
   const rig = await createRig();
-  insertCard(rig);
+  mountNewImage(rig, "card");
   const gateway = await rig.startGateway({ ...MAT, spool: "card/spool", broker: undefined });
   await rig.holds("card/spool", 50);
   const committed = await rig.exportFrames("card/spool");
@@ -104,10 +92,8 @@ test("a card pulled from a dead gateway uploads, mounted read-only, as another u
     cwd: rig.cwd,
     encoding: "utf8",
   }).trim();
-  mkdirSync(join(rig.cwd, "pulled"));
   onTestFinished(() => void spawnSync("/sbin/losetup", ["--detach", reader]));
-  execFileSync("mount", ["-o", "ro", reader, "pulled"], { cwd: rig.cwd });
-  onTestFinished(() => void spawnSync("umount", ["--lazy", "pulled"], { cwd: rig.cwd }));
+  mount(rig, "pulled", "-o", "ro", reader);
   const image = readFileSync(join(rig.cwd, "pulled.img"));
 
   await rig.startBroker();
