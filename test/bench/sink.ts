@@ -1,7 +1,7 @@
 // One sink process, with summaries on, against Mosquitto and each store.
 // MATLINK_BENCH_SECONDS (default 40) sets each run's length, and MATLINK_BENCH_SHARE (default 1) scales the number of mats.
 // MATLINK_BENCH_ONLY picks runs by a pattern such as "postgres.*reconnect". MATLINK_BENCH_PROFILE names a folder for CPU profiles.
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -88,11 +88,7 @@ async function withSink(kind, use) {
   try {
     const port = await freePort();
     const broker = `mqtt://127.0.0.1:${port}`;
-    writeFileSync(
-      join(stage.cwd, "mosquitto.conf"),
-      `listener ${port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n`,
-    );
-    const mosquitto = await stage.start("mosquitto", ["-c", "mosquitto.conf"], /running/);
+    const mosquitto = await stage.startBroker(port, "set_tcp_nodelay true");
     const url = await cluster?.newDatabase();
     const profile = MATLINK_BENCH_PROFILE
       ? ["--cpu-prof", `--cpu-prof-dir=${resolve(MATLINK_BENCH_PROFILE)}`]

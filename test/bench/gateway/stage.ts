@@ -9,6 +9,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { connectAsync } from "mqtt";
 import { m1616Bytes } from "../../support/framing.ts";
 import { freePort } from "../../support/free-port.ts";
+import { configureMosquitto, loopbackListener, MOSQUITTO, MOSQUITTO_READY } from "../../support/mosquitto.ts";
 import { loadRecording } from "../../support/recordings.ts";
 
 const BIN = resolve("dist/matlink.js");
@@ -65,11 +66,7 @@ export class Stage {
   async open() {
     this.port = await freePort();
     this.broker = `mqtt://127.0.0.1:${this.port}`;
-    writeFileSync(
-      join(this.cwd, "mosquitto.conf"),
-      `listener ${this.port} 127.0.0.1\nallow_anonymous true\n`,
-    );
-    await this.start("mosquitto", ["-c", "mosquitto.conf"], /running/);
+    await this.startBroker(this.port);
     await this.start(BIN, ["sink", "--data", "data", "--broker", this.broker], /Storing/);
   }
 
@@ -81,8 +78,7 @@ export class Stage {
   }
 
   async start(command, args, ready) {
-    const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
-    const child = spawn(command, args.map(String), { cwd: this.cwd, env });
+    const child = spawn(command, args.map(String), { cwd: this.cwd });
     child.closed = once(child, "close");
     child.output = "";
     for (const stream of [child.stdout, child.stderr]) stream.on("data", (text) => (child.output += text));
@@ -93,6 +89,11 @@ export class Stage {
     await waitFor(() => ready.test(child.output) || child.exitCode !== null, `${command} to start`);
     if (child.exitCode !== null) throw new Error(child.output);
     return child;
+  }
+
+  startBroker(port, ...settings) {
+    const lines = ["allow_anonymous true", ...settings, loopbackListener(port)];
+    return this.start(MOSQUITTO, configureMosquitto(this.cwd, lines), MOSQUITTO_READY);
   }
 
   /** As the `bin` entry starts it, with spool, uplink and summaries on. */
