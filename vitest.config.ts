@@ -1,5 +1,8 @@
 import { defineConfig } from "vitest/config";
 
+/** The limit only ends a poll that would hang. The default of 1 s is a speed check. */
+const expect = { requireAssertions: true, poll: { timeout: 30_000 } };
+
 export default defineConfig({
   test: {
     projects: [
@@ -11,7 +14,8 @@ export default defineConfig({
           // Vitest would leave one of two cores idle.
           maxWorkers: "100%",
           testTimeout: 60_000,
-          expect: { requireAssertions: true, poll: { timeout: 30_000 } },
+          hookTimeout: 60_000,
+          expect,
         },
       },
       {
@@ -23,6 +27,7 @@ export default defineConfig({
           sequence: { groupOrder: 1 },
           testTimeout: 180_000,
           hookTimeout: 60_000,
+          expect,
         },
       },
     ],
