@@ -1,10 +1,21 @@
 import { defineConfig } from "vitest/config";
+import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** The limit only ends a poll that would hang. The default of 1 s is a speed check. */
 const expect = { requireAssertions: true, poll: { timeout: 30_000 } };
 
+/** With no earlier run to go by, Vitest starts short files last. Those that build packages are short and slow. */
+class PackagesFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    const rankOf = ({ moduleId }: TestSpecification): number =>
+      moduleId.endsWith("-package.test.ts") ? 0 : 1;
+    return (await super.sort(files)).sort((a, b) => rankOf(a) - rankOf(b));
+  }
+}
+
 export default defineConfig({
   test: {
+    sequence: { sequencer: PackagesFirst },
     projects: [
       {
         test: {
