@@ -111,9 +111,9 @@ test("a local recorder labels a simulated mat, serves its summary, and commits o
 test("the demo cuts the link, drains the backlog, and stores every frame that it read", async () => {
   // The cut is a fifth of this and a line comes each second, so in a shorter run one late line would miss it.
   const { code, stdout } = await matlink(["demo", "--duration", "10s"]);
-  const [, read, stored] = /(\d+) frames read, (\d+) frames stored/.exec(stdout);
+  const [, read, stored] = /([\d,]+) frames read, ([\d,]+) frames stored/.exec(stdout);
   expect(code).toBe(0);
   expect(stdout).toContain("link CUT");
-  expect(Number(read)).toBeGreaterThan(0);
+  expect(Number(read.replaceAll(",", ""))).toBeGreaterThan(0);
   expect(stored).toBe(read);
 });
