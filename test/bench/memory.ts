@@ -10,6 +10,7 @@ import { createServer } from "node:tls";
 import { ARCHITECTURES, NODE_VERSION } from "../../scripts/package/architectures.js";
 import { fetchRuntime } from "../../scripts/package/runtime.js";
 import { DESKTOP, launchChromium } from "../system/browser.ts";
+import { SELF_SIGNED } from "../system/self-signed.ts";
 import { meter, onStage } from "./gateway/stage.ts";
 import { figure, printTable } from "./report.ts";
 
@@ -65,12 +66,7 @@ function measure(prepare) {
 }
 
 async function tlsInFrontOf({ cwd, port }) {
-  const request =
-    "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out cert.pem";
-  execFileSync("openssl", `${request} -subj /CN=bench -addext subjectAltName=IP:127.0.0.1`.split(" "), {
-    cwd,
-    stdio: "ignore",
-  });
+  execFileSync("openssl", SELF_SIGNED, { cwd, stdio: "ignore" });
   const [key, cert] = ["key.pem", "cert.pem"].map((name) => readFileSync(join(cwd, name)));
   const server = createServer({ key, cert }, (socket) =>
     pipeline(socket, connect(port, "127.0.0.1"), socket, () => undefined),

@@ -1,17 +1,16 @@
-import { execFileSync, spawnSync } from "node:child_process";
-import { mkdirSync, readdirSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { fillStore } from "../cloud-sink/store-contract.ts";
-import { needs } from "../support/needs.ts";
 import { matlink } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
+import { mount, needsRoot } from "./mounts.ts";
 
 /** A stopped sink's folder as `data`, and the same folder read-only as `locked 100%`, a name that a URI must escape. */
 async function stoppedSink(context) {
-  needs(context, process.getuid() === 0, "root, to mount a filesystem");
+  needsRoot(context);
   const cwd = scratchFolder();
   const run = (...args) => matlink(args, { cwd });
   const store = new SqliteStore(join(cwd, "first", "matlink.db"), "write");
@@ -21,11 +20,8 @@ async function stoppedSink(context) {
   await run("restore", "first", "--data", "data");
   await run("erase", "data", "--device", "bed3", "--yes");
   expect(readdirSync(join(cwd, "data"))).toEqual(["matlink.db"]);
-  const locked = join(cwd, "locked 100%");
-  mkdirSync(locked);
-  execFileSync("mount", ["-o", "bind,ro", join(cwd, "data"), locked]);
-  onTestFinished(() => void spawnSync("umount", ["--lazy", locked]));
-  return { run, locked };
+  mount({ cwd }, "locked 100%", "-o", "bind,ro", "data");
+  return { run, locked: join(cwd, "locked 100%") };
 }
 
 test("a stopped sink's folder is read whole from a read-only disk", async (context) => {
