@@ -1,7 +1,7 @@
 /** Finds and opens a sink's store. Each database's library is loaded only if it is the one in use. */
 import { existsSync, statSync } from "node:fs";
 import { open } from "node:fs/promises";
-import { basename, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import {
   describeAddress,
   isPostgresUrl,
@@ -15,6 +15,7 @@ import { UsageError } from "../core/errors.ts";
 import type { Settings } from "./config/options.ts";
 import { readPasswordFile } from "./config/secret-file.ts";
 import type { CheckedSettings } from "./config/settings.ts";
+import { checkDataFolder } from "./data-folder.ts";
 
 const SQLITE_MAGIC = "SQLite format 3\0";
 
@@ -34,7 +35,10 @@ export function targetProblems({ settings: { data, database }, faulty }: Checked
 /** `--database` wins, so that one added to a configuration that has `data` takes effect. */
 export async function targetIn(settings: SignIn & Pick<Settings, "data" | "database">): Promise<StorePlace> {
   const { data = "", database } = settings;
-  return database === undefined ? join(data, STORE_FILE) : postgresAt(database, "--database", settings);
+  if (database !== undefined) return postgresAt(database, "--database", settings);
+  const file = join(data, STORE_FILE);
+  await checkDataFolder(dirname(file));
+  return file;
 }
 
 /** Undefined unless PATH is a postgres:// URL, a sink's data folder or a store's file, such as a backup. */

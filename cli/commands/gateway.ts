@@ -45,7 +45,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const plans = await planMats(invocation);
   const httpAccess = await readHttpAccess(invocation);
   const { spool, check } = accept(invocation);
-  for (const doubt of new Set(plans.flatMap(({ settings }) => calibrationDoubts(settings)))) log.warn(doubt);
+  for (const doubt of calibrationDoubts(plans)) log.warn(doubt);
   if (check) return 0;
   if (invocation.mats && spool !== undefined) await warnOfEarlierSpool(spool, log);
 

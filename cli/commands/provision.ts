@@ -42,7 +42,7 @@ async function checkAsGateway(invocation: Invocation): Promise<void> {
   const plans = await planMats(onPi);
   await readHttpAccess(onPi);
   accept(onPi);
-  for (const doubt of new Set(plans.flatMap((plan) => calibrationDoubts(plan.settings)))) log.warn(doubt);
+  for (const doubt of calibrationDoubts(plans)) log.warn(doubt);
 }
 
 async function prepareCard(

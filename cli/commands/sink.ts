@@ -1,4 +1,3 @@
-import { dirname } from "node:path";
 import { Sink } from "../../cloud-sink/sink.ts";
 import type { Log } from "../../core/log.ts";
 import type { BrokerAccess } from "../../core/wire/broker-access.ts";
@@ -7,7 +6,6 @@ import { readBrokerAccess, unusedBrokerProblems } from "../config/broker-access.
 import { readHttpAccess } from "../config/http-access.ts";
 import { accept } from "../config/settings.ts";
 import { sinkProblems } from "../config/sink-problems.ts";
-import { checkDataFolder } from "../data-folder.ts";
 import type { HttpServer } from "../http/server.ts";
 import { openStore, targetIn } from "../open-store.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
@@ -21,9 +19,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const access = broker === undefined ? undefined : await readBrokerAccess({ ...settings, broker });
   const { log } = invocation;
   const signal = stopSignal();
-  const place = await targetIn(settings);
-  if (typeof place === "string") await checkDataFolder(dirname(place));
-  const store = await openStore(place, "write");
+  const store = await openStore(await targetIn(settings), "write");
   let sink: Sink | undefined;
   const serveOn = (via: BrokerAccess): Promise<void> => {
     sink = new Sink({ store, broker: via, prefix, group, keepFramesMs, keepSummariesMs, log });

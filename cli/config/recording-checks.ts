@@ -52,8 +52,13 @@ export function headerProblems({
   }
 }
 
+/** Each once, since mats may share a calibration. */
+export function calibrationDoubts(mats: readonly { readonly settings: Partial<Settings> }[]): string[] {
+  return [...new Set(mats.flatMap(({ settings }) => doubtsOf(settings)))];
+}
+
 /** A header may hold any key, so a misspelt one is no error. Another program's calibration has many of its own. */
-export function calibrationDoubts({ calibrationConfiguration = {} }: Partial<Settings>): string[] {
+function doubtsOf({ calibrationConfiguration = {} }: Partial<Settings>): string[] {
   const others = Object.keys(calibrationConfiguration).filter((key) => !APPLIED_KEYS.includes(key));
   if (others.length === 0 || conversionTableOf(calibrationConfiguration)) return [];
   return [

@@ -1,6 +1,6 @@
 /** Files that hold a secret. No error repeats their contents, nor a path that may be the secret itself. */
 import { codeOf, UsageError } from "../../core/errors.ts";
-import { readSmallFile, textOf } from "./text-file.ts";
+import { OPEN_FAULTS, readSmallFile, textOf } from "./text-file.ts";
 
 /** A bundle of every public authority is about 220 kB. */
 const MAX_BYTES = 1024 * 1024;
@@ -9,8 +9,7 @@ const MAX_PASSWORD_BYTES = 65_535;
 const READ_FAULTS: Record<string, string> = {
   ENOENT: "no such file. Give the path of a file, not its contents",
   ENAMETOOLONG: "no such file. Give the path of a file, not its contents",
-  EISDIR: "is a folder. Give the path of a file",
-  EACCES: "permission denied. Let the user that runs matlink read the file",
+  ...OPEN_FAULTS,
   EFBIG: `the file is over ${MAX_BYTES} bytes, so it is not the right one`,
 };
 

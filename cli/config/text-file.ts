@@ -3,11 +3,16 @@ import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { utf16EncodingOf } from "../../device/files/lines.ts";
 
+/** Of a path that exists. */
+export const OPEN_FAULTS = {
+  EISDIR: "is a folder. Give the path of a file",
+  EACCES: "permission denied. Let the user that runs matlink read the file",
+} as const;
+
 const READ_FAULTS: Readonly<Record<string, string>> = {
   ENOENT: "no such file",
   ENOTDIR: "no such file",
-  EISDIR: "is a folder. Give the path of a file",
-  EACCES: "permission denied. Let the user that runs matlink read the file",
+  ...OPEN_FAULTS,
 };
 
 /** Why a file that the user named could not be read. */

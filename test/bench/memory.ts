@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { pipeline } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createServer } from "node:tls";
@@ -11,7 +11,7 @@ import { ARCHITECTURES, NODE_VERSION } from "../../scripts/package/architectures
 import { fetchRuntime } from "../../scripts/package/runtime.js";
 import { DESKTOP, launchChromium } from "../system/browser.ts";
 import { SELF_SIGNED } from "../system/self-signed.ts";
-import { meter, onStage } from "./gateway/stage.ts";
+import { BIN, gatewayArgs, meter, onStage } from "./gateway/stage.ts";
 import { figure, printTable } from "./report.ts";
 
 const FRAMES = 12_000;
@@ -54,8 +54,7 @@ function measure(prepare) {
     const way = await prepare(stage);
     const { variables = [], node = process.execPath, broker = stage.broker, more = [], onceRunning } = way;
     const play = await stage.plugMat("mat", 32, 100);
-    const options = "--source mat --profile m1616 --rows 32 --cols 32 --device bed1 --spool spool".split(" ");
-    const args = [resolve("dist/matlink.js"), "gateway", ...options, "--broker", broker, ...more];
+    const args = [BIN, ...gatewayArgs(32, broker), ...more];
     const gateway = await stage.start("env", [...variables, node, ...args], /Reading/);
     await play(500);
     await Promise.all([onceRunning?.(gateway), play(FRAMES - 500)]);

@@ -147,7 +147,7 @@ test("a sink's data folder is no spool, but a spool that a sink has strayed into
 
 test("a misspelt key of the calibration is named, and another program's keys are not", async () => {
   const doubtsOf = async (keys) =>
-    calibrationDoubts((await check({ config: fileOf(`calibrationConfiguration: {${keys}}`) })).settings);
+    calibrationDoubts([await check({ config: fileOf(`calibrationConfiguration: {${keys}}`) })]);
   expect(await doubtsOf("unit: kPa, cellPitch: 25")).toEqual([
     expect.stringContaining("calibrationConfiguration: cellPitch: kept in each header, but not applied"),
   ]);

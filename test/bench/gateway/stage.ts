@@ -12,7 +12,12 @@ import { freePort } from "../../support/free-port.ts";
 import { configureMosquitto, loopbackListener, MOSQUITTO, MOSQUITTO_READY } from "../../support/mosquitto.ts";
 import { loadRecording } from "../../support/recordings.ts";
 
-const BIN = resolve("dist/matlink.js");
+export const BIN = resolve("dist/matlink.js");
+
+export function gatewayArgs(side, broker) {
+  const mat = ["--source", "mat", "--profile", "m1616", "--rows", side, "--cols", side];
+  return ["gateway", ...mat, "--device", "bed1", "--spool", "spool", "--broker", broker];
+}
 
 /** The reference recording, repeated across a mat of any size with each tile at another moment. */
 export function referenceFrames(side) {
@@ -98,12 +103,7 @@ export class Stage {
 
   /** As the `bin` entry starts it, with spool, uplink and summaries on. */
   startGateway(side, ...more) {
-    const mat = ["--source", "mat", "--profile", "m1616", "--rows", side, "--cols", side];
-    return this.start(
-      BIN,
-      ["gateway", ...mat, "--device", "bed1", "--spool", "spool", "--broker", this.broker, ...more],
-      /Reading/,
-    );
+    return this.start(BIN, [...gatewayArgs(side, this.broker), ...more], /Reading/);
   }
 
   /** Gives a function that plays frames, and resolves with how many seconds late they finished. */
