@@ -3,7 +3,7 @@ import { parseUsers } from "../cloud-sink/embedded-broker/users.ts";
 import { type EmbeddedBroker, startEmbeddedBroker } from "../cloud-sink/embedded-broker.ts";
 import { messageOf, UsageError } from "../core/errors.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
-import { isLoopback } from "../core/loopback.ts";
+import { isLoopback } from "../core/wire/address.ts";
 import type { Settings } from "./config/options.ts";
 import { readIdentity } from "./config/pem-files.ts";
 import { readSecretText } from "./config/secret-file.ts";

@@ -3,7 +3,7 @@ import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { STORE_FILE } from "../cloud-sink/store/store-file.ts";
 import { codeOf, UsageError } from "../core/errors.ts";
-import type { Entry, Source, SourceFilter } from "../core/source.ts";
+import type { Entry, Source, SourceFilter } from "../core/recording/source.ts";
 import { DiskFolder } from "../edge/spool/folder.ts";
 import { isLocked } from "../edge/spool/lock.ts";
 import { looksLikeSpool, SpoolSource } from "../edge/spool/spool-source.ts";

@@ -6,7 +6,7 @@ import { Aedes, type Client } from "aedes";
 import { codeOf, UsageError } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
-import { isLoopback } from "../core/loopback.ts";
+import { isLoopback } from "../core/wire/address.ts";
 import type { BrokerAccess } from "../core/wire/broker-access.ts";
 import { PacketMeter } from "../core/wire/packet-meter.ts";
 import { DEFAULT_PREFIX } from "../core/wire/topics.ts";

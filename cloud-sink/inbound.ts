@@ -1,10 +1,10 @@
 /** Where the network's bytes become checked messages. Nothing past here sees an unchecked payload. */
 import { FormatError } from "../core/errors.ts";
-import { indexOf, type Size } from "../core/frame.ts";
-import { type Header, parseHeader, type RecordingName } from "../core/header.ts";
-import type { Loss } from "../core/loss.ts";
-import { parseTime } from "../core/time.ts";
-import type { ClockAnchor } from "../core/timeline.ts";
+import type { ClockAnchor } from "../core/recording/clock.ts";
+import { indexOf, type Size } from "../core/recording/frame.ts";
+import { type Header, parseHeader, type RecordingName } from "../core/recording/header.ts";
+import type { Loss } from "../core/recording/loss.ts";
+import { parseTime } from "../core/recording/time.ts";
 import { type Batch, decodeBatch, UnreadableBatchError } from "../core/wire/batch.ts";
 import { decodeClock, decodeLoss, decodeText } from "../core/wire/messages.ts";
 import { parseStatus } from "../core/wire/status.ts";

@@ -3,12 +3,13 @@
  * only frames that are not there yet are added, so stored batches never overlap and reassembly is
  * reading them in seq order.
  */
+
+import { isNewerFormat } from "../core/codec/newer-format.ts";
 import { FormatError } from "../core/errors.ts";
-import { indexOf, type Size, sameCells, sameSize, sliceFrames } from "../core/frame.ts";
-import type { Header, RecordingName } from "../core/header.ts";
-import type { Loss, LossReason } from "../core/loss.ts";
-import { isNewerFormat } from "../core/newer-format.ts";
 import { countOf, covers, intersect, type Ranges, subtract, union } from "../core/ranges.ts";
+import { indexOf, type Size, sameCells, sameSize, sliceFrames } from "../core/recording/frame.ts";
+import type { Header, RecordingName } from "../core/recording/header.ts";
+import type { Loss, LossReason } from "../core/recording/loss.ts";
 import { type Batch, encodeBatch } from "../core/wire/batch.ts";
 import type { Receipt } from "../core/wire/messages.ts";
 import type { Inbound, InboundBatch } from "./inbound.ts";

@@ -4,10 +4,10 @@
  */
 import { setImmediate as giveWay, setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../core/errors.ts";
-import type { Header, RecordingName } from "../core/header.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
 import { previewValue } from "../core/preview.ts";
 import { describeRange, type Range, type Ranges } from "../core/ranges.ts";
+import type { Header, RecordingName } from "../core/recording/header.ts";
 import type { Batch } from "../core/wire/batch.ts";
 import type { Transport } from "../core/wire/broker-link.ts";
 import { type Ack, encodeJson, type Receipt } from "../core/wire/messages.ts";

@@ -1,8 +1,8 @@
-import type { RecordingName } from "../core/header.ts";
 import { subtract } from "../core/ranges.ts";
+import { steadyTimeOf } from "../core/recording/clock.ts";
+import { TrueTimes } from "../core/recording/clock-correction.ts";
+import type { RecordingName } from "../core/recording/header.ts";
 import { blockAt } from "../core/summary/blocks.ts";
-import { TrueTimes } from "../core/summary/true-time.ts";
-import { steadyTimeOf } from "../core/timeline.ts";
 import { NEW_RECORDING } from "./store/recording-state.ts";
 import { REMNANT, type StoredPartial, type StoreReader } from "./store/store.ts";
 

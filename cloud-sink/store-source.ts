@@ -1,6 +1,6 @@
-import type { RecordingName } from "../core/header.ts";
 import { type Ranges, subtract, union } from "../core/ranges.ts";
-import type { DeviceAnchor, Entry, Source, SourceFilter } from "../core/source.ts";
+import type { RecordingName } from "../core/recording/header.ts";
+import type { DeviceAnchor, Entry, Source, SourceFilter } from "../core/recording/source.ts";
 import { recordingsInOrder } from "./recording-order.ts";
 import { absentAt } from "./store/recording-state.ts";
 import type { Store } from "./store/store.ts";

@@ -1,4 +1,4 @@
-import type { Cells, Size } from "../core/frame.ts";
+import type { Cells, Size } from "../core/recording/frame.ts";
 
 /** `monotonicUs` rises with every frame. The listener may keep `cells`. */
 export type FrameListener = (cells: Cells, monotonicUs: number) => void;

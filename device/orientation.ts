@@ -1,5 +1,5 @@
 /** Between the cells as they come on the wire and the cells as they are recorded. */
-import { type Cells, type Size, toCells } from "../core/frame.ts";
+import { type Cells, type Size, toCells } from "../core/recording/frame.ts";
 import type { Profile } from "./profile.ts";
 
 const NO_SENSOR = -1;

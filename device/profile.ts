@@ -1,7 +1,7 @@
 /** A profile describes a mat's serial dialect as data. docs/mats.md is the reference. */
 import * as v from "valibot";
-import { sideSchema } from "../core/header.ts";
 import { LIMITS } from "../core/limits.ts";
+import { sideSchema } from "../core/recording/header.ts";
 import { integerSchema } from "../core/validate.ts";
 import { literalBytesSchema, patternSchema } from "./byte-pattern.ts";
 import { CELL_TYPE_NAMES } from "./framing/cell-types.ts";

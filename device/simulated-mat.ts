@@ -1,4 +1,4 @@
-import type { Size } from "../core/frame.ts";
+import type { Size } from "../core/recording/frame.ts";
 import type { FrameListener, Mat, MatHealth } from "./mat.ts";
 import { SimulatedSleeper } from "./simulated-sleeper.ts";
 

@@ -1,5 +1,5 @@
 /** A made-up person on a bed mat: lies down, breathes, turns twice, gets up, and starts again. */
-import type { Size } from "../core/frame.ts";
+import type { Size } from "../core/recording/frame.ts";
 
 /** A bell of pressure. Positions and radii are fractions of the mat, with the head at y = 0. */
 type BodyPart = readonly [x: number, y: number, radiusX: number, radiusY: number, peakCounts: number];

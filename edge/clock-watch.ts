@@ -1,4 +1,4 @@
-import { type ClockAnchor, MAX_DRIFT, offsetUsOf } from "../core/timeline.ts";
+import { type ClockAnchor, MAX_DRIFT, offsetUsOf } from "../core/recording/clock.ts";
 
 export interface SystemClock {
   monotonicUs(): number;

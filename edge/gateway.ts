@@ -1,9 +1,9 @@
 /** Wires a mat to the spool, the summaries and the broker. */
 import { randomBytes } from "node:crypto";
 import type { Log } from "../core/log.ts";
+import { formatTime } from "../core/recording/time.ts";
 import type { SummarySettings } from "../core/summary/settings.ts";
 import { Summaries } from "../core/summary/summaries.ts";
-import { formatTime } from "../core/time.ts";
 import type { Mat } from "../device/mat.ts";
 import type { BrokerSession, BrokerSettings } from "./broker-session.ts";
 import { ClockWatch, type SystemClock } from "./clock-watch.ts";

@@ -2,10 +2,10 @@
  * Describes a mat to Home Assistant, as one device of its MQTT discovery. The entities read the `status`
  * and `summary` topics, so this adds no traffic beyond the description.
  */
-import { calibrationOf } from "../core/calibration.ts";
+import { calibrationOf } from "../core/recording/calibration.ts";
 import type { Transport } from "../core/wire/broker-link.ts";
+import { objectIdOf } from "../core/wire/home-assistant-id.ts";
 import { encodeJson } from "../core/wire/messages.ts";
-import { objectIdOf } from "../core/wire/object-id.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import type { Mat, MatHealth } from "../device/mat.ts";
 

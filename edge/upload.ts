@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { setImmediate, setTimeout as sleep } from "node:timers/promises";
 import { connect } from "mqtt";
 import type { Log } from "../core/log.ts";
-import type { Source } from "../core/source.ts";
+import type { Source } from "../core/recording/source.ts";
 import type { BrokerAccess } from "../core/wire/broker-access.ts";
 import { BrokerLink } from "../core/wire/broker-link.ts";
 import { SourceOutbox, type SourceOutboxOptions } from "./uplink/source-outbox.ts";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Size } from "../../core/frame.ts";
+import type { Size } from "../../core/recording/frame.ts";
 import { CellSurvey } from "../../device/calibrate/cell-survey.ts";
 import type { Mat } from "../../device/mat.ts";
 

@@ -5,8 +5,8 @@ import {
   KPA_PER_UNIT,
   type PressureUnit,
   type Table,
-} from "../../core/calibration.ts";
-import type { Size } from "../../core/frame.ts";
+} from "../../core/recording/calibration.ts";
+import type { Size } from "../../core/recording/frame.ts";
 import {
   describeEmptyMat,
   type EmptyMat,

@@ -1,5 +1,10 @@
-import { type CalibrationSettings, calibrationOf, faultyCellsOf, lookUp } from "../../core/calibration.ts";
 import { FormatError, messageOf } from "../../core/errors.ts";
+import {
+  type CalibrationSettings,
+  calibrationOf,
+  faultyCellsOf,
+  lookUp,
+} from "../../core/recording/calibration.ts";
 import { rounded } from "../../device/calibrate/empty-mat.ts";
 import { type ImportedTable, parseTable } from "../../device/calibrate/table-text.ts";
 import type { Mat } from "../../device/mat.ts";

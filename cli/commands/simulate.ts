@@ -1,10 +1,10 @@
 import { withGapsInWindow } from "../../cloud-sink/export/gaps-in-window.ts";
 import { UsageError } from "../../core/errors.ts";
-import { type Cells, type Size, sameSize, toCells } from "../../core/frame.ts";
-import type { HeaderFields } from "../../core/header.ts";
-import { importOf } from "../../core/imported.ts";
 import type { Log } from "../../core/log.ts";
-import { type Source, select } from "../../core/source.ts";
+import { type Cells, type Size, sameSize, toCells } from "../../core/recording/frame.ts";
+import type { HeaderFields } from "../../core/recording/header.ts";
+import { importOf } from "../../core/recording/imported.ts";
+import { type Source, select } from "../../core/recording/source.ts";
 import { sizeOf } from "../../device/orientation.ts";
 import type { Profile, WrittenProfile } from "../../device/profile.ts";
 import { openPort } from "../../device/serial/port.ts";

@@ -1,5 +1,5 @@
 import { gapsInWindow, withGapsInWindow } from "../../cloud-sink/export/gaps-in-window.ts";
-import type { Gap } from "../../core/source.ts";
+import type { Gap } from "../../core/recording/source.ts";
 import { summarise } from "../../core/summary/summariser.ts";
 import type { Invocation } from "../command-table.ts";
 import { summarySettingsIn } from "../config/options/summary.ts";

@@ -1,8 +1,8 @@
-import { keyOf } from "../../core/header.ts";
 import { ThrottledWarning } from "../../core/log.ts";
 import { previewText } from "../../core/preview.ts";
 import { describeRange } from "../../core/ranges.ts";
-import type { Source } from "../../core/source.ts";
+import { keyOf } from "../../core/recording/header.ts";
+import type { Source } from "../../core/recording/source.ts";
 import { type UploadResult, upload } from "../../edge/upload.ts";
 import type { Invocation } from "../command-table.ts";
 import { readBrokerAccess } from "../config/broker-access.ts";

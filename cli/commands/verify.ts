@@ -1,5 +1,5 @@
-import { audit } from "../../core/audit.ts";
 import { UsageError } from "../../core/errors.ts";
+import { audit } from "../../core/recording/audit.ts";
 import type { Invocation } from "../command-table.ts";
 import { accept } from "../config/settings.ts";
 import { withSource } from "../open-source.ts";

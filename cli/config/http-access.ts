@@ -1,7 +1,7 @@
 /** Where the HTTP server listens, and who may use it. */
 
 import { messageOf } from "../../core/errors.ts";
-import { isLoopback } from "../../core/loopback.ts";
+import { isLoopback } from "../../core/wire/address.ts";
 import type { Address } from "./quantities.ts";
 import { readPasswordFile } from "./secret-file.ts";
 import type { CheckedSettings } from "./settings.ts";

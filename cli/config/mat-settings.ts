@@ -1,6 +1,6 @@
-import { type CalibrationSettings, misfitOf } from "../../core/calibration.ts";
-import type { Size } from "../../core/frame.ts";
 import { LIMITS } from "../../core/limits.ts";
+import { type CalibrationSettings, misfitOf } from "../../core/recording/calibration.ts";
+import type { Size } from "../../core/recording/frame.ts";
 import type { SizeHint } from "../../device/detect/finding.ts";
 import { sizeOf } from "../../device/orientation.ts";
 import type { Profile } from "../../device/profile.ts";

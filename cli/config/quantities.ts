@@ -1,7 +1,7 @@
 /** Schemas for option values, which arrive as text from a flag, a variable or a file alike. */
 import { isIP } from "node:net";
 import * as v from "valibot";
-import { parseTime, TIME_HINT } from "../../core/time.ts";
+import { parseTime, TIME_HINT } from "../../core/recording/time.ts";
 
 export type TextSchema<Value> = v.GenericSchema<string, Value>;
 

@@ -1,12 +1,12 @@
 /** What a gateway is told to record with, beside its mat: the spool's folder and the header's configurations. */
 import { readdirSync } from "node:fs";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
-import type { CalibrationSettings } from "../../core/calibration.ts";
-import { conversionTableOf } from "../../core/conversion-table.ts";
 import { codeOf, messageOf } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { previewText } from "../../core/preview.ts";
-import { checkStorableHeader } from "../../core/storable.ts";
+import type { CalibrationSettings } from "../../core/recording/calibration.ts";
+import { conversionTableOf } from "../../core/recording/conversion-table.ts";
+import { checkStorableHeader } from "../../core/recording/storable.ts";
 import { looksLikeSpool } from "../../edge/spool/spool-source.ts";
 import type { Settings } from "./options.ts";
 

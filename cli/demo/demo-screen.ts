@@ -1,6 +1,6 @@
 import { createLogUpdate } from "log-update";
-import { calibrationOf } from "../../core/calibration.ts";
-import type { Cells, Size } from "../../core/frame.ts";
+import { calibrationOf } from "../../core/recording/calibration.ts";
+import type { Cells, Size } from "../../core/recording/frame.ts";
 import type { Status } from "../../edge/status.ts";
 import { drawHeatMap, drawLegend } from "../terminal/heat-map.ts";
 import { formatBytes, formatCount } from "../terminal/wording.ts";

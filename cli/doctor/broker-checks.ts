@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { connect } from "mqtt";
 import { orNothing } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
-import { isLoopback } from "../../core/loopback.ts";
+import { isLoopback } from "../../core/wire/address.ts";
 import { type BrokerAccess, usesTls, withoutCredentials } from "../../core/wire/broker-access.ts";
 import { BrokerLink } from "../../core/wire/broker-link.ts";
 import { describeRefusal } from "../../core/wire/link-faults.ts";

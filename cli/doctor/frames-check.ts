@@ -1,8 +1,8 @@
 /** Whether frames arrive: by the running gateway's word, or by reading a free port as a gateway would. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../core/errors.ts";
-import type { Frame, Size } from "../../core/frame.ts";
 import type { Log } from "../../core/log.ts";
+import type { Frame, Size } from "../../core/recording/frame.ts";
 import type { ReportedStatus } from "../../core/wire/status.ts";
 import { ListeningPort } from "../../device/detect/listening-port.ts";
 import { recognise, SAMPLE_BYTES } from "../../device/detect/recognise.ts";

@@ -3,7 +3,7 @@ import { accessSync, constants, existsSync, realpathSync, statSync } from "node:
 import { statfs } from "node:fs/promises";
 import { dirname, join, relative, resolve, sep } from "node:path";
 import { codeOf } from "../../core/errors.ts";
-import { FORMAT, makeHeader } from "../../core/header.ts";
+import { FORMAT, makeHeader } from "../../core/recording/header.ts";
 import type { ReportedStatus } from "../../core/wire/status.ts";
 import { backlogBytesOf, roomBytesOf } from "../../edge/health/room-left.ts";
 import { LEAST_ROOM_HOURS } from "../../edge/health/thresholds.ts";

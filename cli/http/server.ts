@@ -9,7 +9,7 @@ import { createApp, type Service } from "../../core/http/app.ts";
 import type { Assets } from "../../core/http/assets.ts";
 import { AT_ONCE, HTTP_LIMITS } from "../../core/http/limits.ts";
 import type { Log } from "../../core/log.ts";
-import { isLoopback } from "../../core/loopback.ts";
+import { isLoopback } from "../../core/wire/address.ts";
 import type { HttpAccess } from "../config/http-access.ts";
 import { VERSION } from "../version.ts";
 import { readBuiltPages } from "./built-pages.ts";

@@ -1,9 +1,9 @@
 /** For a command that was given a port and no profile. */
 import { setTimeout as sleep } from "node:timers/promises";
 import * as v from "valibot";
-import { misfitOf } from "../../core/calibration.ts";
 import { messageOf, UsageError } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
+import { misfitOf } from "../../core/recording/calibration.ts";
 import { ListeningPort } from "../../device/detect/listening-port.ts";
 import { type SearchResult, searchPort, USUAL_BAUDS } from "../../device/detect/search.ts";
 import { sizeOf } from "../../device/orientation.ts";

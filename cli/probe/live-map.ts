@@ -1,5 +1,5 @@
 /** A live heat map that asks for two corners to be pressed, and so settles the orientation. */
-import type { Cells, Size } from "../../core/frame.ts";
+import type { Cells, Size } from "../../core/recording/frame.ts";
 import { type Press, PressFinder, type Turn, turnFor } from "../../device/detect/corners.ts";
 import type { Finding } from "../../device/detect/finding.ts";
 import { shapesOf } from "../../device/detect/shape.ts";

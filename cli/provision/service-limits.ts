@@ -1,7 +1,7 @@
 /** What a gateway takes in a terminal, but cannot do as the package's service on a Pi. */
 
 import { posix } from "node:path";
-import { isLoopback } from "../../core/loopback.ts";
+import { isLoopback } from "../../core/wire/address.ts";
 import { isSimulated } from "../config/mat-settings.ts";
 import type { Settings } from "../config/options.ts";
 import type { CheckedSettings } from "../config/settings.ts";

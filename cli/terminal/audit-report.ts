@@ -1,8 +1,8 @@
-import type { Audit, RecordingAudit } from "../../core/audit.ts";
-import { keyOf } from "../../core/header.ts";
-import { describeReason } from "../../core/loss.ts";
 import { previewText } from "../../core/preview.ts";
 import { countOf, describeRange, type Ranges } from "../../core/ranges.ts";
+import type { Audit, RecordingAudit } from "../../core/recording/audit.ts";
+import { keyOf } from "../../core/recording/header.ts";
+import { describeReason } from "../../core/recording/loss.ts";
 import { formatCount, plural } from "./wording.ts";
 
 export function describeAudit({ whole, frames, recordings, damage }: Audit): string {

@@ -1,4 +1,4 @@
-import type { Cells, Size } from "../../core/frame.ts";
+import type { Cells, Size } from "../../core/recording/frame.ts";
 
 /** xterm-256 colours from black through purple and orange to pale yellow, rising in lightness. */
 const COLOURS = [233, 17, 53, 54, 90, 126, 162, 161, 197, 203, 202, 208, 214, 220, 227, 230];

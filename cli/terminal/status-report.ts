@@ -1,7 +1,7 @@
 /** A mat's health, from its status. A new subject is one more entry in CHECKS, in ROWS, or in both. */
 import { FormatError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
-import { parseTime } from "../../core/time.ts";
+import { parseTime } from "../../core/recording/time.ts";
 import type { ReportedStatus } from "../../core/wire/status.ts";
 import { HOT_C, LEAST_ROOM_HOURS } from "../../edge/health/thresholds.ts";
 import { formatBytes, formatCount, formatDuration, formatHours, plural } from "./wording.ts";

@@ -2,7 +2,7 @@
 import * as v from "valibot";
 import type { MatGap } from "../../cloud-sink/subscriber/api.ts";
 import { describeRange } from "../../core/ranges.ts";
-import { parseTime } from "../../core/time.ts";
+import { parseTime } from "../../core/recording/time.ts";
 import { parseJson, validate } from "../../core/validate.ts";
 import { decodeText } from "../../core/wire/messages.ts";
 import { formatDuration } from "../terminal/wording.ts";

@@ -1,5 +1,5 @@
 import { previewText } from "../../core/preview.ts";
-import { formatTime } from "../../core/time.ts";
+import { formatTime } from "../../core/recording/time.ts";
 import { figureRows } from "./figure-rows.ts";
 import type { Happening } from "./happenings.ts";
 import type { MatView } from "./watched-mat.ts";

@@ -1,6 +1,6 @@
 import { createLogUpdate } from "log-update";
-import { colourScale } from "../../core/representation.ts";
-import { roundUp } from "../../core/round-up.ts";
+import { colourScale } from "../../core/recording/representation.ts";
+import { roundUp } from "../../core/recording/round-up.ts";
 import type { Happening } from "./happenings.ts";
 import { drawPicture } from "./picture.ts";
 import type { MatView } from "./watched-mat.ts";

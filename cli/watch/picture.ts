@@ -1,8 +1,8 @@
 /** One screenful of a watched mat. */
 import { stripVTControlCharacters } from "node:util";
-import type { Size } from "../../core/frame.ts";
 import { previewText } from "../../core/preview.ts";
-import { drawnAt, drawnSize } from "../../core/representation.ts";
+import type { Size } from "../../core/recording/frame.ts";
+import { drawnAt, drawnSize } from "../../core/recording/representation.ts";
 import { drawHeatMap, drawLegend, fitted, type HeatMapStyle, MARK } from "../terminal/heat-map.ts";
 import { formatCount } from "../terminal/wording.ts";
 import { figureRows } from "./figure-rows.ts";

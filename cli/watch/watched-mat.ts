@@ -1,7 +1,7 @@
 import type { MatFrame } from "../../cloud-sink/subscriber/api.ts";
-import { type HeaderFields, rebuildHeader } from "../../core/header.ts";
-import { type Representation, representationOf } from "../../core/representation.ts";
-import { type FrameFigures, Gauge } from "../../core/summary/gauge.ts";
+import { type HeaderFields, rebuildHeader } from "../../core/recording/header.ts";
+import { type Representation, representationOf } from "../../core/recording/representation.ts";
+import { type FrameFigures, Gauge } from "../../core/summary/frame-measurer.ts";
 import type { ReportedStatus } from "../../core/wire/status.ts";
 import { describeActivity, reportOn } from "../terminal/status-report.ts";
 

@@ -1,7 +1,7 @@
 /** The embedded broker's users: lines of `ROLE NAME PASSWORD [DEVICE…]`. */
 import * as v from "valibot";
 import { UsageError } from "../../core/errors.ts";
-import { idSchema } from "../../core/header.ts";
+import { idSchema } from "../../core/recording/header.ts";
 import { type Grant, ROLES, type Role } from "./roles.ts";
 
 export interface BrokerUser extends Grant {

@@ -1,6 +1,6 @@
 import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
-import { type Frame, rangeOf } from "../../core/frame.ts";
-import type { Header, Run } from "../../core/header.ts";
+import { type Frame, rangeOf } from "../../core/recording/frame.ts";
+import type { Header, Run } from "../../core/recording/header.ts";
 import { encodeHeaderItem } from "../../core/wire/archive.ts";
 import { batchOf, encodeBatch, maxBatchFrames } from "../../core/wire/batch.ts";
 

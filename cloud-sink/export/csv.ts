@@ -1,8 +1,8 @@
-import { maxCellsBytes, writeAscii, writeCells } from "../../core/cell-text.ts";
-import type { Frame, Size } from "../../core/frame.ts";
-import type { Run } from "../../core/header.ts";
-import { importOf } from "../../core/imported.ts";
-import { formatTime } from "../../core/time.ts";
+import { maxCellsBytes, writeAscii, writeCells } from "../../core/codec/ndjson/cell-text.ts";
+import type { Frame, Size } from "../../core/recording/frame.ts";
+import type { Run } from "../../core/recording/header.ts";
+import { importOf } from "../../core/recording/imported.ts";
+import { formatTime } from "../../core/recording/time.ts";
 import { ofOneKind, SIZE } from "./one-kind.ts";
 import { perHeader } from "./per-header.ts";
 import { storedUnitOf } from "./values.ts";

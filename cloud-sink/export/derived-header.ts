@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { type Header, makeHeader } from "../../core/header.ts";
+import { type Header, makeHeader } from "../../core/recording/header.ts";
 
 export type Derivation =
   { readonly calibrated: true } | { readonly everyMs: number; readonly firstSeq: number };

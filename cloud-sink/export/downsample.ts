@@ -1,5 +1,5 @@
-import { type Frame, rangeOf } from "../../core/frame.ts";
-import { type Header, keyOf, type Run } from "../../core/header.ts";
+import { type Frame, rangeOf } from "../../core/recording/frame.ts";
+import { type Header, keyOf, type Run } from "../../core/recording/header.ts";
 import { deriveHeader } from "./derived-header.ts";
 
 /** Periods are counted from 1970, so that those of two mats, or of two exports, line up. */

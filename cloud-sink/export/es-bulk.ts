@@ -1,11 +1,11 @@
 /** A summary of each second of each recording, as the body of a request to Elasticsearch's bulk API. */
-import { keyOf, type Run } from "../../core/header.ts";
-import { importOf } from "../../core/imported.ts";
-import { isTimed } from "../../core/summary/gauge.ts";
+import { keyOf, type Run } from "../../core/recording/header.ts";
+import { importOf } from "../../core/recording/imported.ts";
+import { formatTime } from "../../core/recording/time.ts";
+import { isTimed } from "../../core/summary/frame-measurer.ts";
 import { PartialSummary } from "../../core/summary/partial.ts";
+import { continues, Walk } from "../../core/summary/partial-reader.ts";
 import { Summariser } from "../../core/summary/summariser.ts";
-import { continues, Walk } from "../../core/summary/walk.ts";
-import { formatTime } from "../../core/time.ts";
 import { periodOf } from "./downsample.ts";
 import type { ExportOptions } from "./formats.ts";
 

@@ -1,7 +1,7 @@
 /** The export formats. Each writer is loaded only when it is used, and gives a stream of bytes. */
 import { UsageError } from "../../core/errors.ts";
-import type { Run } from "../../core/header.ts";
-import type { Source } from "../../core/source.ts";
+import type { Run } from "../../core/recording/header.ts";
+import type { Source } from "../../core/recording/source.ts";
 import type { MapName } from "../../core/summary/map-names.ts";
 import type { SummarySettings } from "../../core/summary/settings.ts";
 import type { Content, RunOptions } from "./selected-runs.ts";

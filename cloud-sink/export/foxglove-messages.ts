@@ -1,9 +1,9 @@
 /** A frame as the messages that Foxglove's panels know, in their JSON encoding. */
 import foxglove from "@foxglove/schemas/jsonschema.js";
-import { calibrationOf } from "../../core/calibration.ts";
-import type { Cells, Frame } from "../../core/frame.ts";
-import type { Header } from "../../core/header.ts";
-import { Gauge } from "../../core/summary/gauge.ts";
+import { calibrationOf } from "../../core/recording/calibration.ts";
+import type { Cells, Frame } from "../../core/recording/frame.ts";
+import type { Header } from "../../core/recording/header.ts";
+import { Gauge } from "../../core/summary/frame-measurer.ts";
 
 export interface Topic {
   /** The last part of its name. */

@@ -1,6 +1,7 @@
-import { type FrameIndex, indexOf } from "../../core/frame.ts";
-import { type Header, keyOf } from "../../core/header.ts";
 import { subtract } from "../../core/ranges.ts";
+import type { Outline } from "../../core/recording/archive.ts";
+import { type FrameIndex, indexOf } from "../../core/recording/frame.ts";
+import { type Header, keyOf } from "../../core/recording/header.ts";
 import {
   type Entry,
   type Gap,
@@ -8,9 +9,8 @@ import {
   type Source,
   type SourceFilter,
   select,
-} from "../../core/source.ts";
-import type { Outline } from "../../core/summary/archive.ts";
-import { withEntries } from "../../core/with-entries.ts";
+} from "../../core/recording/source.ts";
+import { withEntries } from "../../core/recording/with-entries.ts";
 
 /** Frames with no gap among them, read or passed over. */
 interface Stretch extends FrameIndex {

@@ -1,8 +1,8 @@
+import { encodeFrameLines } from "../../core/codec/ndjson/frame-line.ts";
 import { UsageError } from "../../core/errors.ts";
-import { encodeFrameLines } from "../../core/frame-line.ts";
-import { type Header, type HeaderFields, keyOf, type Run } from "../../core/header.ts";
-import { importOf } from "../../core/imported.ts";
-import { formatTime } from "../../core/time.ts";
+import { type Header, type HeaderFields, keyOf, type Run } from "../../core/recording/header.ts";
+import { importOf } from "../../core/recording/imported.ts";
+import { formatTime } from "../../core/recording/time.ts";
 
 /**
  * One document: the first header's keys, and then `pressureData` with a frame on each line. A later

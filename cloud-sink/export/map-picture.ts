@@ -1,6 +1,6 @@
 /** A map of cells as a figure: captions above, and a colour bar with its unit to the right. */
 import { UsageError } from "../../core/errors.ts";
-import { colourScale } from "../../core/representation.ts";
+import { colourScale } from "../../core/recording/representation.ts";
 import { type Box, Raster, TEXT_HEIGHT_PX, textWidthPx } from "./raster.ts";
 
 export interface MapPicture {

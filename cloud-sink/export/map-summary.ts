@@ -1,14 +1,14 @@
 /** The summary that a picture shows, and the header that says how to draw it. */
 import { UsageError } from "../../core/errors.ts";
-import { type Header, makeHeader, type Run } from "../../core/header.ts";
-import type { Source } from "../../core/source.ts";
-import type { Archive, Outline } from "../../core/summary/archive.ts";
+import type { Archive, Outline } from "../../core/recording/archive.ts";
+import { correctionFor } from "../../core/recording/clock.ts";
+import { type Header, makeHeader, type Run } from "../../core/recording/header.ts";
+import type { Source } from "../../core/recording/source.ts";
 import type { Summary } from "../../core/summary/figures.ts";
-import { type Gauge, isTimed } from "../../core/summary/gauge.ts";
+import { type Gauge, isTimed } from "../../core/summary/frame-measurer.ts";
 import type { PartialSummary } from "../../core/summary/partial.ts";
+import { Walk } from "../../core/summary/partial-reader.ts";
 import { Summariser } from "../../core/summary/summariser.ts";
-import { Walk } from "../../core/summary/walk.ts";
-import { correctionFor } from "../../core/timeline.ts";
 import type { ExportOptions } from "./formats.ts";
 import { gapsInWindow } from "./gaps-in-window.ts";
 import { DEVICE, oneKindCheck, SENSOR, SIZE } from "./one-kind.ts";

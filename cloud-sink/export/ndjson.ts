@@ -1,5 +1,5 @@
-import { encodeFrameLines } from "../../core/frame-line.ts";
-import { type Header, type HeaderFields, keyOf, type Run } from "../../core/header.ts";
+import { encodeFrameLines } from "../../core/codec/ndjson/frame-line.ts";
+import { type Header, type HeaderFields, keyOf, type Run } from "../../core/recording/header.ts";
 
 /** The segment layout, with a header before each recording. */
 export async function* exportNdjson(runs: AsyncIterable<Run>): AsyncGenerator<Uint8Array> {

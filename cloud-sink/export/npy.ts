@@ -2,8 +2,8 @@
  * NumPy's format, version 1.0. Its header gives the shape and the type, and a pipe cannot be rewound to
  * fill those in. So the frames are read twice: once to count them, and once to write them.
  */
-import type { Cells } from "../../core/frame.ts";
-import type { Run } from "../../core/header.ts";
+import type { Cells } from "../../core/recording/frame.ts";
+import type { Run } from "../../core/recording/header.ts";
 import { DEVICE, ofOneKind, SENSOR, SIZE } from "./one-kind.ts";
 import { storedUnitOf } from "./values.ts";
 

@@ -1,7 +1,7 @@
 import { ByteWriter, type ColumnSource, ParquetWriter, type SchemaElement } from "hyparquet-writer";
 import { writeColumn } from "hyparquet-writer/src/column.js";
-import type { Frame } from "../../core/frame.ts";
-import { type Header, keyOf, type Run } from "../../core/header.ts";
+import type { Frame } from "../../core/recording/frame.ts";
+import { type Header, keyOf, type Run } from "../../core/recording/header.ts";
 import { perHeader } from "./per-header.ts";
 import { storedUnitOf } from "./values.ts";
 

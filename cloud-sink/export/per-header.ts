@@ -1,4 +1,4 @@
-import type { Header } from "../../core/header.ts";
+import type { Header } from "../../core/recording/header.ts";
 
 /** Works something out once for a header, however many runs share it. */
 export function perHeader<Result>(derive: (header: Header) => Result): (header: Header) => Result {

@@ -1,10 +1,10 @@
-import { faultyCellsOf } from "../../core/calibration.ts";
 import { UsageError } from "../../core/errors.ts";
-import type { Header, Run } from "../../core/header.ts";
-import { drawnAt, drawnSize, representationOf } from "../../core/representation.ts";
-import type { Source } from "../../core/source.ts";
+import { faultyCellsOf } from "../../core/recording/calibration.ts";
+import type { Header, Run } from "../../core/recording/header.ts";
+import { drawnAt, drawnSize, representationOf } from "../../core/recording/representation.ts";
+import type { Source } from "../../core/recording/source.ts";
 import type { Summary, SummaryMaps } from "../../core/summary/figures.ts";
-import { Gauge } from "../../core/summary/gauge.ts";
+import { Gauge } from "../../core/summary/frame-measurer.ts";
 import type { MapName } from "../../core/summary/map-names.ts";
 import type { ExportOptions } from "./formats.ts";
 import { drawMap, type MapPicture } from "./map-picture.ts";

@@ -1,7 +1,7 @@
-import { rangeOf, sliceFrames } from "../../core/frame.ts";
-import { keyOf } from "../../core/header.ts";
-import type { Entry, Source, SourceFilter } from "../../core/source.ts";
-import { withEntries } from "../../core/with-entries.ts";
+import { rangeOf, sliceFrames } from "../../core/recording/frame.ts";
+import { keyOf } from "../../core/recording/header.ts";
+import type { Entry, Source, SourceFilter } from "../../core/recording/source.ts";
+import { withEntries } from "../../core/recording/with-entries.ts";
 
 /**
  * A gateway or a sink may add frames and clock anchors between two readings. Here each later reading

@@ -1,5 +1,5 @@
-import type { Run } from "../../core/header.ts";
-import type { Entry, Source } from "../../core/source.ts";
+import type { Run } from "../../core/recording/header.ts";
+import type { Entry, Source } from "../../core/recording/source.ts";
 
 /** Runs that come from no store, for code that takes a source. It applies no filter. */
 export function runSource(read: () => AsyncIterable<Run>): Source {

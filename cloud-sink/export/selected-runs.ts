@@ -1,8 +1,8 @@
 /** What every writer is given: the selected frames, thinned and calibrated as asked, and checked. */
-import type { Run } from "../../core/header.ts";
-import { type Damage, type Gap, type Selection, type Source, select } from "../../core/source.ts";
-import { checkStorableFrame } from "../../core/storable.ts";
-import { withEntries } from "../../core/with-entries.ts";
+import type { Run } from "../../core/recording/header.ts";
+import { type Damage, type Gap, type Selection, type Source, select } from "../../core/recording/source.ts";
+import { checkStorableFrame } from "../../core/recording/storable.ts";
+import { withEntries } from "../../core/recording/with-entries.ts";
 import { downsampledFrames, downsampledRecordings } from "./downsample.ts";
 import { withGapsInWindow } from "./gaps-in-window.ts";
 import { perHeader } from "./per-header.ts";

@@ -5,9 +5,9 @@ import {
   calibrationOf,
   calibrationSchema,
   type Unit,
-} from "../../core/calibration.ts";
-import { toCells } from "../../core/frame.ts";
-import { type Header, keyOf, makeHeader, type Run } from "../../core/header.ts";
+} from "../../core/recording/calibration.ts";
+import { toCells } from "../../core/recording/frame.ts";
+import { type Header, keyOf, makeHeader, type Run } from "../../core/recording/header.ts";
 import { deriveHeader } from "./derived-header.ts";
 import { perHeader } from "./per-header.ts";
 

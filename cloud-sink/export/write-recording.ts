@@ -1,12 +1,12 @@
 /** For a program that has frames of its own, and wants a recording of them. */
 import { randomBytes } from "node:crypto";
-import { calibrationOf } from "../../core/calibration.ts";
 import { FormatError, UsageError } from "../../core/errors.ts";
-import { type Frame, memoryBytesOf, type Size, sameSize } from "../../core/frame.ts";
-import { FORMAT, type Header, makeHeader, type Run } from "../../core/header.ts";
 import { previewValue } from "../../core/preview.ts";
-import { readMatrix } from "../../core/storable.ts";
-import { isTimeUs, parseTime, TIME_HINT } from "../../core/time.ts";
+import { calibrationOf } from "../../core/recording/calibration.ts";
+import { type Frame, memoryBytesOf, type Size, sameSize } from "../../core/recording/frame.ts";
+import { FORMAT, type Header, makeHeader, type Run } from "../../core/recording/header.ts";
+import { readMatrix } from "../../core/recording/storable.ts";
+import { isTimeUs, parseTime, TIME_HINT } from "../../core/recording/time.ts";
 import { chooseFormat, EXPORT_FORMATS, exportSource } from "./formats.ts";
 import { runSource } from "./run-source.ts";
 import { writeWholeFile } from "./whole-file.ts";

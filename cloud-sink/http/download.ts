@@ -3,13 +3,13 @@ import * as v from "valibot";
 import { messageOf } from "../../core/errors.ts";
 import { Refusal, type RouteContext } from "../../core/http/exchange.ts";
 import { AT_ONCE } from "../../core/http/limits.ts";
-import type { Mats } from "../../core/http/mats.ts";
 import { boundedQuestionOf, matOf, queryOf } from "../../core/http/query.ts";
 import { Slots } from "../../core/http/slots.ts";
 import type { Log } from "../../core/log.ts";
-import type { Damage, Gap, Source } from "../../core/source.ts";
-import { Seeker } from "../../core/summary/seek.ts";
-import { formatTime } from "../../core/time.ts";
+import type { Damage, Gap, Source } from "../../core/recording/source.ts";
+import { formatTime } from "../../core/recording/time.ts";
+import type { Mats } from "../../core/serving/mats.ts";
+import { Seeker } from "../../core/summary/frame-finder.ts";
 import { EXPORT_FORMATS, exportSource, FORMAT_NAMES } from "../export/formats.ts";
 
 const downloadQuery = v.object({

@@ -1,6 +1,6 @@
-import type { RecordingName } from "../../core/header.ts";
-import type { DeviceAnchor } from "../../core/source.ts";
-import type { Outline } from "../../core/summary/archive.ts";
+import type { Outline } from "../../core/recording/archive.ts";
+import type { RecordingName } from "../../core/recording/header.ts";
+import type { DeviceAnchor } from "../../core/recording/source.ts";
 import { StoreArchive } from "../summary/store-archive.ts";
 
 /** No id has a slash in it. */

@@ -1,7 +1,7 @@
 import * as v from "valibot";
-import { idSchema, type RecordingName, type Run } from "../../core/header.ts";
-import type { FrameName, MatReport, Mats, ServedMat } from "../../core/http/mats.ts";
-import { readUnseen, unseenRange } from "../../core/http/newest.ts";
+import { idSchema, type RecordingName, type Run } from "../../core/recording/header.ts";
+import type { FrameName, MatReport, Mats, ServedMat } from "../../core/serving/mats.ts";
+import { readUnseen, unseenRange } from "../../core/serving/newest-frames.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
 import { parseStatus } from "../../core/wire/status.ts";
 import { recordingsInOrder } from "../recording-order.ts";

@@ -1,5 +1,5 @@
 /** Numbers and times as the pages write them. Times are in the browser's zone. */
-import { parseTime } from "../../core/time.ts";
+import { parseTime } from "../../core/recording/time.ts";
 
 const THREE_DIGITS = new Intl.NumberFormat(undefined, { maximumSignificantDigits: 3 });
 const WHOLE = new Intl.NumberFormat(undefined, { maximumFractionDigits: 0 });

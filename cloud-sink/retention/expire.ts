@@ -1,11 +1,11 @@
 /** Removes frames, once partial summaries can stand in for them. */
 import { setImmediate as giveWay } from "node:timers/promises";
-import type { RecordingName } from "../../core/header.ts";
 import { countOf, covers, intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
-import type { Outline } from "../../core/summary/archive.ts";
+import type { Outline } from "../../core/recording/archive.ts";
+import type { RecordingName } from "../../core/recording/header.ts";
 import { blocksOver } from "../../core/summary/blocks.ts";
-import { fillPartials, packPartial } from "../../core/summary/fill.ts";
-import { isCurrent, Walk } from "../../core/summary/walk.ts";
+import { fillPartials, packPartial } from "../../core/summary/fill-partials.ts";
+import { isCurrent, Walk } from "../../core/summary/partial-reader.ts";
 import { REMNANT, type Store, type StoredPartial } from "../store/store.ts";
 import { PacedArchive } from "../summary/paced-archive.ts";
 import { compressPartial, type StoreArchive } from "../summary/store-archive.ts";

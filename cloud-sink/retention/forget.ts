@@ -1,9 +1,9 @@
 /** Removes the partial summaries of expired frames. */
 import { setImmediate as giveWay } from "node:timers/promises";
-import type { RecordingName } from "../../core/header.ts";
 import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
+import type { RecordingName } from "../../core/recording/header.ts";
 import { blocksOver } from "../../core/summary/blocks.ts";
-import { fillPartials } from "../../core/summary/fill.ts";
+import { fillPartials } from "../../core/summary/fill-partials.ts";
 import { NEW_RECORDING, summarisedIn } from "../store/recording-state.ts";
 import { REMNANT, type Store, type StoreTransaction } from "../store/store.ts";
 import { PacedArchive } from "../summary/paced-archive.ts";

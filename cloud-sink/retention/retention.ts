@@ -6,9 +6,9 @@
  */
 import { setImmediate as giveWay } from "node:timers/promises";
 import { messageOf } from "../../core/errors.ts";
-import { keyOf, type RecordingName } from "../../core/header.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { intersect, type Ranges, subtract } from "../../core/ranges.ts";
+import { keyOf, type RecordingName } from "../../core/recording/header.ts";
 import { acknowledgedIn } from "../store/recording-state.ts";
 import type { RecordingState, Store, StoreReader } from "../store/store.ts";
 import { expireFrames } from "./expire.ts";

@@ -1,6 +1,6 @@
 import { userInfo } from "node:os";
 import pg from "pg";
-import { Turns } from "../../core/turns.ts";
+import { Turns } from "../../core/task-queue.ts";
 import { describeAddress, type PostgresAccess, usesTls } from "./postgres-address.ts";
 import { describePostgresFault } from "./postgres-faults.ts";
 import { POSTGRES_SCHEMA } from "./postgres-schema.ts";

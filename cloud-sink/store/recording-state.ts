@@ -1,8 +1,9 @@
 /** The sets of frames that follow from a recording's state. */
-import type { RecordingName } from "../../core/header.ts";
-import type { Loss } from "../../core/loss.ts";
+
 import { intersect, type Ranges, subtract, union } from "../../core/ranges.ts";
-import { type Gap, gapsFor } from "../../core/source.ts";
+import type { RecordingName } from "../../core/recording/header.ts";
+import type { Loss } from "../../core/recording/loss.ts";
+import { type Gap, gapsFor } from "../../core/recording/source.ts";
 import type { RecordingState } from "./store.ts";
 
 export const NEW_RECORDING: RecordingState = {

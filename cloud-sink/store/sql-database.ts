@@ -1,5 +1,5 @@
 /** What differs between SQLite and PostgreSQL. The statements themselves are written once, for both. */
-import { NewerFormatError } from "../../core/newer-format.ts";
+import { NewerFormatError } from "../../core/codec/newer-format.ts";
 
 export type SqlValue = string | number | null | Uint8Array;
 

@@ -2,7 +2,7 @@ import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import Database from "libsql";
 import { fileFaultOf } from "../../core/file-faults.ts";
-import { Turns } from "../../core/turns.ts";
+import { Turns } from "../../core/task-queue.ts";
 import {
   type Access,
   checkSchemaVersion,

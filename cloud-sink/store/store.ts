@@ -1,10 +1,11 @@
 /** What the sink asks of a database. Every key leads with the device. */
-import type { FrameIndex, Size } from "../../core/frame.ts";
-import type { Header, RecordingName } from "../../core/header.ts";
-import type { Loss } from "../../core/loss.ts";
+
 import type { Range, Ranges } from "../../core/ranges.ts";
-import type { DeviceAnchor } from "../../core/source.ts";
-import type { PartialIndex } from "../../core/summary/archive.ts";
+import type { PartialIndex } from "../../core/recording/archive.ts";
+import type { FrameIndex, Size } from "../../core/recording/frame.ts";
+import type { Header, RecordingName } from "../../core/recording/header.ts";
+import type { Loss } from "../../core/recording/loss.ts";
+import type { DeviceAnchor } from "../../core/recording/source.ts";
 import type { Level } from "../../core/summary/blocks.ts";
 
 export interface RecordingState {

@@ -1,9 +1,9 @@
+import { isNewerFormat, refusalAt } from "../../core/codec/newer-format.ts";
 import { FormatError } from "../../core/errors.ts";
-import { type Header, keyOf, type RecordingName, rebuildHeader } from "../../core/header.ts";
-import type { LossReason } from "../../core/loss.ts";
-import { isNewerFormat, refusalAt } from "../../core/newer-format.ts";
 import { describeRange, type Range } from "../../core/ranges.ts";
-import { type Entry, gapsFor, type SourceFilter } from "../../core/source.ts";
+import { type Header, keyOf, type RecordingName, rebuildHeader } from "../../core/recording/header.ts";
+import type { LossReason } from "../../core/recording/loss.ts";
+import { type Entry, gapsFor, type SourceFilter } from "../../core/recording/source.ts";
 import { type Batch, decodeBatch } from "../../core/wire/batch.ts";
 import { absentAt } from "./recording-state.ts";
 import type { BatchIndex, StoreReader } from "./store.ts";

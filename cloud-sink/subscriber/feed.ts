@@ -1,9 +1,9 @@
 /** Turns a broker's messages into frames and gaps. Batches wait encoded, and are decoded when they are asked for. */
 import { LRUCache } from "lru-cache";
 import { FormatError } from "../../core/errors.ts";
-import { sliceFrames } from "../../core/frame.ts";
-import { keyOf, parseHeader, type RecordingName } from "../../core/header.ts";
 import type { Ranges } from "../../core/ranges.ts";
+import { sliceFrames } from "../../core/recording/frame.ts";
+import { keyOf, parseHeader, type RecordingName } from "../../core/recording/header.ts";
 import { type Batch, decodeBatch, readBatchName } from "../../core/wire/batch.ts";
 import { decodeClock, decodeLoss, decodeText } from "../../core/wire/messages.ts";
 import type { Channel } from "../../core/wire/topics.ts";

@@ -1,8 +1,8 @@
 import { LRUCache } from "lru-cache";
-import { type Calibration, calibrationOf } from "../../core/calibration.ts";
-import { sameSize } from "../../core/frame.ts";
-import { type Header, type HeaderFields, keyOf, type RecordingName } from "../../core/header.ts";
-import { type ClockAnchor, type Correction, correctionFor } from "../../core/timeline.ts";
+import { type Calibration, calibrationOf } from "../../core/recording/calibration.ts";
+import { type ClockAnchor, type Correction, correctionFor } from "../../core/recording/clock.ts";
+import { sameSize } from "../../core/recording/frame.ts";
+import { type Header, type HeaderFields, keyOf, type RecordingName } from "../../core/recording/header.ts";
 import type { Batch } from "../../core/wire/batch.ts";
 
 /** Of headers' text. It holds thousands of usual ones. */

@@ -1,5 +1,5 @@
-import { keyOf, type RecordingName } from "../../core/header.ts";
 import type { Range } from "../../core/ranges.ts";
+import { keyOf, type RecordingName } from "../../core/recording/header.ts";
 
 interface Named extends RecordingName {
   readonly range: Range;

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { idSchema } from "../../core/header.ts";
+import { idSchema } from "../../core/recording/header.ts";
 import { describeIssue, integerSchema } from "../../core/validate.ts";
 import { type BrokerAccess, usesTls, withBareUrl } from "../../core/wire/broker-access.ts";
 import type { AccessNames } from "../../core/wire/link-faults.ts";

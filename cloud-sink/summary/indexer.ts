@@ -3,11 +3,11 @@
  * is only in memory: a partial that is missing makes a summary slower, never wrong, and a start looks for those.
  */
 import { messageOf } from "../../core/errors.ts";
-import { type Header, keyOf, type RecordingName } from "../../core/header.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { covers, type Range, type Ranges } from "../../core/ranges.ts";
+import { type Header, keyOf, type RecordingName } from "../../core/recording/header.ts";
 import { blocksOver } from "../../core/summary/blocks.ts";
-import { type FillOptions, fillPartials, type PackedPartial } from "../../core/summary/fill.ts";
+import { type FillOptions, fillPartials, type PackedPartial } from "../../core/summary/fill-partials.ts";
 import type { Batch } from "../../core/wire/batch.ts";
 import type { Store } from "../store/store.ts";
 import { OpenBlocks } from "./open-blocks.ts";

@@ -4,11 +4,11 @@
  * that is pushed out of memory, is made from the store instead.
  */
 import { LRUCache } from "lru-cache";
-import type { Size } from "../../core/frame.ts";
-import { type Header, keyOf } from "../../core/header.ts";
+import type { Size } from "../../core/recording/frame.ts";
+import { type Header, keyOf } from "../../core/recording/header.ts";
 import { BLOCK_FRAMES } from "../../core/summary/blocks.ts";
-import { type PackedPartial, packPartial } from "../../core/summary/fill.ts";
-import { Gauge } from "../../core/summary/gauge.ts";
+import { type PackedPartial, packPartial } from "../../core/summary/fill-partials.ts";
+import { Gauge } from "../../core/summary/frame-measurer.ts";
 import { PartialSummary } from "../../core/summary/partial.ts";
 import type { Batch } from "../../core/wire/batch.ts";
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { RecordingName } from "../../core/header.ts";
 import type { Range } from "../../core/ranges.ts";
-import type { Entry, SourceFilter } from "../../core/source.ts";
+import type { RecordingName } from "../../core/recording/header.ts";
+import type { Entry, SourceFilter } from "../../core/recording/source.ts";
 import { createCpuClock } from "../cpu-clock.ts";
 import { restMsAfter } from "../fair-queue.ts";
 import type { Store } from "../store/store.ts";

@@ -1,4 +1,4 @@
-import type { Frame, Size } from "../frame.ts";
+import type { Frame, Size } from "../recording/frame.ts";
 
 /** What the envelope of a batch says about its frames. Checked against the limits before a codec sees it. */
 export interface BatchShape extends Size {

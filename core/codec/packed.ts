@@ -1,6 +1,6 @@
 /** The lossless default codec: one range-coded byte string. docs/packed-codec.md is the spec. */
 import { FormatError } from "../errors.ts";
-import { type Cells, type Frame, type Size, sameCells } from "../frame.ts";
+import { type Cells, type Frame, type Size, sameCells } from "../recording/frame.ts";
 import type { BatchShape, Codec } from "./codec.ts";
 import { Coder } from "./packed/coder.ts";
 import { rank } from "./packed/ranking.ts";

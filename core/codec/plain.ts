@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { FormatError } from "../errors.ts";
-import type { Cells, Frame, Size } from "../frame.ts";
-import { isTimeUs } from "../time.ts";
+import type { Cells, Frame, Size } from "../recording/frame.ts";
+import { isTimeUs } from "../recording/time.ts";
 import { validate } from "../validate.ts";
 import type { BatchShape, Codec } from "./codec.ts";
 

@@ -1,5 +1,5 @@
 /** What the API answers, beyond the summaries. The pages are typed by it, and docs/http-api.md describes it. */
-import type { HeaderFields } from "../header.ts";
+import type { HeaderFields } from "../recording/header.ts";
 
 export interface ServerAnswer {
   readonly role: "sink" | "gateway";

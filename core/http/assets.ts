@@ -1,4 +1,4 @@
-import { crc32 } from "../checksum.ts";
+import { crc32 } from "../codec/crc32.ts";
 import type { RouteContext, Routes } from "./exchange.ts";
 
 /** The built pages, by file name. They hold no data, so they need no sign-in. */

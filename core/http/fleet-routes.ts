@@ -1,6 +1,7 @@
 /** Which mats there are, and how each is doing. */
 import * as v from "valibot";
-import { formatTime } from "../time.ts";
+import { formatTime } from "../recording/time.ts";
+import type { MatReport, Mats } from "../serving/mats.ts";
 import {
   FLEET_FILTERS,
   type FleetAnswer,
@@ -10,7 +11,6 @@ import {
 } from "./answers.ts";
 import type { Routes } from "./exchange.ts";
 import { HTTP_LIMITS } from "./limits.ts";
-import type { MatReport, Mats } from "./mats.ts";
 import { matOf, queryOf, wholeNumber } from "./query.ts";
 
 /** A gateway reports every five seconds. A broker that dies sends no will, so silence has to count too. */

@@ -5,17 +5,17 @@
 
 import * as v from "valibot";
 import { UsageError } from "../errors.ts";
-import type { Frame } from "../frame.ts";
-import type { Header, Run } from "../header.ts";
+import type { Frame } from "../recording/frame.ts";
+import type { Header, Run } from "../recording/header.ts";
+import { formatTime, parseTime, TIME_HINT } from "../recording/time.ts";
+import type { Mats } from "../serving/mats.ts";
+import { Seeker } from "../summary/frame-finder.ts";
 import { traceLoad } from "../summary/load-curve.ts";
-import { DEFAULT_STEPS } from "../summary/question.ts";
-import { Seeker } from "../summary/seek.ts";
-import { formatTime, parseTime, TIME_HINT } from "../time.ts";
+import { DEFAULT_STEPS } from "../summary/window-query.ts";
 import type { ExtentAnswer, FramesAnswer } from "./answers.ts";
 import type { RouteContext, Routes } from "./exchange.ts";
 import { importsOf } from "./imports.ts";
 import { AT_ONCE, HTTP_LIMITS } from "./limits.ts";
-import type { Mats } from "./mats.ts";
 import { boundedQuestionOf, matOf, queryOf, questionOf, signalOf, wholeNumber } from "./query.ts";
 import { Slots } from "./slots.ts";
 

@@ -1,10 +1,10 @@
 /** A file's sensors, and files with no date, share a device and their times. Only their recordings tell them apart. */
-import { importOf } from "../imported.ts";
-import { Seeker } from "../summary/seek.ts";
-import { formatTime } from "../time.ts";
+import { importOf } from "../recording/imported.ts";
+import { formatTime } from "../recording/time.ts";
+import type { ServedMat } from "../serving/mats.ts";
+import { Seeker } from "../summary/frame-finder.ts";
 import type { ImportEntry, ImportsAnswer } from "./answers.ts";
 import { HTTP_LIMITS } from "./limits.ts";
-import type { ServedMat } from "./mats.ts";
 
 export async function importsOf(mat: ServedMat, signal: AbortSignal): Promise<ImportsAnswer> {
   const imported = (await mat.archive.outlines(mat.scope)).flatMap(({ recording, header }) => {

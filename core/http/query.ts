@@ -2,11 +2,11 @@
 import * as v from "valibot";
 import { UsageError } from "../errors.ts";
 import { previewText } from "../preview.ts";
-import { parseQuestion, type Question } from "../summary/question.ts";
+import type { Mats, ServedMat } from "../serving/mats.ts";
+import { parseQuestion, type Question } from "../summary/window-query.ts";
 import { describeIssue, integerSchema } from "../validate.ts";
 import { Refusal, type RouteContext } from "./exchange.ts";
 import { HTTP_LIMITS } from "./limits.ts";
-import type { Mats, ServedMat } from "./mats.ts";
 
 const NAMES_SHOWN = 10;
 

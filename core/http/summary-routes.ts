@@ -1,7 +1,8 @@
 /** Questions about a window, answered through the summary cache. */
-import type { Question } from "../summary/question.ts";
+
+import type { Mats } from "../serving/mats.ts";
+import type { Question } from "../summary/window-query.ts";
 import type { RouteContext, Routes } from "./exchange.ts";
-import type { Mats } from "./mats.ts";
 import { boundedQuestionOf, matOf, questionOf, signalOf } from "./query.ts";
 import { SharedAnswers } from "./shared-answers.ts";
 

@@ -2,9 +2,10 @@
  * Follows the trace of one recording, and finds its events. A gateway runs it on frames as they come, and
  * a sink on the frames that it holds, so the events of an offline stretch need no queue of their own.
  */
-import { intervalLimitUs } from "./continuity.ts";
-import type { Gauge } from "./gauge.ts";
-import { EMPTY, OCCUPIED, PRESSED, type Sample, ZONE_BANDS, ZONES } from "./trace.ts";
+
+import { EMPTY, OCCUPIED, PRESSED, type Sample, ZONE_BANDS, ZONES } from "./activity-trace.ts";
+import type { Gauge } from "./frame-measurer.ts";
+import { intervalLimitUs } from "./interval-limit.ts";
 
 /** Samples in a row that it takes to call the mat occupied or vacated: half a second to a second. */
 const CONFIRMING_SAMPLES = 2;

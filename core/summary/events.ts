@@ -1,13 +1,13 @@
-import type { RecordingName } from "../header.ts";
-import type { DeviceAnchor, Selection } from "../source.ts";
-import { formatTime } from "../time.ts";
+import type { Archive, Outline } from "../recording/archive.ts";
+import type { TrueTime } from "../recording/clock-correction.ts";
+import type { RecordingName } from "../recording/header.ts";
+import type { DeviceAnchor, Selection } from "../recording/source.ts";
+import { formatTime } from "../recording/time.ts";
 import type { EventDetail } from "./activity.ts";
-import type { Archive, Outline } from "./archive.ts";
-import { Follower } from "./follower.ts";
-import { Gauge, isTimed } from "./gauge.ts";
-import { type Trace, UNDECIDED } from "./trace.ts";
-import type { TrueTime } from "./true-time.ts";
-import { Walk, type WalkOptions } from "./walk.ts";
+import { Follower } from "./activity-replay.ts";
+import { type Trace, UNDECIDED } from "./activity-trace.ts";
+import { Gauge, isTimed } from "./frame-measurer.ts";
+import { Walk, type WalkOptions } from "./partial-reader.ts";
 
 /** Beyond the hold limit: time for the posture to be known when the window begins. */
 const LEAD_US = 600e6;

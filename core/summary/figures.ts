@@ -1,6 +1,6 @@
 /** What a summary holds. docs/summaries.md gives each formula. */
-import type { Unit } from "../calibration.ts";
-import type { FrameFigures, Point } from "./gauge.ts";
+import type { Unit } from "../recording/calibration.ts";
+import type { FrameFigures, Point } from "./frame-measurer.ts";
 import type { Ellipse } from "./scatter.ts";
 
 export interface CentreOfPressure extends Point {

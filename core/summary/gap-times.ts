@@ -1,10 +1,11 @@
 /** Gaps are ranges of seq. This places them in time, by the frames on either side. */
-import type { Gap } from "../source.ts";
-import { formatTime } from "../time.ts";
-import { steadyTimeOf } from "../timeline.ts";
-import type { Archive, Outline } from "./archive.ts";
+
+import type { Archive, Outline } from "../recording/archive.ts";
+import { steadyTimeOf } from "../recording/clock.ts";
+import type { TrueTimes } from "../recording/clock-correction.ts";
+import type { Gap } from "../recording/source.ts";
+import { formatTime } from "../recording/time.ts";
 import { blockAt } from "./blocks.ts";
-import type { TrueTimes } from "./true-time.ts";
 
 /** Of one recording, the latest. Each costs two look-ups. */
 const MAX_GAPS = 200;

@@ -1,8 +1,8 @@
 /** Load from the frames themselves. A timeline has two samples a second, which would miss the shape of a footstep. */
-import type { Unit } from "../calibration.ts";
-import { formatTime } from "../time.ts";
-import { Gauge } from "./gauge.ts";
-import type { Seeker } from "./seek.ts";
+import type { Unit } from "../recording/calibration.ts";
+import { formatTime } from "../recording/time.ts";
+import type { Seeker } from "./frame-finder.ts";
+import { Gauge } from "./frame-measurer.ts";
 import type { TimelineWindow } from "./timeline.ts";
 
 export interface LoadCurve {

@@ -1,14 +1,14 @@
 /** A partial summary as bytes: a length, JSON, six maps of doubles, and the trace. See docs/summary-cache.md. */
 import * as v from "valibot";
+import { NewerFormatError } from "../codec/newer-format.ts";
 import { FormatError } from "../errors.ts";
-import { NewerFormatError } from "../newer-format.ts";
-import { clockAnchorSchema } from "../timeline.ts";
+import { clockAnchorSchema } from "../recording/clock.ts";
 import { parseJson, validate } from "../validate.ts";
-import type { Gauge } from "./gauge.ts";
+import { SAMPLE_BYTES, Trace } from "./activity-trace.ts";
+import { Route, type Waypoint } from "./centre-path.ts";
+import type { Gauge } from "./frame-measurer.ts";
 import { type End, PartialSummary } from "./partial.ts";
-import { Route, type Waypoint } from "./route.ts";
-import { HIGHEST, MAPS, SUMMED, Tally } from "./tally.ts";
-import { SAMPLE_BYTES, Trace } from "./trace.ts";
+import { HIGHEST, MAPS, SUMMED, Tally } from "./sums-and-maxima.ts";
 
 /** A sink keeps partials whose frames have expired, so a later version must go on reading this one. */
 export const PARTIAL_VERSION = 1;

@@ -5,13 +5,14 @@
  * Its times are steady: the stamp less the offset of its clock anchor, which is the gateway's monotonic
  * clock. No clock step or later correction changes them, so a partial that is on disk stays right.
  */
-import type { Frame } from "../frame.ts";
-import { type ClockAnchor, offsetUsOf, steadyTimeOf } from "../timeline.ts";
-import { intervalLimitUs } from "./continuity.ts";
-import type { Gauge, Point } from "./gauge.ts";
-import { Route } from "./route.ts";
-import { type Held, Tally } from "./tally.ts";
-import { TICK_US, Trace } from "./trace.ts";
+
+import { type ClockAnchor, offsetUsOf, steadyTimeOf } from "../recording/clock.ts";
+import type { Frame } from "../recording/frame.ts";
+import { TICK_US, Trace } from "./activity-trace.ts";
+import { Route } from "./centre-path.ts";
+import type { Gauge, Point } from "./frame-measurer.ts";
+import { intervalLimitUs } from "./interval-limit.ts";
+import { type Held, Tally } from "./sums-and-maxima.ts";
 
 export interface Moment {
   readonly seq: number;

@@ -1,4 +1,4 @@
-import type { Size } from "../frame.ts";
+import type { Size } from "../recording/frame.ts";
 
 /** The side of 9.5 cm², about the size of a sitting bone. */
 const PATCH_SIDE_MM = 30.8;

@@ -1,5 +1,5 @@
 /** How the centre of pressure is spread: mean and covariance, kept in a form that merges without cancellation. */
-import type { Point } from "./gauge.ts";
+import type { Point } from "./frame-measurer.ts";
 
 export interface Scatter {
   count: number;

@@ -1,16 +1,16 @@
 /** Answers questions about windows, through the cache. A gateway and a sink each run one over their own archive. */
-import { crc32 } from "../checksum.ts";
+import { crc32 } from "../codec/crc32.ts";
 import { UsageError } from "../errors.ts";
-import type { DeviceAnchor } from "../source.ts";
-import type { Archive, Outline } from "./archive.ts";
+import type { Archive, Outline } from "../recording/archive.ts";
+import { TrueTimes } from "../recording/clock-correction.ts";
+import type { DeviceAnchor } from "../recording/source.ts";
 import { type CacheCounts, type CacheLimits, type MaybeStale, SummaryCache } from "./cache.ts";
 import { type EventList, findEvents } from "./events.ts";
 import type { Summary } from "./figures.ts";
-import { DEFAULT_STEPS, type Question } from "./question.ts";
+import { Walk, type WalkOptions } from "./partial-reader.ts";
 import { summariseRecordings } from "./summariser.ts";
 import { drawUpTimeline, type Timeline } from "./timeline.ts";
-import { TrueTimes } from "./true-time.ts";
-import { Walk, type WalkOptions } from "./walk.ts";
+import { DEFAULT_STEPS, type Question } from "./window-query.ts";
 
 type Compute<Value> = (outlines: Outline[], anchors: DeviceAnchor[], options: WalkOptions) => Promise<Value>;
 

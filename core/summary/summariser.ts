@@ -1,18 +1,18 @@
 import { UsageError } from "../errors.ts";
-import { sameSize } from "../frame.ts";
-import type { Selection, Source } from "../source.ts";
-import { formatTime } from "../time.ts";
-import type { Archive, Outline } from "./archive.ts";
+import type { Archive, Outline } from "../recording/archive.ts";
+import type { TrueTimes } from "../recording/clock-correction.ts";
+import { sameSize } from "../recording/frame.ts";
+import type { Selection, Source } from "../recording/source.ts";
+import { formatTime } from "../recording/time.ts";
+import { Follower } from "./activity-replay.ts";
 import { BLOCK_FRAMES } from "./blocks.ts";
+import { Route } from "./centre-path.ts";
 import type { CentreOfPressure, Summary, SummaryMaps } from "./figures.ts";
-import { Follower } from "./follower.ts";
-import { type Gauge, isTimed } from "./gauge.ts";
+import { type Gauge, isTimed } from "./frame-measurer.ts";
 import type { PartialSummary } from "./partial.ts";
-import { Route } from "./route.ts";
+import { continues, Walk, type WalkOptions } from "./partial-reader.ts";
 import { predictionEllipse } from "./scatter.ts";
-import { Tally } from "./tally.ts";
-import type { TrueTimes } from "./true-time.ts";
-import { continues, Walk, type WalkOptions } from "./walk.ts";
+import { Tally } from "./sums-and-maxima.ts";
 
 export interface SummaryWindow extends Selection {
   readonly maps?: boolean | undefined;

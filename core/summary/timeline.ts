@@ -1,11 +1,12 @@
 /** Load and occupancy over a window, in equal steps, and the stretches whose frames are not here. */
-import type { Unit } from "../calibration.ts";
-import { formatTime } from "../time.ts";
-import type { Archive, Outline } from "./archive.ts";
-import { intervalLimitUs } from "./continuity.ts";
+
+import type { Archive, Outline } from "../recording/archive.ts";
+import type { Unit } from "../recording/calibration.ts";
+import { formatTime } from "../recording/time.ts";
+import { OCCUPIED, type Sample } from "./activity-trace.ts";
 import { type TimedGap, timeGaps } from "./gap-times.ts";
-import { OCCUPIED, type Sample } from "./trace.ts";
-import type { Walk } from "./walk.ts";
+import { intervalLimitUs } from "./interval-limit.ts";
+import type { Walk } from "./partial-reader.ts";
 
 export interface TimelineWindow {
   readonly fromUs: number;

@@ -1,7 +1,7 @@
 /** The archive: an RFC 8742 sequence of batches, each header's text in an item of its own before its batches. */
 import * as v from "valibot";
-import { type Header, parseHeader } from "../header.ts";
-import { refuseNewer } from "../newer-format.ts";
+import { refuseNewer } from "../codec/newer-format.ts";
+import { type Header, parseHeader } from "../recording/header.ts";
 import { validate } from "../validate.ts";
 import { decodeCbor, encodeCbor } from "./cbor.ts";
 

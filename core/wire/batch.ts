@@ -1,17 +1,17 @@
 /** A batch: frames in one CBOR map that decodes with nothing but itself. docs/wire-format.md is the spec. */
 import * as v from "valibot";
-import { crc32 } from "../checksum.ts";
 import type { BatchShape, Codec } from "../codec/codec.ts";
 import type { CodecId } from "../codec/codec-ids.ts";
+import { crc32 } from "../codec/crc32.ts";
+import { NewerFormatError, refuseNewer } from "../codec/newer-format.ts";
 import { packed } from "../codec/packed.ts";
 import { plain } from "../codec/plain.ts";
 import { FormatError } from "../errors.ts";
-import { type Frame, rangeOf, type Size } from "../frame.ts";
-import { idSchema, type RecordingName, type Run, sideSchema } from "../header.ts";
 import { LIMITS } from "../limits.ts";
-import { NewerFormatError, refuseNewer } from "../newer-format.ts";
 import { previewBytes, previewValue } from "../preview.ts";
 import type { Range } from "../ranges.ts";
+import { type Frame, rangeOf, type Size } from "../recording/frame.ts";
+import { idSchema, type RecordingName, type Run, sideSchema } from "../recording/header.ts";
 import { integerSchema, validate } from "../validate.ts";
 import { decodeCbor, encodeCbor } from "./cbor.ts";
 

@@ -10,7 +10,7 @@ import { type Backoff, backoffMs } from "../backoff.ts";
 import { codeOf } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { type Log, ThrottledWarning } from "../log.ts";
-import { isLoopback } from "../loopback.ts";
+import { isLoopback } from "./address.ts";
 import { type BrokerAccess, usesTls, withBareUrl, withoutCredentials } from "./broker-access.ts";
 import {
   ACCESS_FLAGS,

@@ -1,11 +1,11 @@
 /** The JSON messages that go with batches. */
 import * as v from "valibot";
 import { FormatError } from "../errors.ts";
-import { idSchema } from "../header.ts";
 import { LIMITS } from "../limits.ts";
-import type { Loss } from "../loss.ts";
 import { type Ranges, rangeSchema, rangesSchema } from "../ranges.ts";
-import { type ClockAnchor, clockAnchorSchema } from "../timeline.ts";
+import { type ClockAnchor, clockAnchorSchema } from "../recording/clock.ts";
+import { idSchema } from "../recording/header.ts";
+import type { Loss } from "../recording/loss.ts";
 import { integerSchema, parseJson, validate } from "../validate.ts";
 import { nestsDeeperThan } from "./json-depth.ts";
 

@@ -1,7 +1,7 @@
 /** The `status` topic as its readers see it. Keys that this version does not know are kept. */
 import * as v from "valibot";
-import { idSchema } from "../header.ts";
-import { parseTime } from "../time.ts";
+import { idSchema } from "../recording/header.ts";
+import { parseTime } from "../recording/time.ts";
 import { parseJson, validate } from "../validate.ts";
 import { decodeText } from "./messages.ts";
 

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { idSchema } from "../header.ts";
+import { idSchema } from "../recording/header.ts";
 
 export const DEFAULT_PREFIX = "matlink";
 

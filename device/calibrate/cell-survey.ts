@@ -1,5 +1,5 @@
 /** What each cell did over a stretch of frames. It keeps no frame. */
-import type { Cells } from "../../core/frame.ts";
+import type { Cells } from "../../core/recording/frame.ts";
 
 export class CellSurvey {
   frames = 0;

@@ -1,5 +1,5 @@
 /** Builds a table from counts to pressure out of weights of known mass. */
-import { KPA_PER_UNIT, type PressureUnit, type Table } from "../../core/calibration.ts";
+import { KPA_PER_UNIT, type PressureUnit, type Table } from "../../core/recording/calibration.ts";
 import type { CellSurvey } from "./cell-survey.ts";
 import { type EmptyMat, rounded } from "./empty-mat.ts";
 

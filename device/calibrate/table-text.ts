@@ -1,8 +1,8 @@
 /** Reads a table from counts to pressure, as a spreadsheet saves it or a person types it. */
 import * as v from "valibot";
-import { KPA_PER_UNIT, type PressureUnit, type Table } from "../../core/calibration.ts";
 import { FormatError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
+import { KPA_PER_UNIT, type PressureUnit, type Table } from "../../core/recording/calibration.ts";
 import { parseJson, validate } from "../../core/validate.ts";
 
 export interface ImportedTable {

@@ -1,5 +1,5 @@
 /** Settles a mat's orientation from where two of its corners show up when they are pressed. */
-import type { Cells, Size } from "../../core/frame.ts";
+import type { Cells, Size } from "../../core/recording/frame.ts";
 
 export interface Corner {
   readonly bottom: boolean;

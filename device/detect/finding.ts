@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import type { Cells } from "../../core/frame.ts";
+import type { Cells } from "../../core/recording/frame.ts";
 import { createFramer } from "../framing/create-framer.ts";
 import { profileSchema, type WrittenProfile } from "../profile.ts";
 

@@ -1,7 +1,7 @@
 /** Tells a mat's dialect from its bytes alone. */
 import * as v from "valibot";
-import type { Cells } from "../../core/frame.ts";
 import { LIMITS } from "../../core/limits.ts";
+import type { Cells } from "../../core/recording/frame.ts";
 import { BUILT_IN_PROFILES } from "../built-in-profiles.ts";
 import { findField, fixedBytesIn } from "../byte-pattern.ts";
 import { CELL_TYPES } from "../framing/cell-types.ts";

@@ -1,4 +1,4 @@
-import type { Cells, Size } from "../../core/frame.ts";
+import type { Cells, Size } from "../../core/recording/frame.ts";
 import type { Finding, SizeHint } from "./finding.ts";
 
 /** Every way to lay out this many cells, the squarest first. */

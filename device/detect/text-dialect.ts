@@ -1,4 +1,4 @@
-import type { Size } from "../../core/frame.ts";
+import type { Size } from "../../core/recording/frame.ts";
 import { isTextByte } from "../framing/framer.ts";
 import { LineParser, stripOf, type TextDialect } from "../framing/line-parser.ts";
 import { type Finding, type SizeHint, tryProfile } from "./finding.ts";

@@ -1,7 +1,7 @@
+import { isNewerFormat, refusalAt } from "../../core/codec/newer-format.ts";
 import { FormatError } from "../../core/errors.ts";
-import { type Header, keyOf, rebuildHeader } from "../../core/header.ts";
 import { LIMITS } from "../../core/limits.ts";
-import { isNewerFormat, refusalAt } from "../../core/newer-format.ts";
+import { type Header, keyOf, rebuildHeader } from "../../core/recording/header.ts";
 import {
   decodeHeaderItem,
   ITEM_START_BYTES,

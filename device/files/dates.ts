@@ -1,7 +1,7 @@
 /** Dates and times as Windows programs and spreadsheets write them. With no zone, a time is local. */
 import { UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
-import { parseTime } from "../../core/time.ts";
+import { parseTime } from "../../core/recording/time.ts";
 import { monthOf } from "./month-names.ts";
 import type { DateOrder, Reading } from "./reading.ts";
 

@@ -1,8 +1,9 @@
 /** novel emed listings. A first pass finds the part of the platform that they cover, and their unit. */
-import { KPA_PER_UNIT, type Unit, unitNamed } from "../../core/calibration.ts";
+
 import { FormatError, UsageError } from "../../core/errors.ts";
-import { toCells } from "../../core/frame.ts";
 import { LIMITS } from "../../core/limits.ts";
+import { KPA_PER_UNIT, type Unit, unitNamed } from "../../core/recording/calibration.ts";
+import { toCells } from "../../core/recording/frame.ts";
 import { Dialect } from "./dialect.ts";
 import { NUMBERED, type Picture, PictureReader } from "./emed-pictures.ts";
 import { FrameNumbers } from "./frame-numbers.ts";

@@ -1,6 +1,6 @@
 import type { FileHandle } from "node:fs/promises";
 import { FormatError, UsageError } from "../../core/errors.ts";
-import type { DeviceAnchor, Entry, Source, SourceFilter } from "../../core/source.ts";
+import type { DeviceAnchor, Entry, Source, SourceFilter } from "../../core/recording/source.ts";
 import { Assembler } from "./assembler.ts";
 import { FileBytes } from "./file-bytes.ts";
 import { TextFile } from "./lines.ts";

@@ -1,6 +1,6 @@
 import { FormatError } from "../../core/errors.ts";
-import { type Cells, type Size, toCells } from "../../core/frame.ts";
 import { previewText } from "../../core/preview.ts";
+import { type Cells, type Size, toCells } from "../../core/recording/frame.ts";
 import type { Assembler } from "./assembler.ts";
 import { type Dialect, unpadded } from "./dialect.ts";
 import type { Line } from "./lines.ts";

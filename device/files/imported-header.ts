@@ -1,11 +1,11 @@
 /** The header of a recording that another program wrote, and the id that its content gives it. */
 import { createHash } from "node:crypto";
 import * as v from "valibot";
-import type { CalibrationSettings } from "../../core/calibration.ts";
-import { conversionTableOf } from "../../core/conversion-table.ts";
 import { FormatError, UsageError } from "../../core/errors.ts";
-import type { Frame, Size } from "../../core/frame.ts";
-import { FORMAT, type Header, type HeaderFields, idSchema, makeHeader } from "../../core/header.ts";
+import type { CalibrationSettings } from "../../core/recording/calibration.ts";
+import { conversionTableOf } from "../../core/recording/conversion-table.ts";
+import type { Frame, Size } from "../../core/recording/frame.ts";
+import { FORMAT, type Header, type HeaderFields, idSchema, makeHeader } from "../../core/recording/header.ts";
 import type { ReadingOptions } from "./reading.ts";
 
 /** For frames with no times. Seconds then count frames, which nobody takes for a measurement. */

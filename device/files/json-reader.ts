@@ -1,13 +1,14 @@
 /** Headers and frames as JSON: matlink's segments, the NDJSON of .NET recorders, and the single document. */
+
+import { stripChecksum } from "../../core/codec/ndjson/frame-line.ts";
+import { isNewerFormat, refusalAt } from "../../core/codec/newer-format.ts";
 import { FormatError, UsageError } from "../../core/errors.ts";
-import { type Cells, type Size, toCells } from "../../core/frame.ts";
-import { stripChecksum } from "../../core/frame-line.ts";
-import { type Header, parseHeader } from "../../core/header.ts";
 import { LIMITS } from "../../core/limits.ts";
-import { isNewerFormat, refusalAt } from "../../core/newer-format.ts";
 import { previewText } from "../../core/preview.ts";
-import { isSeq } from "../../core/storable.ts";
-import { TIME_HINT } from "../../core/time.ts";
+import { type Cells, type Size, toCells } from "../../core/recording/frame.ts";
+import { type Header, parseHeader } from "../../core/recording/header.ts";
+import { isSeq } from "../../core/recording/storable.ts";
+import { TIME_HINT } from "../../core/recording/time.ts";
 import { parseJson } from "../../core/validate.ts";
 import { DateReader, DayCounter, epochUsOf } from "./dates.ts";
 import { type JsonItem, JsonScanner } from "./json-items.ts";

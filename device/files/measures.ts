@@ -1,6 +1,7 @@
 /** Lengths, periods and units as vendors' headers state them. */
-import { type CalibrationSettings, type Unit, unitNamed } from "../../core/calibration.ts";
+
 import { previewText } from "../../core/preview.ts";
+import { type CalibrationSettings, type Unit, unitNamed } from "../../core/recording/calibration.ts";
 import type { Reading } from "./reading.ts";
 
 const MM_PER_UNIT: readonly (readonly [name: RegExp, mm: number])[] = [

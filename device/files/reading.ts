@@ -1,5 +1,5 @@
 /** What the readers of all formats are given. */
-import type { CalibrationSettings, Unit } from "../../core/calibration.ts";
+import type { CalibrationSettings, Unit } from "../../core/recording/calibration.ts";
 import type { Assembler } from "./assembler.ts";
 import type { FileBytes } from "./file-bytes.ts";
 import type { TextFile } from "./lines.ts";

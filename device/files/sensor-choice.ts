@@ -1,9 +1,9 @@
 import { UsageError } from "../../core/errors.ts";
-import { type Header, keyOf } from "../../core/header.ts";
-import { importOf } from "../../core/imported.ts";
 import { previewText } from "../../core/preview.ts";
-import type { Entry, Source, SourceFilter } from "../../core/source.ts";
-import { withEntries } from "../../core/with-entries.ts";
+import { type Header, keyOf } from "../../core/recording/header.ts";
+import { importOf } from "../../core/recording/imported.ts";
+import type { Entry, Source, SourceFilter } from "../../core/recording/source.ts";
+import { withEntries } from "../../core/recording/with-entries.ts";
 
 /** What `--sensor` picks: a sensor by its number from 1, in the order they are met, or by part of its name. */
 export class SensorChoice {

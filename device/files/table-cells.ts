@@ -1,8 +1,8 @@
 /** Finds which of a table's columns are cells, and how they lie on the mat. */
 import { UsageError } from "../../core/errors.ts";
-import type { Size } from "../../core/frame.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { previewText } from "../../core/preview.ts";
+import type { Size } from "../../core/recording/frame.ts";
 import type { Reading } from "./reading.ts";
 
 export interface TableRow {

@@ -1,7 +1,8 @@
 /** Finds where a table's frames start, its heading and its width. */
-import { type Unit, unitNamed } from "../../core/calibration.ts";
+
 import { UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
+import { type Unit, unitNamed } from "../../core/recording/calibration.ts";
 import { isNumeric, unpadded } from "./dialect.ts";
 import type { Reading } from "./reading.ts";
 import {

@@ -1,7 +1,7 @@
 /** A table with a frame on each line, as a serial monitor, a script or a spreadsheet saves it. */
 import { FormatError } from "../../core/errors.ts";
-import { toCells } from "../../core/frame.ts";
 import { previewText } from "../../core/preview.ts";
+import { toCells } from "../../core/recording/frame.ts";
 import { Dialect, isNumeric, unpadded } from "./dialect.ts";
 import { FrameNumbers } from "./frame-numbers.ts";
 import { type CellsRead, checkAbsent, readCells } from "./grid.ts";

@@ -1,9 +1,9 @@
 /** Tekscan's ASCII export: `KEY value` lines, `ASCII_DATA @@`, a `Frame n` block for each frame, and `@@`. */
 import * as v from "valibot";
 import { UsageError } from "../../core/errors.ts";
-import type { Size } from "../../core/frame.ts";
-import { sideSchema } from "../../core/header.ts";
 import { previewText } from "../../core/preview.ts";
+import type { Size } from "../../core/recording/frame.ts";
+import { sideSchema } from "../../core/recording/header.ts";
 import { DateReader } from "./dates.ts";
 import { bareText, Dialect } from "./dialect.ts";
 import { FrameNumbers } from "./frame-numbers.ts";

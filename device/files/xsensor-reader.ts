@@ -4,9 +4,9 @@
  */
 import * as v from "valibot";
 import { FormatError } from "../../core/errors.ts";
-import type { Size } from "../../core/frame.ts";
-import { sideSchema } from "../../core/header.ts";
 import { previewText } from "../../core/preview.ts";
+import type { Size } from "../../core/recording/frame.ts";
+import { sideSchema } from "../../core/recording/header.ts";
 import { clockUsOf, DateReader, DayCounter, withDayNamed } from "./dates.ts";
 import { bareText, Dialect } from "./dialect.ts";
 import { FrameNumbers } from "./frame-numbers.ts";

@@ -1,4 +1,4 @@
-import type { Cells } from "../../core/frame.ts";
+import type { Cells } from "../../core/recording/frame.ts";
 
 export interface FramerListener {
   /** `laterBytes` is how much has been pushed since the frame's end, as some wait for what follows them. */

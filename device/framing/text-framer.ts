@@ -1,4 +1,4 @@
-import { toCells } from "../../core/frame.ts";
+import { toCells } from "../../core/recording/frame.ts";
 import type { TextProfile } from "../profile.ts";
 import type { Framer, FramerListener } from "./framer.ts";
 import { LineParser, NOT_DATA } from "./line-parser.ts";

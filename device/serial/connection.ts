@@ -1,4 +1,4 @@
-import type { Cells } from "../../core/frame.ts";
+import type { Cells } from "../../core/recording/frame.ts";
 import { createFramer } from "../framing/create-framer.ts";
 import { type Framer, type FramerListener, PAUSE_MS } from "../framing/framer.ts";
 import type { Profile } from "../profile.ts";

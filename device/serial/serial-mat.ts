@@ -1,7 +1,7 @@
 import { messageOf } from "../../core/errors.ts";
-import type { Size } from "../../core/frame.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { previewBytes } from "../../core/preview.ts";
+import type { Size } from "../../core/recording/frame.ts";
 import { hasCounter } from "../framing/mat-counter.ts";
 import type { FrameListener, Mat, MatHealth } from "../mat.ts";
 import { sizeOf } from "../orientation.ts";

@@ -1,5 +1,5 @@
 import { UsageError } from "../../core/errors.ts";
-import type { Cells } from "../../core/frame.ts";
+import type { Cells } from "../../core/recording/frame.ts";
 import { isPlainSeparator, LineParser, stripOf } from "../framing/line-parser.ts";
 import type { TextProfile } from "../profile.ts";
 

@@ -1,4 +1,4 @@
-import type { Cells } from "../../core/frame.ts";
+import type { Cells } from "../../core/recording/frame.ts";
 import { type FieldName, fillPattern, findField } from "../byte-pattern.ts";
 import { CELL_TYPES, writeCells } from "../framing/cell-types.ts";
 import { CHECKSUMS } from "../framing/checksums.ts";

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import type { Cells } from "../../core/frame.ts";
+import type { Cells } from "../../core/recording/frame.ts";
 
 export interface TimedCells {
   readonly cells: Cells;

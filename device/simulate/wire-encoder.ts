@@ -1,4 +1,4 @@
-import type { Cells } from "../../core/frame.ts";
+import type { Cells } from "../../core/recording/frame.ts";
 import { findField, maxOf } from "../byte-pattern.ts";
 import { CELL_TYPES } from "../framing/cell-types.ts";
 import { Orientation } from "../orientation.ts";

@@ -1,4 +1,4 @@
-import { type ClockAnchor, steadyTimeOf } from "../../core/timeline.ts";
+import { type ClockAnchor, steadyTimeOf } from "../../core/recording/clock.ts";
 import type { SystemClock } from "../clock-watch.ts";
 import { scanSegment } from "../spool/segment-reader.ts";
 import type { Spool } from "../spool/spool.ts";

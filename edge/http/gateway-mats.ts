@@ -1,6 +1,6 @@
-import type { Run } from "../../core/header.ts";
-import type { FrameName, MatReport, Mats, ServedMat } from "../../core/http/mats.ts";
-import { readUnseen, unseenRange } from "../../core/http/newest.ts";
+import type { Run } from "../../core/recording/header.ts";
+import type { FrameName, MatReport, Mats, ServedMat } from "../../core/serving/mats.ts";
+import { readUnseen, unseenRange } from "../../core/serving/newest-frames.ts";
 import { TooBusyError } from "../../core/summary/cache.ts";
 import type { Gateway } from "../gateway.ts";
 

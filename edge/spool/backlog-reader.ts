@@ -1,6 +1,6 @@
-import { type Frame, rangeOf, sliceFrames } from "../../core/frame.ts";
-import type { Header, Run } from "../../core/header.ts";
 import type { Range } from "../../core/ranges.ts";
+import { type Frame, rangeOf, sliceFrames } from "../../core/recording/frame.ts";
+import type { Header, Run } from "../../core/recording/header.ts";
 import { maxBatchFrames } from "../../core/wire/batch.ts";
 import type { Folder } from "./folder.ts";
 import { scanSegment } from "./segment-reader.ts";

@@ -1,8 +1,8 @@
 import { join } from "node:path";
-import { keyOf, type RecordingName } from "../../core/header.ts";
-import { NewerFormatError, refusalAt } from "../../core/newer-format.ts";
-import type { DeviceAnchor } from "../../core/source.ts";
-import { Turns } from "../../core/turns.ts";
+import { NewerFormatError, refusalAt } from "../../core/codec/newer-format.ts";
+import { keyOf, type RecordingName } from "../../core/recording/header.ts";
+import type { DeviceAnchor } from "../../core/recording/source.ts";
+import { Turns } from "../../core/task-queue.ts";
 import { encodeCursor, readCursor, writeCursor } from "./cursor.ts";
 import { CURSOR_FILE, isFileOf, lossFileName, parseFileName, type SpooledName } from "./file-names.ts";
 import type { Folder } from "./folder.ts";

@@ -4,11 +4,11 @@
  * and one that fails its checksum counts as none.
  */
 import * as v from "valibot";
-import { addChecksum, stripChecksum } from "../../core/frame-line.ts";
-import { idSchema } from "../../core/header.ts";
-import { NewerFormatError, refuseNewer } from "../../core/newer-format.ts";
+import { addChecksum, stripChecksum } from "../../core/codec/ndjson/frame-line.ts";
+import { NewerFormatError, refuseNewer } from "../../core/codec/newer-format.ts";
 import { rangesSchema, seqSchema } from "../../core/ranges.ts";
-import { clockAnchorSchema } from "../../core/timeline.ts";
+import { clockAnchorSchema } from "../../core/recording/clock.ts";
+import { idSchema } from "../../core/recording/header.ts";
 import { CURSOR_FILE, unfinishedFileName } from "./file-names.ts";
 import { type Folder, writeFile } from "./folder.ts";
 

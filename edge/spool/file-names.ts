@@ -7,8 +7,8 @@
  *
  * A loss is an empty file, because a name cannot be torn or zero-filled and needs no free block.
  */
-import type { RecordingName } from "../../core/header.ts";
-import type { Loss } from "../../core/loss.ts";
+import type { RecordingName } from "../../core/recording/header.ts";
+import type { Loss } from "../../core/recording/loss.ts";
 
 export type Compression = "gzip" | "none";
 

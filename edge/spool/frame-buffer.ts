@@ -1,6 +1,6 @@
-import { type Frame, memoryBytesOf } from "../../core/frame.ts";
-import type { Header, Run } from "../../core/header.ts";
 import type { Range } from "../../core/ranges.ts";
+import { type Frame, memoryBytesOf } from "../../core/recording/frame.ts";
+import type { Header, Run } from "../../core/recording/header.ts";
 
 interface Slot {
   readonly frame: Frame;

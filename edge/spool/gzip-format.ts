@@ -4,12 +4,12 @@
  */
 import { promisify } from "node:util";
 import { crc32, deflateRaw, deflateRawSync, gunzip, gunzipSync } from "node:zlib";
-import { readCountLine } from "../../core/count-line.ts";
+import { encodeFrameLines, parseFrameLine } from "../../core/codec/ndjson/frame-line.ts";
+import { readCountLine } from "../../core/codec/ndjson/integer-frame-line.ts";
 import { FormatError, messageOf } from "../../core/errors.ts";
-import { type Frame, type FrameIndex, indexOf, type Size, sameSize } from "../../core/frame.ts";
-import { encodeFrameLines, parseFrameLine } from "../../core/frame-line.ts";
-import { type Header, parseHeader, type Run } from "../../core/header.ts";
 import type { Range } from "../../core/ranges.ts";
+import { type Frame, type FrameIndex, indexOf, type Size, sameSize } from "../../core/recording/frame.ts";
+import { type Header, parseHeader, type Run } from "../../core/recording/header.ts";
 import type { FileWindow } from "./file-window.ts";
 import type { SegmentFormat, SegmentRecord } from "./segment-format.ts";
 

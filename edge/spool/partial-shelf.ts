@@ -8,7 +8,7 @@ import { promisify } from "node:util";
 import { gunzip, gzip } from "node:zlib";
 import { LIMITS } from "../../core/limits.ts";
 import { intersect, type Ranges, union } from "../../core/ranges.ts";
-import type { PartialIndex } from "../../core/summary/archive.ts";
+import type { PartialIndex } from "../../core/recording/archive.ts";
 import { blockAt } from "../../core/summary/blocks.ts";
 import { newerPartialIn } from "../../core/summary/partial-format.ts";
 import { DiskFolder, type Folder, writeFile } from "./folder.ts";

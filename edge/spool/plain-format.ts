@@ -1,8 +1,13 @@
+import {
+  addChecksum,
+  encodeFrameLines,
+  parseFrameLine,
+  stripChecksum,
+} from "../../core/codec/ndjson/frame-line.ts";
 import { FormatError } from "../../core/errors.ts";
-import { addChecksum, encodeFrameLines, parseFrameLine, stripChecksum } from "../../core/frame-line.ts";
-import { type Header, parseHeader, type Run } from "../../core/header.ts";
 import { LIMITS } from "../../core/limits.ts";
-import { parseTime } from "../../core/time.ts";
+import { type Header, parseHeader, type Run } from "../../core/recording/header.ts";
+import { parseTime } from "../../core/recording/time.ts";
 import type { FileWindow } from "./file-window.ts";
 import type { SegmentFormat, SegmentRecord } from "./segment-format.ts";
 

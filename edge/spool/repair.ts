@@ -1,9 +1,9 @@
 import { codeOf, messageOf } from "../../core/errors.ts";
-import { rangeOf } from "../../core/frame.ts";
-import type { Header } from "../../core/header.ts";
 import type { Log } from "../../core/log.ts";
-import type { LossReason } from "../../core/loss.ts";
 import { describeRange, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
+import { rangeOf } from "../../core/recording/frame.ts";
+import type { Header } from "../../core/recording/header.ts";
+import type { LossReason } from "../../core/recording/loss.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { damagedFileName, unfinishedFileName } from "./file-names.ts";
 import { FileWindow } from "./file-window.ts";

@@ -1,7 +1,7 @@
 import { codeOf } from "../../core/errors.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
-import type { LossReason } from "../../core/loss.ts";
 import { describeRange, intersect, type Ranges } from "../../core/ranges.ts";
+import type { LossReason } from "../../core/recording/loss.ts";
 import type { Catalogue } from "./catalogue.ts";
 import type { SegmentWriter } from "./segment-writer.ts";
 import type { Segment, SpooledRecording } from "./spooled-recording.ts";

@@ -1,5 +1,5 @@
-import type { Frame, FrameIndex, Size } from "../../core/frame.ts";
-import type { Header, Run } from "../../core/header.ts";
+import type { Frame, FrameIndex, Size } from "../../core/recording/frame.ts";
+import type { Header, Run } from "../../core/recording/header.ts";
 import type { FileWindow } from "./file-window.ts";
 
 /** The smallest part of a segment that has its own checksum: a gzip member, or a plain line. */

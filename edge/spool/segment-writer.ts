@@ -1,5 +1,5 @@
-import { rangeOf } from "../../core/frame.ts";
-import type { Header, Run } from "../../core/header.ts";
+import { rangeOf } from "../../core/recording/frame.ts";
+import type { Header, Run } from "../../core/recording/header.ts";
 import type { SyncMeter } from "../health/sync-meter.ts";
 import { type Compression, segmentFileName } from "./file-names.ts";
 import type { Folder, WritableFile } from "./folder.ts";

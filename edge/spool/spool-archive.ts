@@ -1,12 +1,12 @@
 import { setImmediate } from "node:timers/promises";
-import { rangeOf, sliceFrames } from "../../core/frame.ts";
-import type { RecordingName } from "../../core/header.ts";
-import type { LossReason } from "../../core/loss.ts";
 import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
-import { type DeviceAnchor, type Entry, gapsFor, type SourceFilter } from "../../core/source.ts";
-import type { Archive, Outline, PartialIndex } from "../../core/summary/archive.ts";
+import type { Archive, Outline, PartialIndex } from "../../core/recording/archive.ts";
+import { rangeOf, sliceFrames } from "../../core/recording/frame.ts";
+import type { RecordingName } from "../../core/recording/header.ts";
+import type { LossReason } from "../../core/recording/loss.ts";
+import { type DeviceAnchor, type Entry, gapsFor, type SourceFilter } from "../../core/recording/source.ts";
 import { framesInBlock, type Level } from "../../core/summary/blocks.ts";
-import { Turns } from "../../core/turns.ts";
+import { Turns } from "../../core/task-queue.ts";
 import type { Catalogue } from "./catalogue.ts";
 import type { Shelved } from "./partial-shelf.ts";
 import { damageIn, readHeader, scanSegmentIfThere } from "./segment-reader.ts";

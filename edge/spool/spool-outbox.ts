@@ -1,10 +1,10 @@
 import { codeOf, messageOf } from "../../core/errors.ts";
-import type { RecordingName, Run } from "../../core/header.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
-import type { LossReason } from "../../core/loss.ts";
 import { previewText } from "../../core/preview.ts";
 import { describeRange, intersect, type Range, subtract, union } from "../../core/ranges.ts";
-import type { DeviceAnchor } from "../../core/source.ts";
+import type { RecordingName, Run } from "../../core/recording/header.ts";
+import type { LossReason } from "../../core/recording/loss.ts";
+import type { DeviceAnchor } from "../../core/recording/source.ts";
 import { maxBatchFrames } from "../../core/wire/batch.ts";
 import type { Receipt } from "../../core/wire/messages.ts";
 import type { Outbox, Owed } from "../uplink/outbox.ts";

@@ -1,7 +1,14 @@
-import { rangeOf, sliceFrames } from "../../core/frame.ts";
-import type { RecordingName } from "../../core/header.ts";
 import { type Ranges, subtract, union } from "../../core/ranges.ts";
-import type { Delivery, DeviceAnchor, Entry, Gap, Source, SourceFilter } from "../../core/source.ts";
+import { rangeOf, sliceFrames } from "../../core/recording/frame.ts";
+import type { RecordingName } from "../../core/recording/header.ts";
+import type {
+  Delivery,
+  DeviceAnchor,
+  Entry,
+  Gap,
+  Source,
+  SourceFilter,
+} from "../../core/recording/source.ts";
 import { Catalogue } from "./catalogue.ts";
 import { CURSOR_FILE, parseFileName } from "./file-names.ts";
 import type { Folder } from "./folder.ts";

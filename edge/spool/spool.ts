@@ -10,13 +10,13 @@
  * It has no timer of its own: its owner calls `tick`.
  */
 import { codeOf, messageOf } from "../../core/errors.ts";
-import { type Cells, rangeOf } from "../../core/frame.ts";
-import { FORMAT, type Header, type HeaderFields, makeHeader, type Run } from "../../core/header.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
-import type { LossReason } from "../../core/loss.ts";
 import { countOf, intersect, type Range, type Ranges } from "../../core/ranges.ts";
-import { checkStorableFrame } from "../../core/storable.ts";
-import { type ClockAnchor, offsetUsOf, steadyTimeOf } from "../../core/timeline.ts";
+import { type ClockAnchor, offsetUsOf, steadyTimeOf } from "../../core/recording/clock.ts";
+import { type Cells, rangeOf } from "../../core/recording/frame.ts";
+import { FORMAT, type Header, type HeaderFields, makeHeader, type Run } from "../../core/recording/header.ts";
+import type { LossReason } from "../../core/recording/loss.ts";
+import { checkStorableFrame } from "../../core/recording/storable.ts";
 import { SyncMeter } from "../health/sync-meter.ts";
 import { Catalogue } from "./catalogue.ts";
 import type { Compression } from "./file-names.ts";

@@ -1,6 +1,6 @@
 import { messageOf } from "../../core/errors.ts";
-import { keyOf } from "../../core/header.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
+import { keyOf } from "../../core/recording/header.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { CURSOR_FILE } from "./file-names.ts";
 import { repairSegment } from "./repair.ts";

@@ -1,13 +1,13 @@
-import type { Header, Run } from "../../core/header.ts";
+import { TrueTimes } from "../../core/recording/clock-correction.ts";
+import type { Header, Run } from "../../core/recording/header.ts";
 import { Activity, type ActivityState } from "../../core/summary/activity.ts";
 import { BLOCK_FRAMES } from "../../core/summary/blocks.ts";
 import { eventOf, type MatEvent } from "../../core/summary/events.ts";
 import type { Summary } from "../../core/summary/figures.ts";
-import { type PackedPartial, packPartial } from "../../core/summary/fill.ts";
-import { Gauge } from "../../core/summary/gauge.ts";
+import { type PackedPartial, packPartial } from "../../core/summary/fill-partials.ts";
+import { Gauge } from "../../core/summary/frame-measurer.ts";
 import { PartialSummary, stampOf, tickOf } from "../../core/summary/partial.ts";
 import { Summariser } from "../../core/summary/summariser.ts";
-import { TrueTimes } from "../../core/summary/true-time.ts";
 
 const UNKNOWN: ActivityState = {
   occupied: null,

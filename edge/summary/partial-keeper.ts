@@ -1,7 +1,7 @@
 import { messageOf } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import { BLOCK_FRAMES } from "../../core/summary/blocks.ts";
-import { fillPartials, type PackedPartial } from "../../core/summary/fill.ts";
+import { fillPartials, type PackedPartial } from "../../core/summary/fill-partials.ts";
 import type { Spool } from "../spool/spool.ts";
 import type { GatewayArchive } from "./gateway-archive.ts";
 

@@ -1,5 +1,5 @@
-import { keyOf, type RecordingName } from "../../core/header.ts";
 import { type Range, subtract, union } from "../../core/ranges.ts";
+import { keyOf, type RecordingName } from "../../core/recording/header.ts";
 import type { Outbox } from "./outbox.ts";
 import type { Lane, SendWindow } from "./send-window.ts";
 

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
-import { type Frame, memoryBytesOf, rangeOf, sliceFrames } from "../../core/frame.ts";
-import { type Header, keyOf, makeHeader, type RecordingName, type Run } from "../../core/header.ts";
-import { importOf } from "../../core/imported.ts";
-import type { Loss, LossReason } from "../../core/loss.ts";
 import { countOf, covers, intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
-import type { Damage, DeviceAnchor, Entry, Gap, Source } from "../../core/source.ts";
+import { type Frame, memoryBytesOf, rangeOf, sliceFrames } from "../../core/recording/frame.ts";
+import { type Header, keyOf, makeHeader, type RecordingName, type Run } from "../../core/recording/header.ts";
+import { importOf } from "../../core/recording/imported.ts";
+import type { Loss, LossReason } from "../../core/recording/loss.ts";
+import type { Damage, DeviceAnchor, Entry, Gap, Source } from "../../core/recording/source.ts";
 import { maxBatchFrames } from "../../core/wire/batch.ts";
 import type { Receipt } from "../../core/wire/messages.ts";
 import type { Outbox, Owed } from "./outbox.ts";

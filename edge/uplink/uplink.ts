@@ -5,10 +5,10 @@
 import type { Backoff } from "../../core/backoff.ts";
 import type { CodecId } from "../../core/codec/codec-ids.ts";
 import { messageOf } from "../../core/errors.ts";
-import { rangeOf } from "../../core/frame.ts";
-import { type Header, keyOf, type Run } from "../../core/header.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import type { Range } from "../../core/ranges.ts";
+import { rangeOf } from "../../core/recording/frame.ts";
+import { type Header, keyOf, type Run } from "../../core/recording/header.ts";
 import { batchOf, checkCodecRuns, encodeBatch } from "../../core/wire/batch.ts";
 import type { LinkListener, Transport } from "../../core/wire/broker-link.ts";
 import { type Ack, decodeAck, encodeJson, type LossMessage, type Receipt } from "../../core/wire/messages.ts";

@@ -1,6 +1,6 @@
 import { gzipSync } from "node:zlib";
 import { BLOCK_FRAMES } from "../../core/summary/blocks.ts";
-import { Gauge } from "../../core/summary/gauge.ts";
+import { Gauge } from "../../core/summary/frame-measurer.ts";
 import { PartialSummary } from "../../core/summary/partial.ts";
 import { encodePartial } from "../../core/summary/partial-format.ts";
 import { encodeBatch } from "../../core/wire/batch.ts";

@@ -6,7 +6,7 @@ import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker.ts";
 import { Sink } from "../../cloud-sink/sink.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
 import { StoreSource } from "../../cloud-sink/store-source.ts";
-import { audit } from "../../core/audit.ts";
+import { audit } from "../../core/recording/audit.ts";
 import { cellsFor, seqs } from "../support/frames.ts";
 import { recordingLog } from "../support/log.ts";
 import { matlink, startMatlink } from "../support/processes.ts";

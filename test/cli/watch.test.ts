@@ -5,8 +5,8 @@ import { describeEvent } from "../../cli/watch/happenings.ts";
 import { drawPicture } from "../../cli/watch/picture.ts";
 import { WatchedMat } from "../../cli/watch/watched-mat.ts";
 import { FormatError } from "../../core/errors.ts";
-import { colourScale } from "../../core/representation.ts";
-import { formatTime } from "../../core/time.ts";
+import { colourScale } from "../../core/recording/representation.ts";
+import { formatTime } from "../../core/recording/time.ts";
 import { encodeJson } from "../../core/wire/messages.ts";
 import { NAME, START_US, seqs, testHeader } from "../support/frames.ts";
 

@@ -1,7 +1,7 @@
 /** Retention, on any store. */
 import { expect, test } from "vitest";
 import { Retention } from "../../cloud-sink/retention/retention.ts";
-import { audit } from "../../core/audit.ts";
+import { audit } from "../../core/recording/audit.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
 import { summarise } from "../../core/summary/summariser.ts";
 import { NAME, RECORDING, START_US, testFrames, testHeader } from "../support/frames.ts";

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { exportCbor } from "../../cloud-sink/export/cbor.ts";
 import { exportJson } from "../../cloud-sink/export/json.ts";
-import { toCells } from "../../core/frame.ts";
+import { toCells } from "../../core/recording/frame.ts";
 import { readFile } from "../device/files/read-file.ts";
 import { collect, seqs, testFrames, testHeader } from "../support/frames.ts";
 import { batchPayload } from "../support/sinks.ts";

@@ -6,7 +6,7 @@ import { eraseDevice } from "../../cloud-sink/store/erase-device.ts";
 import { SQLITE_MIGRATIONS } from "../../cloud-sink/store/sqlite-schema.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
 import { StoreSource } from "../../cloud-sink/store-source.ts";
-import { audit } from "../../core/audit.ts";
+import { audit } from "../../core/recording/audit.ts";
 import { framesOf, NAME, seqs, testFrames, testHeader } from "../support/frames.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { batchPayload, openReceiver } from "../support/sinks.ts";

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { calibrationOf } from "../../core/calibration.ts";
+import { calibrationOf } from "../../core/recording/calibration.ts";
 import { CellSurvey } from "../../device/calibrate/cell-survey.ts";
 import { describeEmptyMat, judgeSweep } from "../../device/calibrate/empty-mat.ts";
 import { contradicted, tableOf, weigh } from "../../device/calibrate/known-weights.ts";

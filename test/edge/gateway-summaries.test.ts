@@ -1,10 +1,10 @@
 import { readdirSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { fillPartials } from "../../core/summary/fill.ts";
+import { fillPartials } from "../../core/summary/fill-partials.ts";
+import { Walk } from "../../core/summary/partial-reader.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
 import { summarise } from "../../core/summary/summariser.ts";
-import { Walk } from "../../core/summary/walk.ts";
 import { Gateway } from "../../edge/gateway.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { Room } from "../../edge/spool/room.ts";

@@ -1,7 +1,7 @@
 /** The good inputs that the fuzzer starts from. To cover a new file format, add a line to FILES. */
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { encodeFrameLines } from "../../core/frame-line.ts";
+import { encodeFrameLines } from "../../core/codec/ndjson/frame-line.ts";
 import { encodeHeaderItem } from "../../core/wire/archive.ts";
 import { goldenNames, goldenUrl } from "../golden/files.ts";
 import { RECORDING, SIZE, START_US, testFrames, testHeader } from "../support/frames.ts";

@@ -1,5 +1,5 @@
 /** What the golden batches were made from: the simulated mat, and made-up values for each path of the format. */
-import { toCells } from "../../core/frame.ts";
+import { toCells } from "../../core/recording/frame.ts";
 import { SimulatedSleeper } from "../../device/simulated-sleeper.ts";
 import { seqs } from "../support/frames.ts";
 import { exactTimeUs, madeBatch, noise, stampedTimeUs } from "../support/made-batches.ts";

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { formatTime } from "../../core/time.ts";
+import { formatTime } from "../../core/recording/time.ts";
 import { cellsFor, RECORDING, START_US, seqs, testFrames } from "../support/frames.ts";
 import { parseNdjson } from "../support/processes.ts";
 import { openServedSink } from "../support/served-sink.ts";

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { formatTime, parseTime } from "../../core/time.ts";
+import { formatTime, parseTime } from "../../core/recording/time.ts";
 import { seqs } from "../support/frames.ts";
 import { startMatlink, until } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";

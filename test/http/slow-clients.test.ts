@@ -3,7 +3,7 @@ import { get } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { HTTP_LIMITS } from "../../core/http/limits.ts";
-import { formatTime } from "../../core/time.ts";
+import { formatTime } from "../../core/recording/time.ts";
 import { cellsFor, START_US, seqs } from "../support/frames.ts";
 import { heldBytes } from "../support/heap.ts";
 import { openServedSink } from "../support/served-sink.ts";

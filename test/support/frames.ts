@@ -1,4 +1,4 @@
-import { FORMAT, makeHeader } from "../../core/header.ts";
+import { FORMAT, makeHeader } from "../../core/recording/header.ts";
 
 export const RECORDING = "00000000000000aa";
 export const NAME = { device: "bed1", recording: RECORDING };

@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { toCells } from "../../core/frame.ts";
+import { toCells } from "../../core/recording/frame.ts";
 import { summarise } from "../../core/summary/summariser.ts";
 import { START_US, testHeader } from "./frames.ts";
 

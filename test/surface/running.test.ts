@@ -3,7 +3,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { connectAsync } from "mqtt";
 import { expect, onTestFinished, test } from "vitest";
-import { formatTime } from "../../core/time.ts";
+import { formatTime } from "../../core/recording/time.ts";
 import { lossFileName } from "../../edge/spool/file-names.ts";
 import { testHeader } from "../support/frames.ts";
 import { matlink, parseNdjson, startMatlink, until } from "../support/processes.ts";

@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { calibrationSchema } from "../../../core/calibration.ts";
-import { idSchema, sideSchema } from "../../../core/header.ts";
+import { calibrationSchema } from "../../../core/recording/calibration.ts";
+import { idSchema, sideSchema } from "../../../core/recording/header.ts";
 import { baudSchema } from "../../../device/profile.ts";
 import type { OptionGroup } from "../option-spec.ts";
 import { mapping, path, whole } from "../quantities.ts";

@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { UNITS, unitNamed } from "../../../core/calibration.ts";
 import { LIMITS } from "../../../core/limits.ts";
+import { UNITS, unitNamed } from "../../../core/recording/calibration.ts";
 import { integerSchema } from "../../../core/validate.ts";
 import { DATE_ORDERS, type TimeUnit, US_PER_TIME_UNIT } from "../../../device/files/reading.ts";
 import { keysOf, type OptionGroup } from "../option-spec.ts";

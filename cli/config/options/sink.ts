@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { idSchema } from "../../../core/header.ts";
+import { idSchema } from "../../../core/recording/header.ts";
 import { integerSchema } from "../../../core/validate.ts";
 import type { OptionGroup } from "../option-spec.ts";
 import { parsed, path, whole } from "../quantities.ts";

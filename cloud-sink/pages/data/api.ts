@@ -1,7 +1,7 @@
 /** The page's one way to the server. It also knows whether the server answers, and whether it lets us in. */
 import { createContext } from "preact";
 import { useContext } from "preact/hooks";
-import { formatTime } from "../../../core/time.ts";
+import { formatTime } from "../../../core/recording/time.ts";
 import { useChanges } from "./changes.ts";
 
 export type Connection = "up" | "lost" | "signed-out";

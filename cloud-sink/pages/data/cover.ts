@@ -1,7 +1,7 @@
 /** The frame that stands for an imported file. Its last is usually empty, as the foot has left the plate. */
 import type { FramesAnswer } from "../../../core/http/answers.ts";
+import { formatTime } from "../../../core/recording/time.ts";
 import type { LoadCurve } from "../../../core/summary/load-curve.ts";
-import { formatTime } from "../../../core/time.ts";
 import { timeUsOf } from "../wording.ts";
 import { type Api, queryFor } from "./api.ts";
 import { type Picture, picturesOf } from "./pictures.ts";

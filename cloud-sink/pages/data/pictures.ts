@@ -1,6 +1,6 @@
 import type { FramesAnswer } from "../../../core/http/answers.ts";
-import { type Representation, representationOf } from "../../../core/representation.ts";
-import { type FrameFigures, Gauge } from "../../../core/summary/gauge.ts";
+import { type Representation, representationOf } from "../../../core/recording/representation.ts";
+import { type FrameFigures, Gauge } from "../../../core/summary/frame-measurer.ts";
 import { timeUsOf } from "../wording.ts";
 
 /** How a recording is measured and drawn. */

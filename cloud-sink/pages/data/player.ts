@@ -1,6 +1,6 @@
 /** Decides which frame is on screen: the newest, one that was sought, or the next of a replay. */
 import type { FramesAnswer } from "../../../core/http/answers.ts";
-import { formatTime } from "../../../core/time.ts";
+import { formatTime } from "../../../core/recording/time.ts";
 import type { Api, ApiError, Query, Subject } from "./api.ts";
 import { coverOf } from "./cover.ts";
 import { nameOf, type Picture, picturesOf } from "./pictures.ts";

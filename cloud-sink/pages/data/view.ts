@@ -2,8 +2,8 @@
 import * as v from "valibot";
 import { FLEET_FILTERS } from "../../../core/http/answers.ts";
 import { HTTP_LIMITS } from "../../../core/http/limits.ts";
+import { formatTime, parseTime } from "../../../core/recording/time.ts";
 import { MAP_NAMES } from "../../../core/summary/map-names.ts";
-import { formatTime, parseTime } from "../../../core/time.ts";
 import { useChanges } from "./changes.ts";
 
 export const SPEEDS = { min: 0.001, max: 100_000 };

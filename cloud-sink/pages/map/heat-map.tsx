@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
-import { drawnAt } from "../../../core/representation.ts";
-import type { Point } from "../../../core/summary/gauge.ts";
+import { drawnAt } from "../../../core/recording/representation.ts";
+import type { Point } from "../../../core/summary/frame-measurer.ts";
 import type { Look } from "../data/pictures.ts";
 import { formatFigure } from "../wording.ts";
 import { aspectOf, gridOf, paint } from "./paint.ts";

@@ -1,6 +1,6 @@
 /** Turns a mat's values into pixels, the way round that its representation says. */
-import type { Size } from "../../../core/frame.ts";
-import { colourScale, drawnAt, drawnSize } from "../../../core/representation.ts";
+import type { Size } from "../../../core/recording/frame.ts";
+import { colourScale, drawnAt, drawnSize } from "../../../core/recording/representation.ts";
 import type { Look } from "../data/pictures.ts";
 
 const COLOURS = colourScale();

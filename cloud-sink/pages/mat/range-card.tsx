@@ -1,8 +1,8 @@
 /** The selected range, or else all that the timeline shows: its maps, its figures and its download. */
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
+import { parseTime } from "../../../core/recording/time.ts";
 import type { Summary } from "../../../core/summary/figures.ts";
-import { parseTime } from "../../../core/time.ts";
 import { queryFor, type Subject, type TimeWindow, urlOf } from "../data/api.ts";
 import { usePolled } from "../data/polled.ts";
 import { changeView, SPANS_S, type View } from "../data/view.ts";

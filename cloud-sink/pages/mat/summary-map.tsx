@@ -1,10 +1,10 @@
 import type { JSX } from "preact";
 import { useMemo } from "preact/hooks";
-import { FORMAT } from "../../../core/header.ts";
 import type { FramesAnswer } from "../../../core/http/answers.ts";
-import { representationOf } from "../../../core/representation.ts";
+import { FORMAT } from "../../../core/recording/header.ts";
+import { representationOf } from "../../../core/recording/representation.ts";
 import type { Summary } from "../../../core/summary/figures.ts";
-import { Gauge } from "../../../core/summary/gauge.ts";
+import { Gauge } from "../../../core/summary/frame-measurer.ts";
 import { MAP_NAMES, type MapName, mapNamed } from "../../../core/summary/map-names.ts";
 import type { Subject } from "../data/api.ts";
 import { type Look, picturesOf } from "../data/pictures.ts";

@@ -1,7 +1,7 @@
 /** The timeline's picture: load, occupancy, gaps and the playhead. A click seeks, and a drag selects. */
 import type { JSX } from "preact";
 import { useMemo, useState } from "preact/hooks";
-import { describeReason } from "../../../core/loss.ts";
+import { describeReason } from "../../../core/recording/loss.ts";
 import type { TimedGap } from "../../../core/summary/gap-times.ts";
 import type { LoadCurve } from "../../../core/summary/load-curve.ts";
 import type { Timeline } from "../../../core/summary/timeline.ts";

@@ -3,7 +3,7 @@
  * direction: each takes the value to write, which a decoder ignores, and returns the value coded.
  */
 import { FormatError } from "../../errors.ts";
-import type { Size } from "../../frame.ts";
+import type { Size } from "../../recording/frame.ts";
 import { KERNEL_BASE64 } from "./kernel.generated.ts";
 
 interface Kernel {

@@ -1,5 +1,5 @@
 /** Finds a batch's distinct values. A cell's level is its value's place among them. */
-import type { Cells } from "../../frame.ts";
+import type { Cells } from "../../recording/frame.ts";
 
 export interface Ranking {
   /** In rising order, with negative zero before zero. */

@@ -1,6 +1,6 @@
 /** Times as a start, a tick, the usual interval in ticks, and how far each interval strays from that. */
 import { FormatError } from "../../errors.ts";
-import { isTimeUs } from "../../time.ts";
+import { isTimeUs } from "../../recording/time.ts";
 import type { Coder } from "./coder.ts";
 import { commonStep } from "./common-step.ts";
 

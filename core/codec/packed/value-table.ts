@@ -3,7 +3,7 @@
  * a decimal where all values are short decimals (integers have no places), or else a double's bits.
  */
 import { FormatError } from "../../errors.ts";
-import { type Cells, toCells } from "../../frame.ts";
+import { type Cells, toCells } from "../../recording/frame.ts";
 import type { Coder } from "./coder.ts";
 import { commonStep } from "./common-step.ts";
 

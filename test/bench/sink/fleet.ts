@@ -3,8 +3,8 @@
  * Their frames are encoded once for all, so a batch costs only its envelope.
  */
 import { connectAsync } from "mqtt";
-import { FORMAT, makeHeader } from "../../../core/header.ts";
 import { subtract, union } from "../../../core/ranges.ts";
+import { FORMAT, makeHeader } from "../../../core/recording/header.ts";
 import { encodeBatch } from "../../../core/wire/batch.ts";
 import { decodeCbor, encodeCbor } from "../../../core/wire/cbor.ts";
 import { SendWindow } from "../../../edge/uplink/send-window.ts";

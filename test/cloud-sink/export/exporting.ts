@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { exportSource } from "../../../cloud-sink/export/formats.ts";
-import { toCells } from "../../../core/frame.ts";
+import { toCells } from "../../../core/recording/frame.ts";
 import { FileSource } from "../../../device/files/file-source.ts";
 import { collect, START_US, testFrames, testHeader } from "../../support/frames.ts";
 import { scratchFolder } from "../../support/scratch.ts";

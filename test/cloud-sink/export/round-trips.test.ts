@@ -3,7 +3,7 @@ import { expect, test, vi } from "vitest";
 import { gapsInWindow } from "../../../cloud-sink/export/gaps-in-window.ts";
 import { SqliteStore } from "../../../cloud-sink/store/sqlite-store.ts";
 import { Indexer } from "../../../cloud-sink/summary/indexer.ts";
-import { UNITS } from "../../../core/calibration.ts";
+import { UNITS } from "../../../core/recording/calibration.ts";
 import { ofSensor } from "../../../device/files/sensor-choice.ts";
 import { readFile } from "../../device/files/read-file.ts";
 import { collect, NAME, START_US } from "../../support/frames.ts";

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { chooseFormat, exportSource, FORMAT_NAMES } from "../../../cloud-sink/export/formats.ts";
-import { calibrationOf } from "../../../core/calibration.ts";
 import { UsageError } from "../../../core/errors.ts";
+import { calibrationOf } from "../../../core/recording/calibration.ts";
 import { cellsFor, collect, NAME, RECORDING, START_US, seqs, testFrames } from "../../support/frames.ts";
 import { parseNdjson } from "../../support/processes.ts";
 import {

@@ -1,6 +1,6 @@
 import { decode } from "fast-png";
 import { describe, expect, test } from "vitest";
-import { colourScale } from "../../../core/representation.ts";
+import { colourScale } from "../../../core/recording/representation.ts";
 import { summarise } from "../../../core/summary/summariser.ts";
 import { RECORDING, START_US } from "../../support/frames.ts";
 import { parseNdjson } from "../../support/processes.ts";

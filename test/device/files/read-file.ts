@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { calibrationOf } from "../../../core/calibration.ts";
+import { calibrationOf } from "../../../core/recording/calibration.ts";
 import { FileSource } from "../../../device/files/file-source.ts";
 import { collect } from "../../support/frames.ts";
 import { scratchFolder } from "../../support/scratch.ts";

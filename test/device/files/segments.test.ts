@@ -1,7 +1,7 @@
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { audit } from "../../../core/audit.ts";
-import { addChecksum, encodeFrameLines } from "../../../core/frame-line.ts";
+import { addChecksum, encodeFrameLines } from "../../../core/codec/ndjson/frame-line.ts";
+import { audit } from "../../../core/recording/audit.ts";
 import { framesOf, RECORDING, testFrames, testHeader } from "../../support/frames.ts";
 import { parseNdjson } from "../../support/processes.ts";
 import { sourceOf } from "./read-file.ts";

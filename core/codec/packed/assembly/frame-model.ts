@@ -9,7 +9,7 @@ import { allocate } from "./arena";
 import { filter } from "./filter";
 import { codeLevel, startLevels } from "./level-model";
 // biome-ignore lint/style/useImportType: AssemblyScript has no type-only imports.
-import { bitLength, Flag, newFlags } from "./odds";
+import { bitLength, Flag, newFlags } from "./probability-models";
 import { reserve } from "./range-coder";
 
 /** Zeros round the grid, as far as a cell looks. A row's left margin is also the right one of the row above. */

@@ -1,6 +1,6 @@
 /** Codes a level above 0, given what was predicted for it and how far off predictions have been nearby. */
 // biome-ignore lint/style/useImportType: AssemblyScript has no type-only imports.
-import { bitLength, Histogram, newHistograms } from "./odds";
+import { bitLength, Histogram, newHistograms } from "./probability-models";
 import { codeBits, coder } from "./range-coder";
 
 /** Each class doubles the spread of the one before. Spreads stay below 2^27. */

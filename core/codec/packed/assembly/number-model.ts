@@ -1,6 +1,6 @@
 /** Codes integers of up to 64 bits. A model learns how long they tend to be; their lower bits go raw. */
 // biome-ignore lint/style/useImportType: AssemblyScript has no type-only imports.
-import { Flag, newFlags } from "./odds";
+import { Flag, newFlags } from "./probability-models";
 import { codeBits, reserve } from "./range-coder";
 
 const LENGTH_BITS = 6;
