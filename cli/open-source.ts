@@ -75,7 +75,7 @@ async function openSource(invocation: Invocation, progress: Progress | undefined
 
 async function ofChosenSensor(source: Source, { path, settings }: Invocation): Promise<Source> {
   if (settings.sensor === undefined) return source;
-  const { ofSensor } = await import("../device/files/sensor-choice.ts");
+  const { ofSensor } = await import("../formats/reading/sensor-choice.ts");
   return ofSensor(source, settings.sensor, describePath(path));
 }
 
@@ -86,8 +86,8 @@ async function openFile(
 ): Promise<Source> {
   // Parsing makes so much garbage that V8 would otherwise keep growing the heap for it.
   keepHeapSmall();
-  const { FileSource } = await import("../device/files/file-source.ts");
-  const { copyOfPipe } = await import("../device/files/pipe-copy.ts");
+  const { FileSource } = await import("../formats/file-source.ts");
+  const { copyOfPipe } = await import("../formats/reading/pipe-copy.ts");
   const copy = pipe && (await copyOfPipe(pipe));
   const { size } = await (copy?.stat() ?? stat(path));
   return new FileSource(path === "-" ? "stdin" : path, settings, {

@@ -1,8 +1,8 @@
 import { statSync } from "node:fs";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { writeWholeFile } from "../cloud-sink/export/whole-file.ts";
 import { codeOf } from "../core/errors.ts";
+import { writeWholeFile } from "../formats/writing/whole-file.ts";
 
 /** Writes to stdout, or to a file that appears only once it is complete. A name in `.gz` is gzipped. */
 export async function writeOutput(

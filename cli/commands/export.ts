@@ -1,10 +1,5 @@
-import {
-  chooseFormat,
-  EXPORT_FORMATS,
-  exportSource,
-  type FormatName,
-} from "../../cloud-sink/export/formats.ts";
 import { messageOf } from "../../core/errors.ts";
+import { chooseFormat, EXPORT_FORMATS, exportSource, type FormatName } from "../../formats/writers.ts";
 import type { Invocation } from "../command-table.ts";
 import { summarySettingsIn } from "../config/options/summary.ts";
 import { accept } from "../config/settings.ts";

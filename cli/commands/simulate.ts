@@ -1,4 +1,3 @@
-import { withGapsInWindow } from "../../cloud-sink/export/gaps-in-window.ts";
 import { UsageError } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import { type Cells, type Size, sameSize, toCells } from "../../core/recording/frame.ts";
@@ -14,6 +13,7 @@ import { type Pace, playBack, type TimedCells } from "../../device/simulate/play
 import { openVirtualPort } from "../../device/simulate/virtual-port.ts";
 import { valueRangeOf, WireEncoder } from "../../device/simulate/wire-encoder.ts";
 import { SimulatedSleeper } from "../../device/simulated-sleeper.ts";
+import { withGapsInWindow } from "../../formats/writing/gaps-in-window.ts";
 import type { Invocation } from "../command-table.ts";
 import type { Settings } from "../config/options.ts";
 import { checkProfile, loadProfile } from "../config/profile-settings.ts";

@@ -1,6 +1,6 @@
-import { gapsInWindow, withGapsInWindow } from "../../cloud-sink/export/gaps-in-window.ts";
 import type { Gap } from "../../core/recording/source.ts";
 import { summarise } from "../../core/summary/summariser.ts";
+import { gapsInWindow, withGapsInWindow } from "../../formats/writing/gaps-in-window.ts";
 import type { Invocation } from "../command-table.ts";
 import { summarySettingsIn } from "../config/options/summary.ts";
 import { accept } from "../config/settings.ts";

@@ -1,7 +1,7 @@
 import { createReadStream } from "node:fs";
 import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
-import { utf16EncodingOf } from "../../device/files/lines.ts";
+import { utf16EncodingOf } from "../../formats/reading/text-file.ts";
 
 /** Of a path that exists. */
 export const OPEN_FAULTS = {

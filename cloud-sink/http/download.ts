@@ -10,7 +10,7 @@ import type { Damage, Gap, Source } from "../../core/recording/source.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import type { Mats } from "../../core/serving/mats.ts";
 import { Seeker } from "../../core/summary/frame-finder.ts";
-import { EXPORT_FORMATS, exportSource, FORMAT_NAMES } from "../export/formats.ts";
+import { EXPORT_FORMATS, exportSource, FORMAT_NAMES } from "../../formats/writers.ts";
 
 const downloadQuery = v.object({
   format: v.optional(v.picklist(FORMAT_NAMES, `must be one of ${FORMAT_NAMES.join(", ")}`), "ndjson"),

@@ -1,6 +1,6 @@
 import type { Service } from "../../core/http/app.ts";
 import type { Log } from "../../core/log.ts";
-import { FORMAT_NAMES } from "../export/formats.ts";
+import { FORMAT_NAMES } from "../../formats/writers.ts";
 import type { Store } from "../store/store.ts";
 import { downloadRoute } from "./download.ts";
 import { StoreMats } from "./store-mats.ts";

@@ -6,7 +6,7 @@ export const SERIAL_BINDING = "@serialport/bindings-cpp";
 /**
  * Follows every import from the command line's entry, and stops at a lazily loaded part that
  * - runs a sink, or cannot load without a package other than the serial binding, as a store cannot; or
- * - belongs to cloud-sink/ and brings a library that the gateway does not have, as a Parquet export does.
+ * - belongs to formats/ and brings a library that the gateway does not have, as a Parquet export does.
  * @type {(metafile: import("esbuild").Metafile) => { kept: Set<string>, leftOut: Set<string> }}
  */
 export function chooseChunks({ outputs }) {
@@ -47,7 +47,7 @@ export function chooseChunks({ outputs }) {
   const isForServers = (chunk) => {
     const runsSink = loadedWith(chunk).some((each) => outputs[each]?.inputs["cloud-sink/sink.ts"]);
     if (runsSink || importsPackage(chunk, "import-statement")) return true;
-    if (!outputs[chunk]?.entryPoint?.startsWith("cloud-sink/")) return false;
+    if (!outputs[chunk]?.entryPoint?.startsWith("formats/")) return false;
     return (
       importsPackage(chunk, "dynamic-import") ||
       librariesOf(chunk).some((name) => !gatewayLibraries.has(name))

@@ -4,7 +4,7 @@ import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { filesOfSource } from "../../cli/source-files.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
-import { CALIBRATION, exportBytes, pressuresOf, run, runOf } from "../cloud-sink/export/exporting.ts";
+import { CALIBRATION, exportBytes, pressuresOf, run, runOf } from "../formats/writing/exporting.ts";
 import { cellsFor, RECORDING } from "../support/frames.ts";
 import { matlink, startMatlink } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { describeSummary } from "../../cli/terminal/summary-report.ts";
 import { summarise } from "../../core/summary/summariser.ts";
-import { sourceOf } from "../device/files/read-file.ts";
+import { sourceOf } from "../formats/reading/read-file.ts";
 
 const reportOf = async (text, options) => describeSummary(await summarise(sourceOf(text, options), {}));
 

@@ -14,12 +14,12 @@ import { FORMAT } from "../../core/recording/header.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { Gauge } from "../../core/summary/frame-measurer.ts";
 import { decodePartial, PARTIAL_VERSION } from "../../core/summary/partial-format.ts";
-import { ARCHIVE_VERSION, itemLength } from "../../core/wire/archive.ts";
 import { BATCH_VERSION, decodeBatch } from "../../core/wire/batch.ts";
 import { decodeCbor } from "../../core/wire/cbor.ts";
 import { decodeAck } from "../../core/wire/messages.ts";
 import { decodeStatus } from "../../core/wire/status.ts";
 import { CURSOR_FORMAT } from "../../edge/spool/cursor.ts";
+import { ARCHIVE_VERSION, itemLength } from "../../formats/cbor/archive-items.ts";
 import { dumpOf } from "../cloud-sink/store-contract.ts";
 import {
   GOLDEN,

@@ -12,12 +12,12 @@ import { addChecksum, stripChecksum } from "../../core/codec/ndjson/frame-line.t
 import { audit } from "../../core/recording/audit.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
 import { decodeCbor, encodeCbor } from "../../core/wire/cbor.ts";
-import { FileSource } from "../../device/files/file-source.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { gzipFormat } from "../../edge/spool/gzip-format.ts";
 import { PartialShelf } from "../../edge/spool/partial-shelf.ts";
 import { SpoolOutbox } from "../../edge/spool/spool-outbox.ts";
 import { GatewayArchive } from "../../edge/summary/gateway-archive.ts";
+import { FileSource } from "../../formats/file-source.ts";
 import { hashesIn, readExpected } from "../golden/releases.ts";
 import { matlink } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";

@@ -25,8 +25,8 @@ test("a gateway package leaves out the parts that need a server's libraries, and
       sink: chunk("cli/commands/sink.ts", { now: ["store"] }),
       store: chunk(undefined, { needs: ["libsql"] }),
       export: chunk("cli/commands/export.ts", { later: ["ndjson", "parquet"] }),
-      ndjson: chunk("cloud-sink/export/ndjson.ts", { now: ["cbor"] }),
-      parquet: chunk("cloud-sink/export/parquet.ts", { bundles: ["hyparquet-writer"] }),
+      ndjson: chunk("formats/json/ndjson-writer.ts", { now: ["cbor"] }),
+      parquet: chunk("formats/parquet/parquet-writer.ts", { bundles: ["hyparquet-writer"] }),
       library: chunk("index.ts", { now: ["cbor"] }),
     },
   });

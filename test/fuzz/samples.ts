@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { encodeFrameLines } from "../../core/codec/ndjson/frame-line.ts";
-import { encodeHeaderItem } from "../../core/wire/archive.ts";
+import { encodeHeaderItem } from "../../formats/cbor/archive-items.ts";
 import { goldenNames, goldenUrl } from "../golden/files.ts";
 import { RECORDING, SIZE, START_US, testFrames, testHeader } from "../support/frames.ts";
 import { batchPayload } from "../support/sinks.ts";

@@ -6,12 +6,12 @@ import { expect, test } from "vitest";
 import { COMMANDS } from "../../cli/command-table.ts";
 import { flagOf, OPTIONS } from "../../cli/config/options.ts";
 import { checkSettings } from "../../cli/config/settings.ts";
-import { chooseFormat } from "../../cloud-sink/export/formats.ts";
 import { LOSS_REASONS } from "../../core/recording/loss.ts";
 import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
 import { CELL_TYPE_NAMES } from "../../device/framing/cell-types.ts";
 import { CHECKSUM_NAMES } from "../../device/framing/checksums.ts";
 import { PROFILE_KEYS } from "../../device/profile.ts";
+import { chooseFormat } from "../../formats/writers.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { gone, released, unlisted } from "./released.ts";
 

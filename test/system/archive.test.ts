@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { exportCbor } from "../../cloud-sink/export/cbor.ts";
+import { exportCbor } from "../../formats/cbor/cbor-writer.ts";
 import { collect, testFrames, testHeader } from "../support/frames.ts";
 import { run } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";

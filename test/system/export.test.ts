@@ -1,6 +1,6 @@
 /** Exports, read by the programs that they are for. */
 import { expect, test } from "vitest";
-import { AWKWARD, CALIBRATION, exportFile, pressuresOf, run, runOf } from "../cloud-sink/export/exporting.ts";
+import { AWKWARD, CALIBRATION, exportFile, pressuresOf, run, runOf } from "../formats/writing/exporting.ts";
 import { cellsFor, seqs } from "../support/frames.ts";
 import { BIN, run as runProgram } from "../support/processes.ts";
 import { PYTHON } from "./rig.ts";

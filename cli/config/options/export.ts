@@ -1,5 +1,5 @@
-import { FORMAT_NAMES } from "../../../cloud-sink/export/formats.ts";
 import { MAP_NAMES } from "../../../core/summary/map-names.ts";
+import { FORMAT_NAMES } from "../../../formats/writers.ts";
 import type { OptionGroup } from "../option-spec.ts";
 import { choice, durationMs, parsed } from "../quantities.ts";
 

@@ -1,0 +1,90 @@
+import { UsageError } from "../../core/errors.ts";
+import { faultyCellsOf } from "../../core/recording/calibration.ts";
+import type { Header, Run } from "../../core/recording/header.ts";
+import { drawnAt, drawnSize, representationOf } from "../../core/recording/representation.ts";
+import type { Source } from "../../core/recording/source.ts";
+import type { Summary, SummaryMaps } from "../../core/summary/figures.ts";
+import { Gauge } from "../../core/summary/frame-measurer.ts";
+import type { MapName } from "../../core/summary/map-names.ts";
+import type { ExportOptions } from "../writers.ts";
+import { calibrationSettingsOf } from "../writing/calibrated-runs.ts";
+import { drawMap, type MapPicture } from "./map-picture.ts";
+import { summaryForMap } from "./map-summary.ts";
+
+/** One map of the summary of all the frames, drawn as the last header says. */
+export async function* exportPng(
+  runs: AsyncIterable<Run>,
+  options: ExportOptions,
+  source: Source,
+): AsyncGenerator<Uint8Array> {
+  const { map = "peak" } = options;
+  const { summary, header } = await summaryForMap(runs, options, source);
+  if (!header || !summary.maps)
+    throw new UsageError(
+      "No frames match, so there is no map to draw. `matlink verify` lists the devices and times that there are.",
+    );
+  const { title, unit, rows } = chooseMap(map, summary, summary.maps);
+  const { device, frames, from, to, simulated } = summary;
+  const { fullScale } = representationOf(header.fields.representationConfiguration);
+  yield drawMap({
+    captions: [
+      `${device}${simulated ? " (simulated)" : ""}: ${title}`,
+      from ? `${from} to ${to}` : "times unknown",
+      `${frames} frame${frames === 1 ? "" : "s"}${from && header.fields.timeConfirmed === false ? ", times not confirmed" : ""}`,
+    ],
+    unit,
+    fullScale: unit === summary.unit ? fullScale : undefined,
+    ...arranged(rows, summary.maps.peak, header),
+  });
+}
+
+function chooseMap(
+  name: MapName,
+  { unit, threshold }: Summary,
+  maps: SummaryMaps,
+): { title: string; unit: string; rows: number[][] } {
+  if (name === "peak" || name === "mean") return { title: `${name} pressure`, unit, rows: maps[name] };
+  if (name === "integral" && maps.pressureTimeIntegral)
+    return { title: "pressure-time integral", unit: `${unit} s`, rows: maps.pressureTimeIntegral };
+  if (threshold === undefined || !maps.aboveThresholdS)
+    throw new UsageError(
+      "The recordings have different thresholds. Give --threshold for the map above-threshold.",
+    );
+  return {
+    title: `time above ${Number(threshold.toPrecision(4))} ${unit}`,
+    unit: "s",
+    rows: maps.aboveThresholdS,
+  };
+}
+
+/** Turned and flipped. A cell that never rose above the display threshold is drawn as empty. */
+function arranged(
+  rows: number[][],
+  peaks: number[][],
+  header: Header,
+): Pick<MapPicture, "values" | "cellAspect"> {
+  const { fields } = header;
+  const representation = representationOf(fields.representationConfiguration);
+  const gauge = new Gauge(fields);
+  const { threshold } = representation;
+  const floors =
+    threshold === undefined
+      ? []
+      : gauge.valuesOf(new Float64Array(fields.rows * fields.cols).fill(threshold));
+  const faulty = new Set([...faultyCellsOf(calibrationSettingsOf(header)), ...gauge.calibration.absentCells]);
+
+  const size = drawnSize(fields, representation);
+  const values = Array.from({ length: size.rows }, () =>
+    new Array<number | undefined>(size.cols).fill(undefined),
+  );
+  for (const [row, line] of rows.entries()) {
+    for (const [col, value] of line.entries()) {
+      const cell = row * fields.cols + col;
+      const [down, across] = drawnAt(row, col, fields, representation);
+      const empty = (peaks[row]?.[col] ?? 0) <= (floors[cell] ?? -Infinity);
+      if (!faulty.has(cell)) (values[down] as (number | undefined)[])[across] = empty ? 0 : value;
+    }
+  }
+  const [rowMm, colMm] = gauge.calibration.cellPitchMm ?? [1, 1];
+  return { values, cellAspect: representation.rotateDegrees % 180 === 0 ? colMm / rowMm : rowMm / colMm };
+}
