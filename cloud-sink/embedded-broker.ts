@@ -7,9 +7,9 @@ import { codeOf, UsageError } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
 import { isLoopback } from "../core/wire/address.ts";
-import type { BrokerAccess } from "../core/wire/broker-access.ts";
-import { PacketMeter } from "../core/wire/packet-meter.ts";
 import { DEFAULT_PREFIX } from "../core/wire/topics.ts";
+import type { BrokerAccess } from "../mqtt/broker-access.ts";
+import { PacketMeter } from "../mqtt/packet-meter.ts";
 import { Gate, OWN_SINK } from "./embedded-broker/gate.ts";
 import type { BrokerUser } from "./embedded-broker/users.ts";
 

@@ -1,8 +1,8 @@
 /** What a sink needs beside its shared subscriptions, to be one of a group. Each takes a short connection of its own. */
 import { setTimeout as sleep } from "node:timers/promises";
-import type { BrokerLink, LinkListener } from "../core/wire/broker-link.ts";
 import { type Ack, encodeJson } from "../core/wire/messages.ts";
 import { topicOf } from "../core/wire/topics.ts";
+import type { BrokerLink, LinkListener } from "../mqtt/broker-link.ts";
 import { newSinkId } from "./sink-link.ts";
 
 const ECHO_TRIES = 30;

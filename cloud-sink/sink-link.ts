@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { connect, type MqttClient } from "mqtt";
 import type { Log } from "../core/log.ts";
-import type { BrokerAccess } from "../core/wire/broker-access.ts";
-import { BrokerLink } from "../core/wire/broker-link.ts";
+import type { BrokerAccess } from "../mqtt/broker-access.ts";
+import { BrokerLink } from "../mqtt/broker-link.ts";
 
 /**
  * Mosquitto's default is 20 messages at a time. The rest then wait in its one queue, which drops whatever comes

@@ -1,8 +1,8 @@
 /** Wires a broker connection to a store. */
 import type { Log } from "../core/log.ts";
-import type { BrokerAccess } from "../core/wire/broker-access.ts";
-import type { BrokerLink, LinkListener } from "../core/wire/broker-link.ts";
 import { topicOf } from "../core/wire/topics.ts";
+import type { BrokerAccess } from "../mqtt/broker-access.ts";
+import type { BrokerLink, LinkListener } from "../mqtt/broker-link.ts";
 import { INBOUND_CHANNELS } from "./inbound.ts";
 import { Receiver, type SinkCounts } from "./receiver.ts";
 import { Retention, type RetentionPolicy } from "./retention/retention.ts";

@@ -3,11 +3,11 @@
  * and `summary` topics, so this adds no traffic beyond the description.
  */
 import { calibrationOf } from "../core/recording/calibration.ts";
-import type { Transport } from "../core/wire/broker-link.ts";
 import { objectIdOf } from "../core/wire/home-assistant-id.ts";
 import { encodeJson } from "../core/wire/messages.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import type { Mat, MatHealth } from "../device/mat.ts";
+import type { Transport } from "../mqtt/broker-link.ts";
 
 export interface DescribedGateway {
   readonly device: string;

@@ -3,8 +3,8 @@ import { setImmediate, setTimeout as sleep } from "node:timers/promises";
 import { connect } from "mqtt";
 import type { Log } from "../core/log.ts";
 import type { Source } from "../core/recording/source.ts";
-import type { BrokerAccess } from "../core/wire/broker-access.ts";
-import { BrokerLink } from "../core/wire/broker-link.ts";
+import type { BrokerAccess } from "../mqtt/broker-access.ts";
+import { BrokerLink } from "../mqtt/broker-link.ts";
 import { SourceOutbox, type SourceOutboxOptions } from "./uplink/source-outbox.ts";
 import { Uplink, type UplinkSettings } from "./uplink/uplink.ts";
 

@@ -7,9 +7,7 @@ import { build } from "esbuild";
  */
 export async function buildPages() {
   const { metafile } = await build({
-    entryPoints: ["main.tsx", "style.css", "index.html", "icon.svg"].map(
-      (name) => `cloud-sink/pages/${name}`,
-    ),
+    entryPoints: ["main.tsx", "style.css", "index.html", "icon.svg"].map((name) => `web/pages/${name}`),
     outdir: "dist/web",
     assetNames: "[name]",
     loader: { ".html": "copy", ".svg": "copy", ".woff2": "file" },

@@ -1,12 +1,12 @@
 import { Sink } from "../../cloud-sink/sink.ts";
 import type { Log } from "../../core/log.ts";
-import type { BrokerAccess } from "../../core/wire/broker-access.ts";
+import type { BrokerAccess } from "../../mqtt/broker-access.ts";
+import type { HttpServer } from "../../web/server.ts";
 import type { Invocation } from "../command-table.ts";
 import { readBrokerAccess, unusedBrokerProblems } from "../config/broker-access.ts";
 import { readHttpAccess } from "../config/http-access.ts";
 import { accept } from "../config/settings.ts";
 import { sinkProblems } from "../config/sink-problems.ts";
-import type { HttpServer } from "../http/server.ts";
 import { openStore, targetIn } from "../open-store.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { plural } from "../terminal/wording.ts";

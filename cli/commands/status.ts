@@ -1,4 +1,4 @@
-import { readStatuses } from "../../cloud-sink/subscriber/statuses.ts";
+import { readStatuses } from "../../mqtt/subscriber/statuses.ts";
 import type { Invocation } from "../command-table.ts";
 import { readBrokerAccess } from "../config/broker-access.ts";
 import { accept } from "../config/settings.ts";

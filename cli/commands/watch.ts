@@ -1,9 +1,9 @@
-import { Feed } from "../../cloud-sink/subscriber/feed.ts";
-import { type ListenOptions, listen } from "../../cloud-sink/subscriber/listen.ts";
-import { readStatuses } from "../../cloud-sink/subscriber/statuses.ts";
 import { UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import { decodeStatus } from "../../core/wire/status.ts";
+import { Feed } from "../../mqtt/subscriber/feed.ts";
+import { type ListenOptions, listen } from "../../mqtt/subscriber/listen.ts";
+import { readStatuses } from "../../mqtt/subscriber/statuses.ts";
 import type { Invocation } from "../command-table.ts";
 import { readBrokerAccess } from "../config/broker-access.ts";
 import { accept } from "../config/settings.ts";

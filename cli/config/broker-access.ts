@@ -1,5 +1,5 @@
 import { UsageError } from "../../core/errors.ts";
-import { type BrokerAccess, usesTls, withBareUrl } from "../../core/wire/broker-access.ts";
+import { type BrokerAccess, usesTls, withBareUrl } from "../../mqtt/broker-access.ts";
 import { keysOf } from "./option-spec.ts";
 import { EMBEDDED_BROKER_OPTIONS } from "./options/embedded-broker.ts";
 import { flagOf, type Settings } from "./options.ts";

@@ -6,12 +6,12 @@ import { connect } from "mqtt";
 import { orNothing } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import { isLoopback } from "../../core/wire/address.ts";
-import { type BrokerAccess, usesTls, withoutCredentials } from "../../core/wire/broker-access.ts";
-import { BrokerLink } from "../../core/wire/broker-link.ts";
-import { describeRefusal } from "../../core/wire/link-faults.ts";
 import { decodeAck, encodeJson } from "../../core/wire/messages.ts";
 import type { ReportedStatus } from "../../core/wire/status.ts";
 import { topicOf } from "../../core/wire/topics.ts";
+import { type BrokerAccess, usesTls, withoutCredentials } from "../../mqtt/broker-access.ts";
+import { BrokerLink } from "../../mqtt/broker-link.ts";
+import { describeRefusal } from "../../mqtt/link-faults.ts";
 import { fail, failWith, pass, skip, type Verdict } from "./verdict.ts";
 
 export interface Destination {

@@ -3,9 +3,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, orNothing } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
-import type { BrokerAccess } from "../../core/wire/broker-access.ts";
 import { parseStatus, type ReportedStatus } from "../../core/wire/status.ts";
 import { askHolder, isLocked } from "../../edge/spool/lock.ts";
+import type { BrokerAccess } from "../../mqtt/broker-access.ts";
 import { isSimulated, type MatSettings } from "../config/mat-settings.ts";
 import type { Settings } from "../config/options.ts";
 import { type Contact, checkTls, contactBroker, contactByGateway } from "./broker-checks.ts";

@@ -2,10 +2,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { codeOf, messageOf } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import type { Gateway } from "../../edge/gateway.ts";
+import { GatewayMats } from "../../edge/gateway-mats.ts";
 import { respondWithHealth, respondWithMetrics } from "../../edge/health/routes.ts";
-import { GatewayMats } from "../../edge/http/gateway-mats.ts";
+import { type HttpServer, serveHttp } from "../../web/server.ts";
 import type { HttpAccess } from "../config/http-access.ts";
-import { type HttpServer, serveHttp } from "./server.ts";
 
 /** An address or a name that this machine may have once its network is up. */
 const NOT_YET = /^(EADDRNOTAVAIL|ENOTFOUND|EAI_AGAIN)$/;

@@ -1,9 +1,9 @@
-import { sinkService } from "../../cloud-sink/http/sink-service.ts";
 import type { Sink } from "../../cloud-sink/sink.ts";
 import type { Store } from "../../cloud-sink/store/store.ts";
 import type { Log } from "../../core/log.ts";
+import { sinkService } from "../../library/sink-service.ts";
+import { type HttpServer, serveHttp } from "../../web/server.ts";
 import type { HttpAccess } from "../config/http-access.ts";
-import { type HttpServer, serveHttp } from "./server.ts";
 
 /** `running` gives the sink once it has started, which is after this, so that a wrong address stops it first. */
 export function serveSink(

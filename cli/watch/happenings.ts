@@ -1,10 +1,10 @@
 /** Events and gaps, in words. */
 import * as v from "valibot";
-import type { MatGap } from "../../cloud-sink/subscriber/api.ts";
 import { describeRange } from "../../core/ranges.ts";
 import { parseTime } from "../../core/recording/time.ts";
 import { parseJson, validate } from "../../core/validate.ts";
 import { decodeText } from "../../core/wire/messages.ts";
+import type { MatGap } from "../../mqtt/subscriber/api.ts";
 import { formatDuration } from "../terminal/wording.ts";
 
 export interface Happening {

@@ -1,8 +1,8 @@
-import type { MatFrame } from "../../cloud-sink/subscriber/api.ts";
 import { type HeaderFields, rebuildHeader } from "../../core/recording/header.ts";
 import { type Representation, representationOf } from "../../core/recording/representation.ts";
 import { type FrameFigures, Gauge } from "../../core/summary/frame-measurer.ts";
 import type { ReportedStatus } from "../../core/wire/status.ts";
+import type { MatFrame } from "../../mqtt/subscriber/api.ts";
 import { describeActivity, reportOn } from "../terminal/status-report.ts";
 
 /** A batch brings a second of frames at once. They are played at their own pace, at most this far behind. */

@@ -4,9 +4,10 @@
  * A flight is one message awaiting the sink's acknowledgement. It holds no frames: when it is given
  * up, its range is simply owed again and is read from the outbox anew.
  */
-import { type Backoff, backoffMs } from "../../core/backoff.ts";
+
 import { covers, type Range, type Ranges, union } from "../../core/ranges.ts";
 import type { Receipt } from "../../core/wire/messages.ts";
+import { type Backoff, backoffMs } from "../../mqtt/backoff.ts";
 import { BatchLimit } from "./batch-limit.ts";
 
 export type Lane = "live" | "backlog";

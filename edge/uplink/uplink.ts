@@ -2,7 +2,7 @@
  * Carries an outbox to the sink. Only the sink's acknowledgement releases anything; a PUBACK just
  * makes room for the next message. It has no timer of its own: its owner calls `pump`.
  */
-import type { Backoff } from "../../core/backoff.ts";
+
 import type { CodecId } from "../../core/codec/codec-ids.ts";
 import { messageOf } from "../../core/errors.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
@@ -10,10 +10,11 @@ import type { Range } from "../../core/ranges.ts";
 import { rangeOf } from "../../core/recording/frame.ts";
 import { type Header, keyOf, type Run } from "../../core/recording/header.ts";
 import { batchOf, checkCodecRuns, encodeBatch } from "../../core/wire/batch.ts";
-import type { LinkListener, Transport } from "../../core/wire/broker-link.ts";
 import { type Ack, decodeAck, encodeJson, type LossMessage, type Receipt } from "../../core/wire/messages.ts";
-import type { PublishOptions } from "../../core/wire/publisher.ts";
 import { type Channel, parseTopic, topicOf } from "../../core/wire/topics.ts";
+import type { Backoff } from "../../mqtt/backoff.ts";
+import type { LinkListener, Transport } from "../../mqtt/broker-link.ts";
+import type { PublishOptions } from "../../mqtt/publisher.ts";
 import type { Outbox } from "./outbox.ts";
 import { type Pacing, Planner, type Task } from "./planner.ts";
 import { type Flight, type Lane, SendWindow } from "./send-window.ts";

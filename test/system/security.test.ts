@@ -5,7 +5,7 @@ import { connect } from "mqtt";
 import { expect, onTestFinished, test } from "vitest";
 import { readBrokerAccess } from "../../cli/config/broker-access.ts";
 import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker.ts";
-import { BrokerLink } from "../../core/wire/broker-link.ts";
+import { BrokerLink } from "../../mqtt/broker-link.ts";
 import { testFrames, testHeader } from "../support/frames.ts";
 import { freePort } from "../support/free-port.ts";
 import { recordingLog } from "../support/log.ts";

@@ -1,0 +1,116 @@
+import * as v from "valibot";
+import { idSchema, type RecordingName, type Run } from "../core/recording/header.ts";
+import type { FrameName, MatReport, Mats, ServedMat } from "../core/serving/mats.ts";
+import { readUnseen, unseenRange } from "../core/serving/newest-frames.ts";
+import { Summaries } from "../core/summary/summaries.ts";
+import { parseStatus } from "../core/wire/status.ts";
+import { recordingsInOrder } from "./recording-order.ts";
+import type { Store, StoredStatus } from "./store/store.ts";
+import { ScopedArchive, scopeOf } from "./summary/scoped-archive.ts";
+
+/** However many pages are open, the statuses of a fleet are read at most this often. */
+const FLEET_MS = 1000;
+
+const CACHE_LIMITS = { maxBytes: 32 * 2 ** 20, maxComputations: 16 };
+
+/** Each device, with its latest status if it has given any. */
+type Fleet = ReadonlyMap<string, StoredStatus | undefined>;
+
+/** A sink's mats. All of it comes from the store, since a sink of a group sees only some of the messages. */
+export class StoreMats implements Mats {
+  readonly role = "sink";
+  readonly summaries: Summaries;
+  readonly #store: Store;
+  readonly #archive: ScopedArchive;
+  /** So that each status is parsed once, and not for every viewer. */
+  readonly #reports = new WeakMap<StoredStatus, MatReport>();
+  #latest: { readonly fleet: Promise<Fleet>; expiresMs: number } | undefined;
+
+  constructor(store: Store) {
+    this.#store = store;
+    this.#archive = new ScopedArchive(store);
+    this.summaries = new Summaries(this.#archive, CACHE_LIMITS);
+  }
+
+  async devices(): Promise<string[]> {
+    return [...(await this.#fleet()).keys()];
+  }
+
+  async reports(): Promise<MatReport[]> {
+    return [...(await this.#fleet())].map(([device, stored]) => this.#reportOf(device, stored));
+  }
+
+  async find(device: string): Promise<ServedMat | undefined> {
+    if (!v.is(idSchema, device)) return undefined;
+    const fleet = await this.#fleet();
+    if (!fleet.has(device) && (await this.#store.recordings(device)).length === 0) return undefined;
+    const stored = fleet.get(device);
+    const mat: ServedMat = {
+      device,
+      scope: device,
+      archive: this.#archive,
+      summaries: this.summaries,
+      report: async () => this.#reportOf(device, stored),
+      newest: (after) => this.#newest(this.#newestFirst(device, stored), after),
+      narrowedTo: async (recording) => {
+        const name = { device, recording };
+        if (!v.is(idSchema, recording) || !(await this.#store.recording(name))) return undefined;
+        return { ...mat, scope: scopeOf(name), newest: (after) => this.#newest([name], after) };
+      },
+    };
+    return mat;
+  }
+
+  async #newest(
+    newestFirst: AsyncIterable<RecordingName> | RecordingName[],
+    after?: FrameName,
+  ): Promise<Run | undefined> {
+    for await (const name of newestFirst) {
+      const { size, stored = [] } = (await this.#store.recording(name)) ?? {};
+      const end = stored.at(-1)?.[1];
+      if (size && end)
+        return readUnseen(
+          this.#archive,
+          name,
+          unseenRange(name.recording, end, size.rows * size.cols, after),
+        );
+    }
+    return undefined;
+  }
+
+  /** A gateway that is online names its recording, which spares putting them all in order. */
+  async *#newestFirst(device: string, status: StoredStatus | undefined): AsyncGenerator<RecordingName> {
+    if (status?.online) yield { device, recording: status.recording };
+    yield* (await recordingsInOrder(this.#store, device)).toReversed();
+  }
+
+  #reportOf(device: string, stored: StoredStatus | undefined): MatReport {
+    if (!stored) return { status: { state: "unknown", device } };
+    const report = this.#reports.get(stored) ?? reportOf(stored);
+    this.#reports.set(stored, report);
+    return report;
+  }
+
+  #fleet(): Promise<Fleet> {
+    if (!this.#latest || performance.now() >= this.#latest.expiresMs) {
+      const latest = { fleet: this.#readFleet(), expiresMs: Infinity };
+      latest.fleet.then(
+        (fleet) => (latest.expiresMs = fleet.size > 0 ? performance.now() + FLEET_MS : -Infinity),
+        () => (latest.expiresMs = -Infinity),
+      );
+      this.#latest = latest;
+    }
+    return this.#latest.fleet;
+  }
+
+  async #readFleet(): Promise<Fleet> {
+    const statuses = new Map((await this.#store.latestStatuses()).map((status) => [status.device, status]));
+    return new Map((await this.#store.devices()).map((device) => [device, statuses.get(device)]));
+  }
+}
+
+function reportOf({ device, text, online, seenUs }: StoredStatus): MatReport {
+  const status = parseStatus(text);
+  // The topic names the device, whatever the text says.
+  return { status: { ...status, device, state: online ? status.state : "offline" }, seenUs };
+}

@@ -1,0 +1,21 @@
+import type { Outline } from "../../core/recording/archive.ts";
+import type { RecordingName } from "../../core/recording/header.ts";
+import type { DeviceAnchor } from "../../core/recording/source.ts";
+import { StoreArchive } from "./store-archive.ts";
+
+/** No id has a slash in it. */
+export function scopeOf({ device, recording }: RecordingName): string {
+  return `${device}/${recording}`;
+}
+
+/** Takes a recording's scope wherever it takes a device, so that one cache, with one bound, serves both. */
+export class ScopedArchive extends StoreArchive {
+  override async outlines(scope: string): Promise<Outline[]> {
+    const [device = scope, recording] = scope.split("/");
+    return recording ? [await this.outline({ device, recording })] : super.outlines(device);
+  }
+
+  override anchors(scope: string): Promise<DeviceAnchor[]> {
+    return super.anchors(scope.replace(/\/.*/, ""));
+  }
+}

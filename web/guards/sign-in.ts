@@ -1,0 +1,157 @@
+/**
+ * One password, given as Basic or Bearer, or traded for a cookie. The cookie is signed with a key that
+ * follows from the password, so every sink of a group accepts it, and a new password ends all sessions.
+ */
+import { deleteCookie, getSignedCookie, setSignedCookie } from "hono/cookie";
+import { LRUCache } from "lru-cache";
+import * as v from "valibot";
+import { UsageError } from "../../core/errors.ts";
+import { type Log, ThrottledWarning } from "../../core/log.ts";
+import { HTTP_LIMITS } from "../api/limits.ts";
+import { Refusal, type RouteContext } from "../request-context.ts";
+import { Allowance, REMEMBERED_CLIENTS } from "./rate-limit.ts";
+
+const SESSION_S = 7 * 86_400;
+
+/** Makes it slow to guess the password from a stolen cookie. It is paid once, off the main thread. */
+const KEY_ROUNDS = 200_000;
+
+const credentialsSchema = v.object({ password: v.string() });
+
+export interface SignInOptions {
+  readonly password: string;
+  readonly publicUrl?: URL | undefined;
+  readonly nowMs: () => number;
+  readonly log: Log;
+}
+
+export class SignIn {
+  readonly #password: Uint8Array;
+  readonly #publicUrl: URL | undefined;
+  readonly #guesses: Allowance;
+  readonly #guessesOfAll: Allowance;
+  /** Have given the right password, so that guessing from many addresses does not lock them out. */
+  readonly #known = new LRUCache<string, true>({ max: REMEMBERED_CLIENTS });
+  readonly #warning: ThrottledWarning;
+  #key: Promise<ArrayBuffer> | undefined;
+
+  constructor({ password, publicUrl, nowMs, log }: SignInOptions) {
+    this.#password = bytesOf(password);
+    this.#publicUrl = publicUrl;
+    this.#guesses = new Allowance(HTTP_LIMITS.guesses, nowMs);
+    this.#guessesOfAll = new Allowance(HTTP_LIMITS.guessesOfAll, nowMs);
+    this.#warning = new ThrottledWarning(log, nowMs);
+  }
+
+  /** Throws a Refusal unless the request has a session or the password. */
+  async require(context: RouteContext): Promise<void> {
+    if (await this.#hasSession(context)) return;
+    const given = passwordIn(context.req.header("Authorization") ?? "");
+    if (given === undefined)
+      throw unauthorised(context, "Sign in, or send the password as a Bearer token or with Basic.");
+    this.#check(context, given);
+  }
+
+  async open(context: RouteContext): Promise<void> {
+    const body = v.safeParse(credentialsSchema, await context.req.json().catch(() => undefined));
+    if (!body.success) throw new UsageError('The body must be JSON such as {"password":"…"}');
+    this.#check(context, body.output.password);
+    const endsS = Math.floor(Date.now() / 1000) + SESSION_S;
+    await setSignedCookie(context, this.#cookieName(context), String(endsS), await this.#sessionKey(), {
+      maxAge: SESSION_S,
+      httpOnly: true,
+      sameSite: "Strict",
+      ...this.#cookieReach(context),
+    });
+  }
+
+  close(context: RouteContext): void {
+    deleteCookie(context, this.#cookieName(context), this.#cookieReach(context));
+  }
+
+  async #hasSession(context: RouteContext): Promise<boolean> {
+    if (!context.req.header("Cookie")) return false;
+    const endsS = await getSignedCookie(context, await this.#sessionKey(), this.#cookieName(context));
+    return Number(endsS) * 1000 > Date.now();
+  }
+
+  /** With no await in it, so that guesses sent together are counted one by one. */
+  #check(context: RouteContext, given: string): void {
+    const { client } = context.env;
+    const waitS = Math.max(
+      this.#guesses.waitS(client),
+      this.#known.has(client) ? 0 : this.#guessesOfAll.waitS(""),
+    );
+    if (waitS > 0)
+      throw new Refusal(429, `Too many wrong passwords. Try again in ${waitS} s.`, {
+        "Retry-After": `${waitS}`,
+      });
+    if (sameBytes(bytesOf(given), this.#password)) {
+      this.#known.set(client, true);
+      return;
+    }
+    this.#guesses.spend(client);
+    if (!this.#known.has(client)) this.#guessesOfAll.spend("");
+    this.#warning.warn(() => `Wrong HTTP password from ${client}`);
+    throw unauthorised(context, "Wrong password.");
+  }
+
+  /** A host's cookies go to all its ports, where a gateway and a sink may have different passwords. */
+  #cookieName(context: RouteContext): string {
+    return `matlink-session${(this.#publicUrl ?? new URL(context.req.url)).port}`;
+  }
+
+  /** Behind a proxy, the host's other paths are other servers, which must neither see it nor replace it. */
+  #cookieReach(context: RouteContext): { path: string; secure: boolean } {
+    const url = context.req.header("Origin") === this.#publicUrl?.origin ? this.#publicUrl : undefined;
+    return { path: url?.pathname ?? "/", secure: url?.protocol === "https:" };
+  }
+
+  #sessionKey(): Promise<ArrayBuffer> {
+    const derivation = {
+      name: "PBKDF2",
+      hash: "SHA-256",
+      salt: bytesOf("matlink session"),
+      iterations: KEY_ROUNDS,
+    };
+    this.#key ??= crypto.subtle
+      .importKey("raw", this.#password, "PBKDF2", false, ["deriveBits"])
+      .then((key) => crypto.subtle.deriveBits(derivation, key, 256));
+    return this.#key;
+  }
+}
+
+function bytesOf(text: string): Uint8Array {
+  return new TextEncoder().encode(text.normalize());
+}
+
+/** Its time depends only on the length of the guess. */
+function sameBytes(guess: Uint8Array, secret: Uint8Array): boolean {
+  let difference = guess.length ^ secret.length;
+  for (const [at, byte] of guess.entries()) difference |= byte ^ (secret[at % secret.length] as number);
+  return difference === 0;
+}
+
+/** Basic's user name is ignored. */
+function passwordIn(authorization: string): string | undefined {
+  const [, scheme, value = ""] = /^(basic|bearer) +(.+)$/i.exec(authorization) ?? [];
+  if (!scheme) return undefined;
+  if (scheme.toLowerCase() === "bearer") return textOf(value);
+  try {
+    return textOf(atob(value)).replace(/^[^:]*:/, "");
+  } catch {
+    return "";
+  }
+}
+
+/** A header has a character for each byte. Most clients send UTF-8, and some Latin-1. */
+function textOf(latin1: string): string {
+  const text = new TextDecoder().decode(Uint8Array.from(latin1, (char) => char.charCodeAt(0)));
+  return text.includes("\uFFFD") ? latin1 : text;
+}
+
+/** A Basic challenge would make a browser put its own dialogue over the pages' sign-in. */
+function unauthorised(context: RouteContext, message: string): Refusal {
+  const scheme = context.req.header("X-Requested-With") ? "Bearer" : "Basic";
+  return new Refusal(401, message, { "WWW-Authenticate": `${scheme} realm="matlink"` });
+}

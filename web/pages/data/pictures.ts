@@ -1,0 +1,44 @@
+import { type Representation, representationOf } from "../../../core/recording/representation.ts";
+import { type FrameFigures, Gauge } from "../../../core/summary/frame-measurer.ts";
+import type { FramesAnswer } from "../../api/answers.ts";
+import { timeUsOf } from "../wording.ts";
+
+/** How a recording is measured and drawn. */
+export interface Look {
+  readonly gauge: Gauge;
+  readonly representation: Representation;
+}
+
+/** A frame, ready to draw. */
+export interface Picture extends Look {
+  readonly seq: number;
+  readonly timeUs: number;
+  readonly cells: readonly number[];
+}
+
+export function picturesOf({ header, frames }: FramesAnswer): Picture[] {
+  if (!header) return [];
+  const look = {
+    gauge: new Gauge(header),
+    representation: representationOf(header.representationConfiguration),
+  };
+  return frames.map(({ seq, time, cells }) => ({ ...look, seq, timeUs: timeUsOf(time), cells }));
+}
+
+/** What `/api/live` takes as `after`. */
+export function nameOf(picture: Picture | undefined): string | undefined {
+  return picture && `${picture.gauge.fields.recording}:${picture.seq}`;
+}
+
+/** The representation's threshold hides cells from the drawing, and changes no figure. */
+export function measure({ gauge, representation, cells }: Picture): {
+  drawn: Float64Array;
+  figures: FrameFigures;
+} {
+  const values = gauge.valuesOf(Float64Array.from(cells));
+  const { threshold = -Infinity } = representation;
+  return {
+    figures: gauge.figuresOf(values),
+    drawn: values.map((value, at) => ((cells[at] as number) > threshold ? value : 0)),
+  };
+}
