@@ -1,5 +1,5 @@
 import { type CopyOptions, copyStore } from "../cloud-sink/store/copy-store.ts";
-import { copyToFile } from "../cloud-sink/store/copy-to-file.ts";
+import { copyToFile } from "../cloud-sink/store/sqlite/copy-to-file.ts";
 import type { Log } from "../core/log.ts";
 import { type StorePlace, withStore } from "./open-store.ts";
 import { stopSignal } from "./stop-signal.ts";

@@ -1,6 +1,6 @@
+import { type EmbeddedBroker, startEmbeddedBroker } from "../cloud-sink/embedded-broker/embedded-broker.ts";
 import type { BrokerUser } from "../cloud-sink/embedded-broker/users.ts";
 import { parseUsers } from "../cloud-sink/embedded-broker/users.ts";
-import { type EmbeddedBroker, startEmbeddedBroker } from "../cloud-sink/embedded-broker.ts";
 import { messageOf, UsageError } from "../core/errors.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
 import { isLoopback } from "../core/wire/address.ts";

@@ -2,8 +2,8 @@ import type { Log } from "../core/log.ts";
 import type { Mat } from "../device/mat.ts";
 import { openPort } from "../device/serial/port.ts";
 import { SerialMat } from "../device/serial/serial-mat.ts";
-import { SimulatedMat } from "../device/simulated-mat.ts";
-import { monotonicUs } from "../edge/system-clock.ts";
+import { SimulatedMat } from "../device/simulate/simulated-mat.ts";
+import { monotonicUs } from "../edge/clock/system-clock.ts";
 import type { MatSettings } from "./config/mat-settings.ts";
 
 /** The mat, not yet started. Undefined if the signal came while its profile was being listened for. */

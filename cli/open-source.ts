@@ -114,6 +114,6 @@ async function openFolder(path: string): Promise<Source> {
 }
 
 async function openStoreSource(place: StorePlace): Promise<Source> {
-  const { StoreSource } = await import("../cloud-sink/store-source.ts");
+  const { StoreSource } = await import("../cloud-sink/store/store-source.ts");
   return new StoreSource(await openStore(place, "read"));
 }

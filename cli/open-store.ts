@@ -7,7 +7,7 @@ import {
   isPostgresUrl,
   type PostgresAccess,
   parsePostgresUrl,
-} from "../cloud-sink/store/postgres-address.ts";
+} from "../cloud-sink/store/postgres/postgres-address.ts";
 import type { Access } from "../cloud-sink/store/sql-database.ts";
 import type { SqlStore } from "../cloud-sink/store/sql-store.ts";
 import { STORE_FILE } from "../cloud-sink/store/store-file.ts";
@@ -62,10 +62,10 @@ export async function requireStore(path: string, settings: SignIn): Promise<Stor
 
 export async function openStore(place: StorePlace, access: Access): Promise<SqlStore> {
   if (typeof place === "string") {
-    const { SqliteStore } = await import("../cloud-sink/store/sqlite-store.ts");
+    const { SqliteStore } = await import("../cloud-sink/store/sqlite/sqlite-store.ts");
     return new SqliteStore(place, access);
   }
-  const { openPostgresStore } = await import("../cloud-sink/store/postgres-store.ts");
+  const { openPostgresStore } = await import("../cloud-sink/store/postgres/postgres-store.ts");
   return openPostgresStore(place, access);
 }
 

@@ -3,15 +3,15 @@ import type { Log } from "../core/log.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import type { BrokerAccess } from "../mqtt/broker-access.ts";
 import type { BrokerLink, LinkListener } from "../mqtt/broker-link.ts";
-import { INBOUND_CHANNELS } from "./inbound.ts";
-import { Receiver, type SinkCounts } from "./receiver.ts";
+import { INBOUND_CHANNELS } from "./ingest/inbound.ts";
+import { Receiver, type SinkCounts } from "./ingest/receiver.ts";
 import { Retention, type RetentionPolicy } from "./retention/retention.ts";
 import { createSinkClock } from "./sink-clock.ts";
 import { checkBrokerShares, fetchRetainedStatuses, type OpenLink, sharedTopic } from "./sink-group.ts";
 import { createSinkLink } from "./sink-link.ts";
 import { SinkMetrics } from "./sink-metrics.ts";
+import { createStoreCheck } from "./store/health-check.ts";
 import type { Store } from "./store/store.ts";
-import { createStoreCheck } from "./store-check.ts";
 import { Indexer } from "./summary/indexer.ts";
 
 /** How long a message waits for others to share its fsync and its round trips. */

@@ -4,7 +4,7 @@ import type { FrameName, MatReport, Mats, ServedMat } from "../core/serving/mats
 import { readUnseen, unseenRange } from "../core/serving/newest-frames.ts";
 import { Summaries } from "../core/summary/summaries.ts";
 import { parseStatus } from "../core/wire/status.ts";
-import { recordingsInOrder } from "./recording-order.ts";
+import { recordingsInOrder } from "./store/recording-order.ts";
 import type { Store, StoredStatus } from "./store/store.ts";
 import { ScopedArchive, scopeOf } from "./summary/scoped-archive.ts";
 

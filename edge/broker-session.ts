@@ -10,7 +10,7 @@ import type { BrokerAccess } from "../mqtt/broker-access.ts";
 import { BrokerLink, type BrokerLinkOptions } from "../mqtt/broker-link.ts";
 import type { HomeAssistant } from "./home-assistant.ts";
 import type { Status } from "./status.ts";
-import { Responder, type ResponderOptions } from "./summary/responder.ts";
+import { Responder, type ResponderOptions } from "./summary/request-responder.ts";
 import type { Outbox } from "./uplink/outbox.ts";
 import { Uplink, type UplinkSettings } from "./uplink/uplink.ts";
 

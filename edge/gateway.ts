@@ -6,18 +6,18 @@ import type { SummarySettings } from "../core/summary/settings.ts";
 import { Summaries } from "../core/summary/summaries.ts";
 import type { Mat } from "../device/mat.ts";
 import type { BrokerSession, BrokerSettings } from "./broker-session.ts";
-import { ClockWatch, type SystemClock } from "./clock-watch.ts";
+import { ClockWatch, type SystemClock } from "./clock/clock-watch.ts";
 import { HealthWatch } from "./health/health-watch.ts";
 import type { Compression } from "./spool/file-names.ts";
 import type { Folder } from "./spool/folder.ts";
 import { lockSpool, type SpoolLock } from "./spool/lock.ts";
-import type { RoomLimits } from "./spool/room.ts";
+import type { RoomLimits } from "./spool/space-limiter.ts";
 import { type RecordingDescription, Spool, TICK_MS } from "./spool/spool.ts";
 import { SpoolOutbox } from "./spool/spool-outbox.ts";
 import { type Status, spoolStatusOf } from "./status.ts";
 import { GatewayArchive } from "./summary/gateway-archive.ts";
-import { LiveWatch } from "./summary/live-watch.ts";
-import { PartialKeeper } from "./summary/partial-keeper.ts";
+import { LiveWatch } from "./summary/live-summariser.ts";
+import { PartialKeeper } from "./summary/partial-saver.ts";
 
 const STATUS_TICKS = 1000 / TICK_MS;
 

@@ -3,7 +3,7 @@ import { previewText } from "../../core/preview.ts";
 import { describeRange } from "../../core/ranges.ts";
 import { keyOf } from "../../core/recording/header.ts";
 import type { Source } from "../../core/recording/source.ts";
-import { type UploadResult, upload } from "../../edge/upload.ts";
+import { type UploadResult, upload } from "../../edge/uplink/upload.ts";
 import type { Invocation } from "../command-table.ts";
 import { readBrokerAccess } from "../config/broker-access.ts";
 import { accept } from "../config/settings.ts";

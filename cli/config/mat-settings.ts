@@ -2,8 +2,8 @@ import { LIMITS } from "../../core/limits.ts";
 import { type CalibrationSettings, misfitOf } from "../../core/recording/calibration.ts";
 import type { Size } from "../../core/recording/frame.ts";
 import type { SizeHint } from "../../device/detect/finding.ts";
-import { sizeOf } from "../../device/orientation.ts";
-import type { Profile } from "../../device/profile.ts";
+import { sizeOf } from "../../device/profile/orientation.ts";
+import type { Profile } from "../../device/profile/profile.ts";
 import { checkProfile, loadProfile } from "./profile-settings.ts";
 import type { CheckedSettings } from "./settings.ts";
 

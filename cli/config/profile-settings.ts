@@ -4,8 +4,13 @@ import * as v from "valibot";
 import { messageOf, UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import { describeIssue } from "../../core/validate.ts";
-import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
-import { PROFILE_KEYS, type Profile, profileSchema, type WrittenProfile } from "../../device/profile.ts";
+import { BUILT_IN_PROFILES } from "../../device/profile/built-in-profiles.ts";
+import {
+  PROFILE_KEYS,
+  type Profile,
+  profileSchema,
+  type WrittenProfile,
+} from "../../device/profile/profile.ts";
 import { flagOf } from "./options.ts";
 import { toggle } from "./quantities.ts";
 import type { CheckedSettings } from "./settings.ts";

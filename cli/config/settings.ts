@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { messageOf, UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import { describeIssue } from "../../core/validate.ts";
-import { PROFILE_KEYS } from "../../device/profile.ts";
+import { PROFILE_KEYS } from "../../device/profile/profile.ts";
 import { hideSecrets } from "../hide-secrets.ts";
 import type { OptionSpec } from "./option-spec.ts";
 import { flagOf, OPTIONS, type OptionKey, type Settings, variableOf } from "./options.ts";

@@ -1,8 +1,8 @@
 /** The machine itself: its clock, its supply and its temperature. */
-import { SINK_AGREES_US } from "../../edge/clock-watch.ts";
+import { SINK_AGREES_US } from "../../edge/clock/clock-watch.ts";
+import { NTP_FRESH_MS } from "../../edge/clock/system-clock.ts";
 import type { BoardReading } from "../../edge/health/board.ts";
 import { HOT_C } from "../../edge/health/thresholds.ts";
-import { NTP_FRESH_MS } from "../../edge/system-clock.ts";
 import { formatDuration } from "../terminal/wording.ts";
 import type { Machine } from "./machine.ts";
 import { fail, pass, skip, type Verdict } from "./verdict.ts";

@@ -6,10 +6,10 @@ import type { Log } from "../../core/log.ts";
 import { misfitOf } from "../../core/recording/calibration.ts";
 import { ListeningPort } from "../../device/detect/listening-port.ts";
 import { type SearchResult, searchPort, USUAL_BAUDS } from "../../device/detect/search.ts";
-import { sizeOf } from "../../device/orientation.ts";
-import { type Profile, profileSchema } from "../../device/profile.ts";
+import { sizeOf } from "../../device/profile/orientation.ts";
+import { type Profile, profileSchema } from "../../device/profile/profile.ts";
 import { openPort } from "../../device/serial/port.ts";
-import { monotonicUs } from "../../edge/system-clock.ts";
+import { monotonicUs } from "../../edge/clock/system-clock.ts";
 import type { UnknownMat } from "../config/mat-settings.ts";
 import { explainNoFinding, profileFlags } from "./report.ts";
 

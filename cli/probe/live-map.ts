@@ -3,7 +3,7 @@ import type { Cells, Size } from "../../core/recording/frame.ts";
 import { type Press, PressFinder, type Turn, turnFor } from "../../device/detect/corners.ts";
 import type { Finding } from "../../device/detect/finding.ts";
 import { shapesOf } from "../../device/detect/shape.ts";
-import { Orientation, sizeOf } from "../../device/orientation.ts";
+import { Orientation, sizeOf } from "../../device/profile/orientation.ts";
 import { drawHeatMap, drawLegend, fitted } from "../terminal/heat-map.ts";
 
 /** Long enough to see the mat's noise. */

@@ -1,7 +1,7 @@
 import { SerialPort } from "serialport";
+import { rivalHint } from "../../device/serial/interfering-services.ts";
 import { LinuxPorts } from "../../device/serial/linux-ports.ts";
 import { lastingNameOf } from "../../device/serial/port-locator.ts";
-import { rivalHint } from "../../device/serial/rivals.ts";
 
 export interface ListedPort {
   readonly path: string;

@@ -1,11 +1,11 @@
 /** The wording of what listening found. */
 import { isDeepStrictEqual } from "node:util";
 import { previewBytes } from "../../core/preview.ts";
-import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
 import { type Finding, tryProfile } from "../../device/detect/finding.ts";
-import { DEFAULT_BAUD, type WrittenProfile } from "../../device/profile.ts";
+import { BUILT_IN_PROFILES } from "../../device/profile/built-in-profiles.ts";
+import { DEFAULT_BAUD, type WrittenProfile } from "../../device/profile/profile.ts";
+import { rivalHint } from "../../device/serial/interfering-services.ts";
 import { LinuxPorts } from "../../device/serial/linux-ports.ts";
-import { rivalHint } from "../../device/serial/rivals.ts";
 import { plural } from "../terminal/wording.ts";
 
 export interface Probed {

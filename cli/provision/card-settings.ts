@@ -3,7 +3,7 @@
 import { readFile } from "node:fs/promises";
 import { extname } from "node:path";
 import { Document, isAlias, isMap, isScalar, isSeq, parseDocument, Scalar, YAMLMap } from "yaml";
-import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
+import { BUILT_IN_PROFILES } from "../../device/profile/built-in-profiles.ts";
 import type { OptionSpec } from "../config/option-spec.ts";
 import { flagOf, OPTIONS, type OptionKey } from "../config/options.ts";
 import { readYamlText } from "../config/yaml-file.ts";

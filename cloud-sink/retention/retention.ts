@@ -11,8 +11,8 @@ import { intersect, type Ranges, subtract } from "../../core/ranges.ts";
 import { keyOf, type RecordingName } from "../../core/recording/header.ts";
 import { acknowledgedIn } from "../store/recording-state.ts";
 import type { RecordingState, Store, StoreReader } from "../store/store.ts";
-import { expireFrames } from "./expire.ts";
-import { forgetSummaries } from "./forget.ts";
+import { expireFrames } from "./expire-frames.ts";
+import { forgetSummaries } from "./expire-summaries.ts";
 import { type Clocks, StoreClock } from "./store-clock.ts";
 
 const HOUR_MS = 3_600_000;

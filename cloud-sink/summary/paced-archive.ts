@@ -2,10 +2,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Range } from "../../core/ranges.ts";
 import type { RecordingName } from "../../core/recording/header.ts";
 import type { Entry, SourceFilter } from "../../core/recording/source.ts";
-import { createCpuClock } from "../cpu-clock.ts";
-import { restMsAfter } from "../fair-queue.ts";
+import { createCpuClock } from "../ingest/cpu-clock.ts";
+import { restMsAfter } from "../ingest/fair-queue.ts";
 import type { Store } from "../store/store.ts";
-import { StoreArchive } from "./store-archive.ts";
+import { StoreArchive } from "../store/store-archive.ts";
 
 /** For work in the background, which decodes every batch once more. It rests after a slow one, as ingest does. */
 export class PacedArchive extends StoreArchive {

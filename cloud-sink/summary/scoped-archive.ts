@@ -1,7 +1,7 @@
 import type { Outline } from "../../core/recording/archive.ts";
 import type { RecordingName } from "../../core/recording/header.ts";
 import type { DeviceAnchor } from "../../core/recording/source.ts";
-import { StoreArchive } from "./store-archive.ts";
+import { StoreArchive } from "../store/store-archive.ts";
 
 /** No id has a slash in it. */
 export function scopeOf({ device, recording }: RecordingName): string {

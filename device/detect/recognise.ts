@@ -2,12 +2,12 @@
 import * as v from "valibot";
 import { LIMITS } from "../../core/limits.ts";
 import type { Cells } from "../../core/recording/frame.ts";
-import { BUILT_IN_PROFILES } from "../built-in-profiles.ts";
-import { findField, fixedBytesIn } from "../byte-pattern.ts";
 import { CELL_TYPES } from "../framing/cell-types.ts";
 import { isTextByte } from "../framing/framer.ts";
 import { cellsPerPacket, emptyPacket, PacketLayout } from "../framing/packet-layout.ts";
-import { type BinaryProfile, profileSchema, type WrittenProfile } from "../profile.ts";
+import { BUILT_IN_PROFILES } from "../profile/built-in-profiles.ts";
+import { findField, fixedBytesIn } from "../profile/byte-pattern.ts";
+import { type BinaryProfile, profileSchema, type WrittenProfile } from "../profile/profile.ts";
 import { inferLayout } from "./binary-layout.ts";
 import { type Finding, type SizeHint, type Trial, tryProfile } from "./finding.ts";
 import { type Folded, findPeriod } from "./frame-period.ts";

@@ -1,5 +1,5 @@
-import { matches } from "../byte-pattern.ts";
-import type { BinaryProfile } from "../profile.ts";
+import { matches } from "../profile/byte-pattern.ts";
+import type { BinaryProfile } from "../profile/profile.ts";
 import { type Framer, type FramerListener, isTextByte } from "./framer.ts";
 import { PacketDecoder } from "./packet-decoder.ts";
 import { emptyPacket, type Fit, PacketLayout } from "./packet-layout.ts";

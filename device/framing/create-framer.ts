@@ -1,5 +1,5 @@
-import { Orientation } from "../orientation.ts";
-import type { Profile } from "../profile.ts";
+import { Orientation } from "../profile/orientation.ts";
+import type { Profile } from "../profile/profile.ts";
 import { BinaryFramer } from "./binary-framer.ts";
 import type { Framer, FramerListener } from "./framer.ts";
 import { TextFramer } from "./text-framer.ts";

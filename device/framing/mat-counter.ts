@@ -1,5 +1,5 @@
-import { fieldsIn, type PlacedField } from "../byte-pattern.ts";
-import type { BinaryProfile, Profile } from "../profile.ts";
+import { fieldsIn, type PlacedField } from "../profile/byte-pattern.ts";
+import type { BinaryProfile, Profile } from "../profile/profile.ts";
 
 /** Its offset counts from the header's start, as if the footer came straight after the header. */
 export function counterFieldOf({ header, footer }: BinaryProfile): PlacedField | undefined {

@@ -1,5 +1,5 @@
-import { type PlacedField, readField } from "../byte-pattern.ts";
-import type { BinaryProfile } from "../profile.ts";
+import { type PlacedField, readField } from "../profile/byte-pattern.ts";
+import type { BinaryProfile } from "../profile/profile.ts";
 import { CELL_TYPES, type CellType, readCells } from "./cell-types.ts";
 import type { FramerListener } from "./framer.ts";
 import { counterFieldOf, MatCounter } from "./mat-counter.ts";

@@ -5,8 +5,8 @@ import {
   matches,
   type PlacedField,
   readField,
-} from "../byte-pattern.ts";
-import type { BinaryProfile } from "../profile.ts";
+} from "../profile/byte-pattern.ts";
+import type { BinaryProfile } from "../profile/profile.ts";
 import { CELL_TYPES } from "./cell-types.ts";
 import { CHECKSUMS, type Checksum, endsInChecksum } from "./checksums.ts";
 import { isTextByte } from "./framer.ts";

@@ -1,5 +1,5 @@
 import { toCells } from "../../core/recording/frame.ts";
-import type { TextProfile } from "../profile.ts";
+import type { TextProfile } from "../profile/profile.ts";
 import type { Framer, FramerListener } from "./framer.ts";
 import { LineParser, NOT_DATA } from "./line-parser.ts";
 import { MatCounter } from "./mat-counter.ts";

@@ -1,4 +1,4 @@
-import type { BinaryProfile } from "../profile.ts";
+import type { BinaryProfile } from "../profile/profile.ts";
 import type { Framer, FramerListener } from "./framer.ts";
 
 /**

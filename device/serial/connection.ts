@@ -1,10 +1,10 @@
 import type { Cells } from "../../core/recording/frame.ts";
 import { createFramer } from "../framing/create-framer.ts";
 import { type Framer, type FramerListener, PAUSE_MS } from "../framing/framer.ts";
-import type { Profile } from "../profile.ts";
-import { Arrivals } from "./arrivals.ts";
+import type { Profile } from "../profile/profile.ts";
+import { Prompter } from "./command-sender.ts";
 import type { Port } from "./port.ts";
-import { Prompter } from "./prompter.ts";
+import { Arrivals } from "./read-times.ts";
 import { Watchdog } from "./watchdog.ts";
 
 /** A reply with no framing is whole only once the line is quiet, so each of these is paid a frame. */

@@ -4,14 +4,14 @@ import { previewBytes } from "../../core/preview.ts";
 import type { Size } from "../../core/recording/frame.ts";
 import { hasCounter } from "../framing/mat-counter.ts";
 import type { FrameListener, Mat, MatHealth } from "../mat.ts";
-import { sizeOf } from "../orientation.ts";
-import type { Profile } from "../profile.ts";
+import { sizeOf } from "../profile/orientation.ts";
+import type { Profile } from "../profile/profile.ts";
 import { Connection, type ConnectionListener, type Read } from "./connection.ts";
 import { FramePacer } from "./frame-pacer.ts";
+import { rivalHint, type Trouble } from "./interfering-services.ts";
 import { LinuxPorts } from "./linux-ports.ts";
 import { missingPort, type OpenPort, type Port, PortError, type PortListener } from "./port.ts";
 import { PortLocator } from "./port-locator.ts";
-import { rivalHint, type Trouble } from "./rivals.ts";
 
 /** With the 2.5 s that a mat may take to boot, it is read again within 3 s of its return. */
 const RETRY_MS = 200;

@@ -1,7 +1,7 @@
 import { UsageError } from "../../core/errors.ts";
 import type { Cells } from "../../core/recording/frame.ts";
 import { isPlainSeparator, LineParser, stripOf } from "../framing/line-parser.ts";
-import type { TextProfile } from "../profile.ts";
+import type { TextProfile } from "../profile/profile.ts";
 
 const USUAL_SEPARATORS = [",", " ", ";", "\t", "|", ":"];
 

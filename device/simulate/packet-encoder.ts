@@ -1,9 +1,9 @@
 import type { Cells } from "../../core/recording/frame.ts";
-import { type FieldName, fillPattern, findField } from "../byte-pattern.ts";
 import { CELL_TYPES, writeCells } from "../framing/cell-types.ts";
 import { CHECKSUMS } from "../framing/checksums.ts";
 import { cellsPerPacket, footerOf } from "../framing/packet-layout.ts";
-import type { BinaryProfile } from "../profile.ts";
+import { type FieldName, fillPattern, findField } from "../profile/byte-pattern.ts";
+import type { BinaryProfile } from "../profile/profile.ts";
 
 /** A run's length stays clear of FF, which simple readers take as the frame's end wherever it is. */
 const LONGEST_RUN = 254;

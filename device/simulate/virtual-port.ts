@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { readlinkSync, rmSync, symlinkSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { codeOf, messageOf, orNothing, UsageError } from "../../core/errors.ts";
-import type { CommandListener, Outlet } from "./outlet.ts";
+import type { CommandListener, Outlet } from "./output-port.ts";
 
 /**
  * Copies stdin to the pty and the pty to stdout. On stderr it gives the pty's name, then "open" once a

@@ -1,8 +1,8 @@
 import type { Cells } from "../../core/recording/frame.ts";
-import { findField, maxOf } from "../byte-pattern.ts";
 import { CELL_TYPES } from "../framing/cell-types.ts";
-import { Orientation } from "../orientation.ts";
-import type { BinaryProfile, Profile } from "../profile.ts";
+import { findField, maxOf } from "../profile/byte-pattern.ts";
+import { Orientation } from "../profile/orientation.ts";
+import type { BinaryProfile, Profile } from "../profile/profile.ts";
 import { LineEncoder } from "./line-encoder.ts";
 import { PacketEncoder } from "./packet-encoder.ts";
 

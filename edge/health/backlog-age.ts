@@ -1,5 +1,5 @@
 import { type ClockAnchor, steadyTimeOf } from "../../core/recording/clock.ts";
-import type { SystemClock } from "../clock-watch.ts";
+import type { SystemClock } from "../clock/clock-watch.ts";
 import { scanSegment } from "../spool/segment-reader.ts";
 import type { Spool } from "../spool/spool.ts";
 import type { SpooledRecording } from "../spool/spooled-recording.ts";

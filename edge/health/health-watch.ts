@@ -1,10 +1,10 @@
 /** A gateway's health. Until someone asks, all it does is note three counters every ten seconds. */
-import type { SystemClock } from "../clock-watch.ts";
-import type { RoomLimits } from "../spool/room.ts";
+import type { SystemClock } from "../clock/clock-watch.ts";
+import type { RoomLimits } from "../spool/space-limiter.ts";
 import type { Spool } from "../spool/spool.ts";
 import { BacklogAge } from "./backlog-age.ts";
 import { Board } from "./board.ts";
-import { backlogBytesOf, roomBytesOf, type Space } from "./room-left.ts";
+import { backlogBytesOf, roomBytesOf, type Space } from "./space-left.ts";
 
 /** Rates and sync times are of the last minute or so. A figure that is not known is left out. */
 export interface Health {

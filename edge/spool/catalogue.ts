@@ -6,7 +6,7 @@ import { Turns } from "../../core/task-queue.ts";
 import { encodeCursor, readCursor, writeCursor } from "./cursor.ts";
 import { CURSOR_FILE, isFileOf, lossFileName, parseFileName, type SpooledName } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
-import { PartialShelf } from "./partial-shelf.ts";
+import { PartialShelf } from "./partial-files.ts";
 import { newerFormatOf } from "./segment-reader.ts";
 import { SpooledRecording } from "./spooled-recording.ts";
 

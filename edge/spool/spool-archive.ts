@@ -8,7 +8,7 @@ import { type DeviceAnchor, type Entry, gapsFor, type SourceFilter } from "../..
 import { framesInBlock, type Level } from "../../core/summary/blocks.ts";
 import { Turns } from "../../core/task-queue.ts";
 import type { Catalogue } from "./catalogue.ts";
-import type { Shelved } from "./partial-shelf.ts";
+import type { Shelved } from "./partial-files.ts";
 import { damageIn, readHeader, scanSegmentIfThere } from "./segment-reader.ts";
 import { anchorsOf } from "./spool-anchors.ts";
 import type { SpooledRecording } from "./spooled-recording.ts";

@@ -18,14 +18,14 @@ import { FORMAT, type Header, type HeaderFields, makeHeader, type Run } from "..
 import type { LossReason } from "../../core/recording/loss.ts";
 import { checkStorableFrame } from "../../core/recording/storable.ts";
 import { SyncMeter } from "../health/sync-meter.ts";
+import { Upkeep } from "./background-tasks.ts";
 import { Catalogue } from "./catalogue.ts";
 import type { Compression } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
 import { FrameBuffer } from "./frame-buffer.ts";
-import { Room, type RoomLimits, SpoolFullError } from "./room.ts";
 import { SegmentWriter } from "./segment-writer.ts";
+import { Room, type RoomLimits, SpoolFullError } from "./space-limiter.ts";
 import type { Segment, SpooledRecording } from "./spooled-recording.ts";
-import { Upkeep } from "./upkeep.ts";
 
 /** With a tick every 100 ms, no frame waits more than 500 ms for its commit to start. */
 export const TICK_MS = 100;

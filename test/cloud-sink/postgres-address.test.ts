@@ -1,5 +1,9 @@
 import { expect, test } from "vitest";
-import { describeAddress, parsePostgresUrl, usesTls } from "../../cloud-sink/store/postgres-address.ts";
+import {
+  describeAddress,
+  parsePostgresUrl,
+  usesTls,
+} from "../../cloud-sink/store/postgres/postgres-address.ts";
 
 const parse = (url) => parsePostgresUrl(url, "--database");
 

@@ -1,11 +1,11 @@
 import { expect, test, vi } from "vitest";
-import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
 import { Indexer } from "../../cloud-sink/summary/indexer.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
 import { summarise } from "../../core/summary/summariser.ts";
-import { SimulatedSleeper } from "../../device/simulated-sleeper.ts";
-import { LiveWatch } from "../../edge/summary/live-watch.ts";
+import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
+import { LiveWatch } from "../../edge/summary/live-summariser.ts";
 import { NAME, RECORDING, START_US, seqs, testFrames, testHeader } from "../support/frames.ts";
 import { batchPayload, openReceiver } from "../support/sinks.ts";
 import { ANCHOR } from "../support/spools.ts";

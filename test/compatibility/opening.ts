@@ -3,7 +3,7 @@ import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { expect, onTestFinished } from "vitest";
-import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker.ts";
+import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker/embedded-broker.ts";
 import { contentOf, GOLDEN } from "../golden/releases.ts";
 import { freePort } from "../support/free-port.ts";
 import { matlink, startMatlink } from "../support/processes.ts";

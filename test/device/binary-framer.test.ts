@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
+import { BUILT_IN_PROFILES } from "../../device/profile/built-in-profiles.ts";
 import { frame, m1616Bytes } from "../support/framing.ts";
 
 const M1616 = { ...BUILT_IN_PROFILES.get("m1616"), rows: 2, cols: 2 };

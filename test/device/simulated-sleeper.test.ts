@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { SimulatedSleeper } from "../../device/simulated-sleeper.ts";
+import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 
 const cellsAt = (timeS, seed) => new SimulatedSleeper({ rows: 32, cols: 32 }, seed).cellsAt(timeS);
 const sum = (cells) => cells.reduce((total, value) => total + value, 0);

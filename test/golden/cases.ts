@@ -1,6 +1,6 @@
 /** What the golden batches were made from: the simulated mat, and made-up values for each path of the format. */
 import { toCells } from "../../core/recording/frame.ts";
-import { SimulatedSleeper } from "../../device/simulated-sleeper.ts";
+import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 import { seqs } from "../support/frames.ts";
 import { exactTimeUs, madeBatch, noise, stampedTimeUs } from "../support/made-batches.ts";
 

@@ -3,13 +3,13 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { connectAsync } from "mqtt";
 import { VERSION } from "../../cli/version.ts";
-import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker.ts";
-import { expireFrames } from "../../cloud-sink/retention/expire.ts";
+import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker/embedded-broker.ts";
+import { expireFrames } from "../../cloud-sink/retention/expire-frames.ts";
 import { Retention } from "../../cloud-sink/retention/retention.ts";
 import { Sink } from "../../cloud-sink/sink.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
 import { readBatchName } from "../../core/wire/batch.ts";
-import { SimulatedSleeper } from "../../device/simulated-sleeper.ts";
+import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 import { Gateway } from "../../edge/gateway.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 

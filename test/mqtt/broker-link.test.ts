@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:net";
 import { connect } from "mqtt";
 import { expect, onTestFinished, test } from "vitest";
-import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker.ts";
+import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker/embedded-broker.ts";
 import { backoffMs } from "../../mqtt/backoff.ts";
 import { BrokerLink } from "../../mqtt/broker-link.ts";
 import { seqs } from "../support/frames.ts";

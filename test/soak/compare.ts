@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
-import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
-import { StoreSource } from "../../cloud-sink/store-source.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { select } from "../../core/recording/source.ts";
 
 /** Hashes each frame's seq, its time since its recording began, and its values. */

@@ -1,4 +1,4 @@
-import { SimulatedSleeper } from "../../device/simulated-sleeper.ts";
+import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 import { loadRecording } from "../support/recordings.ts";
 
 export const FRAMES_AN_HOUR = 360_000;

@@ -3,9 +3,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { createLog } from "../../cli/log.ts";
 import { keepHeapSmall } from "../../cli/small-heap.ts";
 import { countOf } from "../../core/ranges.ts";
+import { createSystemClock } from "../../edge/clock/system-clock.ts";
 import { Gateway } from "../../edge/gateway.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
-import { createSystemClock } from "../../edge/system-clock.ts";
 import { loadLoop } from "./load.ts";
 
 keepHeapSmall();

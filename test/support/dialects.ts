@@ -1,5 +1,5 @@
 /** Each mat's bytes, written from its description. None of this uses matlink's profiles or its encoder. */
-import { BUILT_IN_PROFILES } from "../../device/built-in-profiles.ts";
+import { BUILT_IN_PROFILES } from "../../device/profile/built-in-profiles.ts";
 import { hex, m1616Bytes } from "./framing.ts";
 import { seededRandom } from "./random.ts";
 import { loadRecording } from "./recordings.ts";

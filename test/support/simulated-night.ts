@@ -1,5 +1,5 @@
 import { DEMO_HEADER, DEMO_SIZE } from "../../cli/demo/demo-mat.ts";
-import { SimulatedSleeper } from "../../device/simulated-sleeper.ts";
+import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 
 /** The seconds of the simulated sleeper's script at which it holds each pose. */
 const [AWAY, SITTING, BACK, LEFT, RIGHT] = [0.5, 2, 6, 18, 30];

@@ -1,6 +1,6 @@
-import { Receiver } from "../../cloud-sink/receiver.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
-import { StoreSource } from "../../cloud-sink/store-source.ts";
+import { Receiver } from "../../cloud-sink/ingest/receiver.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { batchOf, encodeBatch } from "../../core/wire/batch.ts";
 import { decodeAck } from "../../core/wire/messages.ts";
 import { START_US, testFrames, testHeader } from "./frames.ts";

@@ -3,14 +3,14 @@
  * network, in simulated time. The wiring is the gateway's, with its timer replaced by `run`.
  */
 import { setImmediate } from "node:timers/promises";
-import { Receiver } from "../../cloud-sink/receiver.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
-import { StoreSource } from "../../cloud-sink/store-source.ts";
+import { Receiver } from "../../cloud-sink/ingest/receiver.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { sameCells } from "../../core/recording/frame.ts";
 import { select } from "../../core/recording/source.ts";
-import { ClockWatch } from "../../edge/clock-watch.ts";
+import { ClockWatch } from "../../edge/clock/clock-watch.ts";
 import { Spool, TICK_MS } from "../../edge/spool/spool.ts";
 import { SpoolOutbox } from "../../edge/spool/spool-outbox.ts";
 import { SpoolSource } from "../../edge/spool/spool-source.ts";

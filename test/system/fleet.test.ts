@@ -1,17 +1,17 @@
 /** Sinks as processes, on Mosquitto and PostgreSQL. */
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker.ts";
+import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker/embedded-broker.ts";
 import { Sink } from "../../cloud-sink/sink.ts";
-import { parsePostgresUrl } from "../../cloud-sink/store/postgres-address.ts";
-import { openPostgresStore } from "../../cloud-sink/store/postgres-store.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
-import { StoreSource } from "../../cloud-sink/store-source.ts";
+import { parsePostgresUrl } from "../../cloud-sink/store/postgres/postgres-address.ts";
+import { openPostgresStore } from "../../cloud-sink/store/postgres/postgres-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { countOf } from "../../core/ranges.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
-import { SimulatedSleeper } from "../../device/simulated-sleeper.ts";
+import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 import { framesOf, RECORDING, START_US, seqs, testHeader } from "../support/frames.ts";
 import { recordingLog } from "../support/log.ts";
 import { matlink, startMatlink, until } from "../support/processes.ts";

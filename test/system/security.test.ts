@@ -4,7 +4,7 @@ import { readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { connect } from "mqtt";
 import { expect, onTestFinished, test } from "vitest";
 import { readBrokerAccess } from "../../cli/config/broker-access.ts";
-import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker.ts";
+import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker/embedded-broker.ts";
 import { BrokerLink } from "../../mqtt/broker-link.ts";
 import { testFrames, testHeader } from "../support/frames.ts";
 import { freePort } from "../support/free-port.ts";

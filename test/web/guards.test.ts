@@ -3,7 +3,7 @@ import { connect } from "node:net";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { readHttpAccess } from "../../cli/config/http-access.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
 import { sinkService } from "../../library/sink-service.ts";
 import { createApp } from "../../web/app.ts";
 import { testFrames } from "../support/frames.ts";

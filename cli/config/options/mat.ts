@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { calibrationSchema } from "../../../core/recording/calibration.ts";
 import { idSchema, sideSchema } from "../../../core/recording/header.ts";
-import { baudSchema } from "../../../device/profile.ts";
+import { baudSchema } from "../../../device/profile/profile.ts";
 import type { OptionGroup } from "../option-spec.ts";
 import { mapping, path, whole } from "../quantities.ts";
 

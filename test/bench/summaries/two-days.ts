@@ -1,9 +1,9 @@
 // A spool and a store with the partials, files and clock anchors of a long recording at the reference load.
 // Every frame goes into the partials. To spare 25 GB, only those near the two ends are also stored.
 import { join } from "node:path";
-import { SqliteStore } from "../../../cloud-sink/store/sqlite-store.ts";
+import { SqliteStore } from "../../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { StoreArchive } from "../../../cloud-sink/store/store-archive.ts";
 import { STORE_FILE } from "../../../cloud-sink/store/store-file.ts";
-import { StoreArchive } from "../../../cloud-sink/summary/store-archive.ts";
 import { indexOf } from "../../../core/recording/frame.ts";
 import { BLOCK_FRAMES } from "../../../core/summary/blocks.ts";
 import { packPartial } from "../../../core/summary/fill-partials.ts";

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { toCells } from "../../../core/recording/frame.ts";
 import { findEvents } from "../../../core/summary/events.ts";
-import { SimulatedSleeper } from "../../../device/simulated-sleeper.ts";
-import { LiveWatch } from "../../../edge/summary/live-watch.ts";
+import { SimulatedSleeper } from "../../../device/simulate/simulated-sleeper.ts";
+import { LiveWatch } from "../../../edge/summary/live-summariser.ts";
 import { NAME, START_US, seqs, testHeader } from "../../support/frames.ts";
 import { needsTestData } from "../../support/needs.ts";
 import { loadRecording } from "../../support/recordings.ts";

@@ -1,0 +1,210 @@
+/**
+ * Puts one message into the store. It is idempotent and order-free, and keeps no state of its own:
+ * only frames that are not there yet are added, so stored batches never overlap and reassembly is
+ * reading them in seq order.
+ */
+
+import { isNewerFormat } from "../../core/codec/newer-format.ts";
+import { FormatError } from "../../core/errors.ts";
+import { countOf, covers, intersect, type Ranges, subtract, union } from "../../core/ranges.ts";
+import { indexOf, type Size, sameCells, sameSize, sliceFrames } from "../../core/recording/frame.ts";
+import type { Header, RecordingName } from "../../core/recording/header.ts";
+import type { Loss, LossReason } from "../../core/recording/loss.ts";
+import { type Batch, encodeBatch } from "../../core/wire/batch.ts";
+import type { Receipt } from "../../core/wire/messages.ts";
+import { acknowledgedIn, NEW_RECORDING, withoutFrames } from "../store/recording-state.ts";
+import type { RecordingState, StoreTransaction } from "../store/store.ts";
+import { decodeStored } from "../store/stored-batch.ts";
+import type { Inbound, InboundBatch } from "./inbound.ts";
+
+/** Of one recording, whose state is read and written with every batch. A header comes just before its batches. */
+const MAX_AWAITED_HEADERS = 256;
+
+/** Of one recording. Losses for any further reason are recorded without it. */
+const MAX_LOSS_REASONS = 32;
+const NO_REASON: LossReason = "absent";
+
+export interface Outcome {
+  /** To be sent only once the transaction has committed. */
+  readonly receipt?: Receipt;
+  /** The gateway is told that a sink is here, even with no receipt. */
+  readonly wakes?: boolean;
+  /** All that the recording has had, after frames were added. */
+  readonly stored?: Ranges;
+  readonly newFrames?: number;
+  readonly repeatedFrames?: number;
+}
+
+/** Begins a transaction that will take these messages. */
+export async function prepareFor(store: StoreTransaction, messages: readonly Inbound[]): Promise<void> {
+  const writing = messages.filter(({ kind }) => kind !== "probe" && kind !== "refusal");
+  await store.claim(writing.map(({ device }) => device));
+  await store.preload(
+    messages.flatMap((message) => {
+      if (message.kind !== "batch" && message.kind !== "header") return [];
+      const headerId = message.kind === "batch" ? message.index.headerId : message.header.id;
+      return { device: message.device, recording: message.recording, headerId };
+    }),
+  );
+}
+
+export async function ingest(store: StoreTransaction, message: Inbound): Promise<Outcome> {
+  if (message.kind === "probe") return { wakes: true };
+  if (message.kind === "will") {
+    await store.markOffline(message.device, message.seenUs);
+    return {};
+  }
+  if (message.kind === "status") {
+    await store.putStatus(message);
+    // This gateway was here before the sink, and may be down to a rare probe by now.
+    return { wakes: message.retained && message.online };
+  }
+  if (message.kind === "clock") {
+    await store.addAnchor(message);
+    return {};
+  }
+  if (message.kind === "refusal") return refusal(message, message);
+  const state = (await store.recording(message)) ?? NEW_RECORDING;
+  if (message.kind === "batch") return ingestBatch(store, state, message);
+  if (message.kind === "header") return ingestHeader(store, state, message.header);
+  return ingestLoss(store, state, message);
+}
+
+function refusal({ recording }: RecordingName, { range, reason }: Loss): Outcome {
+  return { receipt: { recording, refused: [{ range, reason }] } };
+}
+
+function fits({ size }: RecordingState, other: Size): boolean {
+  return !size || sameSize(size, other);
+}
+
+function mayAwait({ awaitingHeader }: RecordingState, headerId: number): boolean {
+  return headerId in awaitingHeader || Object.keys(awaitingHeader).length < MAX_AWAITED_HEADERS;
+}
+
+async function ingestHeader(
+  store: StoreTransaction,
+  state: RecordingState,
+  header: Header,
+): Promise<Outcome> {
+  const { device, recording, rows, cols, clock } = header.fields;
+  // Its batches are then refused for their size, which tells the sender.
+  if (!fits(state, header.fields)) return {};
+  const { [header.id]: waited, ...awaitingHeader } = state.awaitingHeader;
+  const updated = { ...state, size: { rows, cols }, awaitingHeader };
+  await store.addHeader(header);
+  if (clock) await store.addAnchor({ device, anchor: clock });
+  await store.putRecording(header.fields, updated);
+  // In a group, a batch may reach one sink before its header reaches another. This answers that batch.
+  return { receipt: { recording, held: acknowledgedIn(updated), ...(waited?.length && { stored: waited }) } };
+}
+
+async function ingestLoss(
+  store: StoreTransaction,
+  state: RecordingState,
+  loss: RecordingName & Loss,
+): Promise<Outcome> {
+  const { recording, range } = loss;
+  const losses = await store.losses(loss);
+  const reasons = new Set(losses.map((other) => other.reason));
+  const reason = reasons.has(loss.reason) || reasons.size < MAX_LOSS_REASONS ? loss.reason : NO_REASON;
+  const earlier = losses.filter((other) => other.reason === reason).map((other) => other.range);
+  const lost = subtract(union(earlier, [range]), union(state.stored, state.expired));
+  // A reason with no frames would take a row, and not be counted.
+  if (lost.length > 0 || earlier.length > 0) await store.putLosses(loss, reason, lost);
+  await store.putRecording(loss, state);
+  // A gateway that has lost its cursor learns here that the frames it misses are safe.
+  return { receipt: { recording, lost: [range], stored: intersect([range], acknowledgedIn(state)) } };
+}
+
+async function ingestBatch(
+  store: StoreTransaction,
+  state: RecordingState,
+  message: InboundBatch,
+): Promise<Outcome> {
+  const { recording, size, index, batch } = message;
+  const { range, headerId } = index;
+  if (!fits(state, size)) {
+    return refusal(message, { range, reason: `the recording is ${state.size?.rows}×${state.size?.cols}` });
+  }
+  const hasHeader = await store.hasHeader(message, headerId);
+  // Not stored, and not refused either: the sender brings the header, and then these frames again.
+  if (!hasHeader && !mayAwait(state, headerId)) return { receipt: { recording, wantHeader: true } };
+  const { differing, removed } = await compareWithStored(store, state, message);
+  const { stored, awaitingHeader: awaited } = withoutFrames(state, removed);
+  // Expired frames are acknowledged again, and not brought back.
+  const fresh = subtract([range], union(stored, state.expired));
+  if (covers(fresh, range)) await store.addBatch(message, index, message.payload);
+  else await addParts(store, batch, fresh);
+
+  const awaitingHeader =
+    hasHeader || fresh.length === 0
+      ? awaited
+      : { ...awaited, [headerId]: union(awaited[headerId] ?? [], fresh) };
+  await store.putRecording(message, { ...state, size, stored: union(stored, fresh), awaitingHeader });
+  const refused = differing.map((part) => ({
+    range: part,
+    reason: "the values differ from those already stored",
+  }));
+  return {
+    receipt: {
+      recording,
+      ...(hasHeader ? { stored: subtract([range], differing) } : { wantHeader: true }),
+      ...(refused.length > 0 && { refused }),
+    },
+    ...(fresh.length > 0 && { stored: union(stored, state.expired, fresh) }),
+    newFrames: countOf(fresh),
+    repeatedFrames: countOf(subtract([range], union(fresh, differing))),
+  };
+}
+
+async function addParts(store: StoreTransaction, batch: Batch, parts: Ranges): Promise<void> {
+  for (const part of parts) {
+    const frames = sliceFrames(batch.frames, part);
+    const index = { ...indexOf(frames), headerId: batch.headerId };
+    await store.addBatch(batch, index, encodeBatch({ ...batch, frames }));
+  }
+}
+
+/**
+ * Times are not compared, since an export carries corrected ones. A damaged batch makes way. So do frames that
+ * still lack their header, for the same values with one: the sender is about to let the calibration go.
+ */
+async function compareWithStored(
+  store: StoreTransaction,
+  { stored, awaitingHeader }: RecordingState,
+  message: InboundBatch,
+): Promise<{ differing: Ranges; removed: Ranges }> {
+  const { range, headerId } = message.index;
+  const { frames } = message.batch;
+  if (intersect(stored, [range]).length === 0) return { differing: [], removed: [] };
+  const differing: Ranges[] = [];
+  const removed: Ranges[] = [];
+  const header = Object.keys(awaitingHeader).length > 0 ? await store.header(message, headerId) : undefined;
+  const bringsHeader = header !== undefined && !header.fields.rebuilt;
+  for (const index of await store.batches(message, range, countOf([range]))) {
+    const payload = (await store.payload(message, index.range[0])) ?? new Uint8Array(0);
+    // Most resends are the same bytes, and come when the sink is behind already.
+    if (Buffer.compare(payload, message.payload) === 0) continue;
+    const old = decodeStored(payload);
+    // A later release stored it. It cannot be compared, and it is not damaged.
+    if (isNewerFormat(old)) continue;
+    if (old instanceof FormatError) {
+      await store.removeBatches(message, index.range);
+      removed.push([index.range]);
+      continue;
+    }
+    const others = sliceFrames(old.frames, range).filter(({ seq, cells }) => {
+      const sent = frames[seq - range[0]];
+      return !sent || !sameCells(sent.cells, cells);
+    });
+    const unlike = union(others.map(({ seq }) => [seq, seq + 1]));
+    differing.push(unlike);
+    if (!bringsHeader || !awaitingHeader[index.headerId]) continue;
+    const alike = subtract(intersect([index.range], [range]), unlike);
+    await store.removeBatches(message, index.range);
+    await addParts(store, old, subtract([index.range], alike));
+    removed.push(alike);
+  }
+  return { differing: union(differing.flat()), removed: union(removed.flat()) };
+}

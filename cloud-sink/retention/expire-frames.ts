@@ -1,0 +1,99 @@
+/** Removes frames, once partial summaries can stand in for them. */
+import { setImmediate as giveWay } from "node:timers/promises";
+import { countOf, covers, intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
+import type { Outline } from "../../core/recording/archive.ts";
+import type { RecordingName } from "../../core/recording/header.ts";
+import { blocksOver } from "../../core/summary/blocks.ts";
+import { fillPartials, packPartial } from "../../core/summary/fill-partials.ts";
+import { isCurrent, Walk } from "../../core/summary/partial-reader.ts";
+import { REMNANT, type Store, type StoredPartial } from "../store/store.ts";
+import { compressPartial, type StoreArchive } from "../store/store-archive.ts";
+import { PacedArchive } from "../summary/paced-archive.ts";
+
+/** In one transaction, so that ingest waits only a moment. */
+const EXPIRED_BATCHES = 256;
+
+interface PackedRemnant {
+  readonly index: StoredPartial;
+  readonly bytes: Uint8Array;
+}
+
+/** Expires the batches that lie wholly within `due`, and gives how many frames they had. */
+export async function expireFrames(
+  store: Store,
+  name: RecordingName,
+  due: Range,
+  signal: AbortSignal,
+): Promise<number> {
+  const archive = new PacedArchive(store, signal);
+  const outline = await archive.outline(name);
+  await fillPartials(archive, outline, { range: due, unfinished: true, signal });
+  let frames = 0;
+  for (let next = due[0]; next < due[1]; await giveWay()) {
+    signal.throwIfAborted();
+    const page = (await store.batches(name, [next, due[1]], EXPIRED_BATCHES)).map(({ range }) => range);
+    next = page.at(-1)?.[1] ?? Infinity;
+    const going = union(page.filter((range) => covers([due], range)));
+    if (going.length > 0)
+      frames += await remove(store, name, going, await remnantsOf(archive, outline, going, signal));
+  }
+  return frames;
+}
+
+async function remnantsOf(
+  archive: StoreArchive,
+  outline: Outline,
+  going: Ranges,
+  signal: AbortSignal,
+): Promise<PackedRemnant[]> {
+  const walk = new Walk({}, [], { signal });
+  const remnants: PackedRemnant[] = [];
+  for (const block of blocksOver(0, going)) {
+    if (await hasFinalPartial(archive, outline, block, walk)) continue;
+    for (const run of intersect(going, [block])) {
+      for await (const partial of walk.ofRange(archive, outline, run)) {
+        const { index, bytes } = packPartial(0, partial);
+        remnants.push({
+          index: { ...index, level: REMNANT, firstSeq: partial.state.first.seq },
+          bytes: await compressPartial(bytes),
+        });
+      }
+    }
+  }
+  return remnants;
+}
+
+/** A full block gets no more frames, so its partial will never have to be made again. */
+async function hasFinalPartial(
+  archive: StoreArchive,
+  outline: Outline,
+  block: Range,
+  walk: Walk,
+): Promise<boolean> {
+  if (!outline.header || !covers(outline.held, block)) return false;
+  const [index] = await archive.partials(outline, 0, block);
+  if (!index || !isCurrent(index, outline, walk.gaugeFor(outline.header))) return false;
+  return (await archive.loadPartial(outline, index)) !== undefined;
+}
+
+function remove(
+  store: Store,
+  name: RecordingName,
+  going: Ranges,
+  remnants: PackedRemnant[],
+): Promise<number> {
+  return store.transaction(async (transaction) => {
+    await transaction.claim([name.device]);
+    const state = await transaction.recording(name);
+    // Another sink has expired them meanwhile, or the device has been erased.
+    if (!state || subtract(going, state.stored).length > 0) return 0;
+    for (const { index, bytes } of remnants) await transaction.putPartial(name, index, bytes);
+    for (const range of going) await transaction.removeBatches(name, range);
+    await transaction.putRecording(name, {
+      ...state,
+      stored: subtract(state.stored, going),
+      expired: union(state.expired, going),
+    });
+    return countOf(going);
+  });
+}

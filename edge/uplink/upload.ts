@@ -1,0 +1,65 @@
+import { randomBytes } from "node:crypto";
+import { setImmediate, setTimeout as sleep } from "node:timers/promises";
+import { connect } from "mqtt";
+import type { Log } from "../../core/log.ts";
+import type { Source } from "../../core/recording/source.ts";
+import type { BrokerAccess } from "../../mqtt/broker-access.ts";
+import { BrokerLink } from "../../mqtt/broker-link.ts";
+import { SourceOutbox, type SourceOutboxOptions } from "./source-outbox.ts";
+import { Uplink, type UplinkSettings } from "./uplink.ts";
+
+const POLL_MS = 10;
+
+export interface UploadOptions extends SourceOutboxOptions, Omit<UplinkSettings, "batchLatencyMs"> {
+  readonly broker: BrokerAccess;
+  /** Gives up when the sink has taken nothing for this long. */
+  readonly timeoutMs: number;
+  readonly signal: AbortSignal;
+  readonly log: Log;
+}
+
+export interface UploadResult {
+  readonly recordings: number;
+  /** Frames of the source that the sink now holds, whether or not they had to be sent. */
+  readonly stored: number;
+  readonly refused: number;
+  readonly sentBytes: number;
+}
+
+/** Sends a source through a broker, and returns once the sink has answered for all of it. */
+export async function upload(source: Source, options: UploadOptions): Promise<UploadResult> {
+  const { broker, timeoutMs, signal, log } = options;
+  const nowMs = (): number => performance.now();
+  const outbox = new SourceOutbox(source, options);
+  // A file that is no recording fails here, before the broker is troubled.
+  await outbox.readAhead();
+  const link = new BrokerLink({
+    ...broker,
+    connect,
+    clientId: `matlink-up-${randomBytes(6).toString("hex")}`,
+    log,
+  });
+  const probe = { firstMs: 500, maxMs: 3000 };
+  const uplink = new Uplink({ ...options, batchLatencyMs: 0, outbox, transport: link, nowMs, probe });
+  link.start(uplink);
+  let progress = { frames: 0, atMs: nowMs() };
+  try {
+    while (!outbox.done) {
+      const { stored, refused } = outbox.counts;
+      if (stored + refused > progress.frames) progress = { frames: stored + refused, atMs: nowMs() };
+      const sofar = `The sink holds ${stored} of the frames so far; run the upload again to go on.`;
+      if (signal.aborted) throw new Error(`Interrupted. ${sofar}`);
+      if (nowMs() - progress.atMs > timeoutMs) {
+        throw new Error(
+          `Gave up after ${timeoutMs / 1000} s: ${link.problem ?? "no sink acknowledges. Check that one runs on this broker, with this --prefix."} ${sofar}`,
+        );
+      }
+      // A turn of the event loop for each entry lets acknowledgements in while the source is read.
+      await (outbox.hasRoom ? outbox.readAhead().then(() => setImmediate()) : sleep(POLL_MS));
+      await uplink.pump();
+    }
+    return { ...outbox.counts, sentBytes: uplink.sentBytes };
+  } finally {
+    await link.stop();
+  }
+}
