@@ -1,16 +1,16 @@
 import type { Log } from "../core/log.ts";
-import { keysOf } from "./config/option-spec.ts";
-import { BROKER_OPTIONS } from "./config/options/broker.ts";
-import { DATABASE_OPTIONS } from "./config/options/database.ts";
-import { EMBEDDED_BROKER_OPTIONS } from "./config/options/embedded-broker.ts";
-import { EXPORT_OPTIONS } from "./config/options/export.ts";
-import { HTTP_OPTIONS } from "./config/options/http.ts";
-import { FILE_HELP, FILE_OPTIONS } from "./config/options/reading.ts";
-import { SINK_OPTIONS } from "./config/options/sink.ts";
-import { SPOOL_OPTIONS } from "./config/options/spool.ts";
-import { SUMMARY_OPTIONS } from "./config/options/summary.ts";
-import type { OptionKey } from "./config/options.ts";
 import type { CheckedSettings } from "./config/settings.ts";
+import { BROKER_OPTIONS } from "./options/broker.ts";
+import { DATABASE_OPTIONS } from "./options/database.ts";
+import { EMBEDDED_BROKER_OPTIONS } from "./options/embedded-broker.ts";
+import { EXPORT_OPTIONS } from "./options/export.ts";
+import { HTTP_OPTIONS } from "./options/http.ts";
+import { keysOf } from "./options/option-spec.ts";
+import type { OptionKey } from "./options/option-table.ts";
+import { FILE_HELP, FILE_OPTIONS } from "./options/reading.ts";
+import { SINK_OPTIONS } from "./options/sink.ts";
+import { SPOOL_OPTIONS } from "./options/spool.ts";
+import { SUMMARY_OPTIONS } from "./options/summary.ts";
 import { keepHeapSmall } from "./small-heap.ts";
 
 export interface Invocation extends CheckedSettings {
@@ -63,7 +63,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     options: ["duration", ...keysOf(HTTP_OPTIONS)],
     help: { http: "serve the pages here (default: 127.0.0.1:8080, or a free port)" },
     example: "matlink demo --duration 20s",
-    load: () => import("./commands/demo.ts"),
+    load: () => import("./demo/run.ts"),
   },
   probe: {
     summary:
@@ -82,7 +82,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
       output: "write the profile here instead of to stdout",
     },
     example: "matlink probe /dev/ttyUSB0 --output mat.yaml",
-    load: () => import("./commands/probe.ts"),
+    load: () => import("./probe/run.ts"),
   },
   calibrate: {
     summary: "Tare a mat, find its dead and stuck cells, and build or import a table from counts to pressure",
@@ -94,7 +94,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
       output: "write the result here instead of into the --config file or to stdout",
     },
     example: "matlink calibrate --config matlink.yaml --cell-pitch 25",
-    load: () => import("./commands/calibrate.ts"),
+    load: () => import("./calibrate/run.ts"),
   },
   simulate: {
     summary: "Play the simulated mat, or a recording, as a mat of any profile would send it",
@@ -115,7 +115,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
       duration: "stop after this much of the recording, such as 20s",
     },
     example: "matlink simulate night.ndjson --profile m1616 --speed 10 --link ./mat",
-    load: () => import("./commands/simulate.ts"),
+    load: () => import("./simulate/run.ts"),
   },
   gateway: {
     summary: "Record a mat into a spool and, with --broker, send it to a sink",
@@ -126,7 +126,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
       "matlink gateway --source /dev/ttyUSB0 --profile m1616 --device bed1 --spool spool --broker mqtt://127.0.0.1",
     load: () => {
       keepHeapSmall();
-      return import("./commands/gateway.ts");
+      return import("./gateway/run.ts");
     },
   },
   doctor: {
@@ -135,7 +135,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     options: [...GATEWAY_OPTIONS, "duration", "json"],
     help: { ...LISTEN_FOR_PROFILE, duration: "how long to wait for frames, and for a sink (default: 10s)" },
     example: "matlink doctor --config matlink.yaml",
-    load: () => import("./commands/doctor.ts"),
+    load: () => import("./doctor/run.ts"),
   },
   provision: {
     summary: "Prepare a freshly flashed Raspberry Pi OS card, so that it boots as a gateway",
@@ -147,7 +147,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
       spool: "folder for the segments on the Pi (default: /var/lib/matlink/spool)",
     },
     example: "matlink provision /media/bootfs --device bed1 --broker mqtt://broker.local --profile m1616",
-    load: () => import("./commands/provision.ts"),
+    load: () => import("./provision/run.ts"),
   },
   sink: {
     summary: "Store what gateways send, and acknowledge it",
@@ -159,7 +159,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
       ...keysOf(HTTP_OPTIONS),
     ],
     example: "matlink sink --data data --broker mqtt://127.0.0.1",
-    load: () => import("./commands/sink.ts"),
+    load: () => import("./sink/run.ts"),
   },
   watch: {
     summary: "Draw a remote mat in the terminal; into a pipe, print a line a second",
@@ -167,7 +167,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     required: ["broker"],
     help: { device: "which mat (default: the only one)", duration: "stop after this long, such as 20s" },
     example: "matlink watch --broker mqtt://127.0.0.1 --device bed1",
-    load: () => import("./commands/watch.ts"),
+    load: () => import("./watch/run.ts"),
   },
   status: {
     summary: "Print the health of the mats on a broker; exit 0 if all are healthy, 3 if not",
@@ -175,7 +175,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     required: ["broker"],
     help: { device: "only this mat" },
     example: "matlink status --broker mqtt://127.0.0.1",
-    load: () => import("./commands/status.ts"),
+    load: () => import("./status/run.ts"),
   },
   upload: {
     summary: "Send PATH to a sink, and exit 0 once the sink holds all of it",
@@ -193,7 +193,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
       backlogRate: "cap on the bytes a second",
     },
     example: "matlink upload /media/card/spool --broker mqtt://127.0.0.1",
-    load: () => import("./commands/upload.ts"),
+    load: () => import("./upload/run.ts"),
   },
   export: {
     summary: "Write the frames of PATH, in order",
@@ -211,7 +211,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     ],
     help: ONE_DEVICE,
     example: "matlink export data --device bed1 --from 2026-01-05T22:00:00Z --output night.ndjson",
-    load: () => import("./commands/export.ts"),
+    load: () => import("./export/run.ts"),
   },
   summary: {
     summary: "Summarise the frames of PATH",
@@ -229,7 +229,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     ],
     help: ONE_DEVICE,
     example: "matlink summary data --device bed1 --json",
-    load: () => import("./commands/summary.ts"),
+    load: () => import("./summary/run.ts"),
   },
   verify: {
     summary: "Check every frame of PATH; exit 0 if it is whole, 3 with gaps or damage",
@@ -237,7 +237,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     options: ["device", "json", ...keysOf(DATABASE_OPTIONS), ...FILE_OPTIONS],
     help: ONE_DEVICE,
     example: "matlink verify spool",
-    load: () => import("./commands/verify.ts"),
+    load: () => import("./verify/run.ts"),
   },
   backup: {
     summary: "Copy a sink's store, even while it runs, into one file",
@@ -247,7 +247,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     required: ["output"],
     help: { output: "the new file" },
     example: "matlink backup data --output backup.db",
-    load: () => import("./commands/backup.ts"),
+    load: () => import("./backup/run.ts"),
   },
   restore: {
     summary: "Fill a new store from a backup, or from another store",
@@ -255,7 +255,7 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     pathHelp: "a backup, a sink's data folder or a postgres:// URL",
     options: ["data", "database", ...keysOf(DATABASE_OPTIONS)],
     example: "matlink restore backup.db --database postgres://matlink@db.example/matlink",
-    load: () => import("./commands/restore.ts"),
+    load: () => import("./restore/run.ts"),
   },
   erase: {
     summary: "Remove all that a sink's store holds of one device",
@@ -265,6 +265,6 @@ export const COMMANDS: Readonly<Record<string, CommandSpec>> = {
     required: ["device"],
     help: { device: "the device to erase" },
     example: "matlink erase data --device bed1 --yes",
-    load: () => import("./commands/erase.ts"),
+    load: () => import("./erase/run.ts"),
   },
 };

@@ -1,7 +1,7 @@
 import { fstatSync } from "node:fs";
 import { pino } from "pino";
 import type { Log } from "../core/log.ts";
-import type { Settings } from "./config/options.ts";
+import type { Settings } from "./options/option-table.ts";
 
 interface Entry {
   readonly time: string;

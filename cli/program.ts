@@ -2,12 +2,12 @@ import { Command, CommanderError } from "commander";
 import { UsageError } from "../core/errors.ts";
 import { plainMessageOf } from "../core/file-faults.ts";
 import { COMMANDS, type CommandSpec } from "./command-table.ts";
-import { keysOf, type OptionSpec } from "./config/option-spec.ts";
-import { LOG_OPTIONS } from "./config/options/log.ts";
-import { flagOf, OPTIONS } from "./config/options.ts";
 import { checkSettings } from "./config/settings.ts";
 import { hideSecrets } from "./hide-secrets.ts";
 import { createLog } from "./log.ts";
+import { LOG_OPTIONS } from "./options/log.ts";
+import { keysOf, type OptionSpec } from "./options/option-spec.ts";
+import { flagOf, OPTIONS } from "./options/option-table.ts";
 import { VERSION } from "./version.ts";
 
 const WHERE_OPTIONS_COME_FROM = `An option can also be a variable (MATLINK_LOG_LEVEL) or a key in the --config file (log-level).

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
 import { COMMANDS } from "../cli/command-table.ts";
-import { flagOf, OPTIONS } from "../cli/config/options.ts";
+import { flagOf, OPTIONS } from "../cli/options/option-table.ts";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const MANUAL = readdirSync(join(ROOT, "docs"))

@@ -1,6 +1,6 @@
 import { createInterface } from "node:readline";
 import * as v from "valibot";
-import type { TextSchema } from "../config/quantities.ts";
+import type { TextSchema } from "../options/quantities.ts";
 import { stopped } from "../stop-signal.ts";
 
 /** Questions on stderr and answers from stdin, which may be a pipe. */

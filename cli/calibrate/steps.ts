@@ -15,10 +15,10 @@ import {
   rounded,
 } from "../../device/calibrate/empty-mat.ts";
 import { contradicted, tableOf, type Weighing, weigh } from "../../device/calibrate/known-weights.ts";
-import { massKg } from "../config/quantities.ts";
+import { massKg } from "../options/quantities.ts";
 import { plural } from "../terminal/wording.ts";
-import type { Bench } from "./bench.ts";
 import type { Dialogue } from "./dialogue.ts";
+import type { Bench } from "./mat-sampler.ts";
 
 const MOST_CELLS_NAMED = 12;
 

@@ -1,9 +1,9 @@
 import { UsageError } from "../../core/errors.ts";
+import { readPasswordFile } from "../../library/secret-file.ts";
 import { type BrokerAccess, usesTls, withBareUrl } from "../../mqtt/broker-access.ts";
-import { keysOf } from "./option-spec.ts";
-import { EMBEDDED_BROKER_OPTIONS } from "./options/embedded-broker.ts";
-import { flagOf, type Settings } from "./options.ts";
-import { readPasswordFile } from "./secret-file.ts";
+import { EMBEDDED_BROKER_OPTIONS } from "../options/embedded-broker.ts";
+import { keysOf } from "../options/option-spec.ts";
+import { flagOf, type Settings } from "../options/option-table.ts";
 import type { CheckedSettings } from "./settings.ts";
 
 export type BrokerAccessSettings = Pick<
@@ -66,7 +66,7 @@ async function readTlsFiles(settings: BrokerAccessSettings): Promise<Omit<Broker
   if (!usesTls(broker)) {
     throw new UsageError(`--${given}: needs a --broker that starts with mqtts:// or wss://`);
   }
-  const { readCertificates, readIdentity } = await import("./pem-files.ts");
+  const { readCertificates, readIdentity } = await import("../../library/pem-files.ts");
   return {
     ca: ca && (await readCertificates("--ca", ca)),
     ...(await readIdentity({ option: "--cert", path: cert }, { option: "--key", path: key })),

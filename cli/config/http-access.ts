@@ -2,8 +2,8 @@
 
 import { messageOf } from "../../core/errors.ts";
 import { isLoopback } from "../../core/wire/address.ts";
-import type { Address } from "./quantities.ts";
-import { readPasswordFile } from "./secret-file.ts";
+import { readPasswordFile } from "../../library/secret-file.ts";
+import type { Address } from "../options/quantities.ts";
 import type { CheckedSettings } from "./settings.ts";
 
 const MIN_PASSWORD_CHARS = 8;

@@ -1,8 +1,8 @@
 /** The mats of one call: those of the file's `mats` list, or the one that the options describe. */
 import { realpathSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
+import type { Settings } from "../options/option-table.ts";
 import { isSimulated } from "./mat-settings.ts";
-import type { Settings } from "./options.ts";
 import type { CheckedSettings, ListedMat } from "./settings.ts";
 
 /** The least that --spool-max takes. */

@@ -11,8 +11,8 @@ import {
   profileSchema,
   type WrittenProfile,
 } from "../../device/profile/profile.ts";
-import { flagOf } from "./options.ts";
-import { toggle } from "./quantities.ts";
+import { flagOf } from "../options/option-table.ts";
+import { toggle } from "../options/quantities.ts";
 import type { CheckedSettings } from "./settings.ts";
 import { readYamlFile, sameKey, type YamlEntry } from "./yaml-file.ts";
 

@@ -5,8 +5,8 @@ import { previewText } from "../../core/preview.ts";
 import { describeIssue } from "../../core/validate.ts";
 import { PROFILE_KEYS } from "../../device/profile/profile.ts";
 import { hideSecrets } from "../hide-secrets.ts";
-import type { OptionSpec } from "./option-spec.ts";
-import { flagOf, OPTIONS, type OptionKey, type Settings, variableOf } from "./options.ts";
+import type { OptionSpec } from "../options/option-spec.ts";
+import { flagOf, OPTIONS, type OptionKey, type Settings, variableOf } from "../options/option-table.ts";
 import { readYamlFile, sameKey, type YamlEntry } from "./yaml-file.ts";
 
 export interface Call {

@@ -1,6 +1,6 @@
 import type { YAMLMap } from "yaml";
 import { messageOf, UsageError } from "../../core/errors.ts";
-import { readTextFile } from "./text-file.ts";
+import { readTextFile } from "../../library/text-file.ts";
 
 export interface YamlEntry {
   readonly key: string;

@@ -3,7 +3,7 @@ import { codeOf } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import type { HttpServer } from "../../web/server.ts";
 import type { HttpAccess } from "../config/http-access.ts";
-import { serveSink } from "../http/serve-sink.ts";
+import { serveSink } from "../sink/serve-sink.ts";
 
 export const DEMO_ADDRESS = { host: "127.0.0.1", port: 8080 };
 

@@ -7,7 +7,7 @@ import { parseStatus, type ReportedStatus } from "../../core/wire/status.ts";
 import { askHolder, isLocked } from "../../edge/spool/lock.ts";
 import type { BrokerAccess } from "../../mqtt/broker-access.ts";
 import { isSimulated, type MatSettings } from "../config/mat-settings.ts";
-import type { Settings } from "../config/options.ts";
+import type { Settings } from "../options/option-table.ts";
 import { type Contact, checkTls, contactBroker, contactByGateway } from "./broker-checks.ts";
 import { framesByGateway, type Hearing, listenForFrames } from "./frames-check.ts";
 import type { Machine } from "./machine.ts";

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { mkdir, readdir, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
-import { readTextFile } from "../config/text-file.ts";
+import { readTextFile } from "../../library/text-file.ts";
 import { readYamlText } from "../config/yaml-file.ts";
 import { isSettingsName } from "./card-settings.ts";
 import { withBootCommand } from "./user-data.ts";

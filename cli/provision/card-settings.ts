@@ -4,11 +4,11 @@ import { readFile } from "node:fs/promises";
 import { extname } from "node:path";
 import { Document, isAlias, isMap, isScalar, isSeq, parseDocument, Scalar, YAMLMap } from "yaml";
 import { BUILT_IN_PROFILES } from "../../device/profile/built-in-profiles.ts";
-import type { OptionSpec } from "../config/option-spec.ts";
-import { flagOf, OPTIONS, type OptionKey } from "../config/options.ts";
 import { readYamlText } from "../config/yaml-file.ts";
 import { AS_TYPED, LAYOUT } from "../config/yaml-output.ts";
 import { pairIn } from "../config/yaml-pair.ts";
+import type { OptionSpec } from "../options/option-spec.ts";
+import { flagOf, OPTIONS, type OptionKey } from "../options/option-table.ts";
 import { PI_DEFAULTS } from "./service-limits.ts";
 
 const CONFIG_NAME = "matlink.yaml";

@@ -4,9 +4,9 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { UsageError } from "../../core/errors.ts";
-import { readFaultOf } from "../config/text-file.ts";
+import { readFaultOf } from "../../library/text-file.ts";
 import { VERSION } from "../version.ts";
-import { PACKAGES_FOLDER } from "./own-files.ts";
+import { PACKAGES_FOLDER } from "./bundled-files.ts";
 
 export interface PackageFile {
   readonly name: string;

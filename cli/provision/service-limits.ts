@@ -3,8 +3,8 @@
 import { posix } from "node:path";
 import { isLoopback } from "../../core/wire/address.ts";
 import { isSimulated } from "../config/mat-settings.ts";
-import type { Settings } from "../config/options.ts";
 import type { CheckedSettings } from "../config/settings.ts";
+import type { Settings } from "../options/option-table.ts";
 
 /** The unit's StateDirectory, which is all that its sandbox lets it write to. */
 const STATE_FOLDER = "/var/lib/matlink";

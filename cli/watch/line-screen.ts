@@ -1,7 +1,7 @@
 import { previewText } from "../../core/preview.ts";
 import { formatTime } from "../../core/recording/time.ts";
+import type { Happening } from "./event-lines.ts";
 import { figureRows } from "./figure-rows.ts";
-import type { Happening } from "./happenings.ts";
 import type { MatView } from "./watched-mat.ts";
 
 /** For a pipe or a file: a line for each second that has frames, each event and each new problem. */

@@ -1,7 +1,7 @@
 import { createLogUpdate } from "log-update";
 import { colourScale } from "../../core/recording/representation.ts";
 import { roundUp } from "../../core/recording/round-up.ts";
-import type { Happening } from "./happenings.ts";
+import type { Happening } from "./event-lines.ts";
 import { drawPicture } from "./picture.ts";
 import type { MatView } from "./watched-mat.ts";
 

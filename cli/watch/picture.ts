@@ -5,8 +5,8 @@ import type { Size } from "../../core/recording/frame.ts";
 import { drawnAt, drawnSize } from "../../core/recording/representation.ts";
 import { drawHeatMap, drawLegend, fitted, type HeatMapStyle, MARK } from "../terminal/heat-map.ts";
 import { formatCount } from "../terminal/wording.ts";
+import type { Happening } from "./event-lines.ts";
 import { figureRows } from "./figure-rows.ts";
-import type { Happening } from "./happenings.ts";
 import type { MatView, Shown } from "./watched-mat.ts";
 
 const PANEL_COLUMNS = 40;

@@ -3,7 +3,7 @@ import { type Representation, representationOf } from "../../core/recording/repr
 import { type FrameFigures, Gauge } from "../../core/summary/frame-measurer.ts";
 import type { ReportedStatus } from "../../core/wire/status.ts";
 import type { MatFrame } from "../../mqtt/subscriber/api.ts";
-import { describeActivity, reportOn } from "../terminal/status-report.ts";
+import { describeActivity, reportOn } from "../status/status-report.ts";
 
 /** A batch brings a second of frames at once. They are played at their own pace, at most this far behind. */
 const MAX_LAG_US = 1_500_000;

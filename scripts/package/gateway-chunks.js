@@ -42,7 +42,7 @@ export function chooseChunks({ outputs }) {
       .flatMap((input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input) ?? []);
 
   const entry = chunkOf("cli/main.ts");
-  const gatewayLibraries = new Set([entry, chunkOf("cli/commands/gateway.ts")].flatMap(librariesOf));
+  const gatewayLibraries = new Set([entry, chunkOf("cli/gateway/run.ts")].flatMap(librariesOf));
   /** @type {(chunk: string) => boolean} */
   const isForServers = (chunk) => {
     const runsSink = loadedWith(chunk).some((each) => outputs[each]?.inputs["cloud-sink/sink.ts"]);

@@ -1,7 +1,6 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { run } from "../../cli/commands/doctor.ts";
 import { checkClock } from "../../cli/doctor/board-checks.ts";
 import { checkTls } from "../../cli/doctor/broker-checks.ts";
 import { Machine } from "../../cli/doctor/machine.ts";
@@ -12,6 +11,7 @@ import {
   checkPort,
   lookAtPort,
 } from "../../cli/doctor/port-checks.ts";
+import { run } from "../../cli/doctor/run.ts";
 import { findService } from "../../cli/doctor/service.ts";
 import { checkSpool } from "../../cli/doctor/spool-checks.ts";
 import { fileTree } from "../support/file-tree.ts";

@@ -2,8 +2,8 @@ import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "nod
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { filesOfSource } from "../../cli/source-files.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
+import { filesOfSource } from "../../library/source-files.ts";
 import { CALIBRATION, exportBytes, pressuresOf, run, runOf } from "../formats/writing/exporting.ts";
 import { cellsFor, RECORDING } from "../support/frames.ts";
 import { matlink, startMatlink } from "../support/processes.ts";

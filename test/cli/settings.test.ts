@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { COMMANDS } from "../../cli/command-table.ts";
 import { resolveMat } from "../../cli/config/mat-settings.ts";
-import { calibrationDoubts, spoolProblems } from "../../cli/config/recording-checks.ts";
 import { checkSettings } from "../../cli/config/settings.ts";
+import { calibrationDoubts, spoolProblems } from "../../cli/gateway/recording-checks.ts";
 import { scratchFolder } from "../support/scratch.ts";
 
 function fileOf(content) {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { describeSummary } from "../../cli/terminal/summary-report.ts";
+import { describeSummary } from "../../cli/summary/summary-report.ts";
 import { summarise } from "../../core/summary/summariser.ts";
 import { sourceOf } from "../formats/reading/read-file.ts";
 

@@ -1,7 +1,7 @@
 import { stripVTControlCharacters } from "node:util";
 import { expect, test } from "vitest";
-import { describeReport, reportOn } from "../../cli/terminal/status-report.ts";
-import { describeEvent } from "../../cli/watch/happenings.ts";
+import { describeReport, reportOn } from "../../cli/status/status-report.ts";
+import { describeEvent } from "../../cli/watch/event-lines.ts";
 import { drawPicture } from "../../cli/watch/picture.ts";
 import { WatchedMat } from "../../cli/watch/watched-mat.ts";
 import { FormatError } from "../../core/errors.ts";

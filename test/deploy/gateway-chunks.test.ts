@@ -15,16 +15,16 @@ test("a gateway package leaves out the parts that need a server's libraries, and
   const { kept, leftOut } = chooseChunks({
     outputs: {
       main: chunk("cli/main.ts", { later: ["gateway", "sink", "export"], needs: ["node:fs"] }),
-      gateway: chunk("cli/commands/gateway.ts", {
+      gateway: chunk("cli/gateway/run.ts", {
         now: ["cbor"],
         later: ["http"],
         needs: ["@serialport/bindings-cpp"],
       }),
       cbor: chunk(undefined, { bundles: ["cbor-x"] }),
       http: chunk("edge/http-api.ts", { bundles: ["hono"] }),
-      sink: chunk("cli/commands/sink.ts", { now: ["store"] }),
+      sink: chunk("cli/sink/run.ts", { now: ["store"] }),
       store: chunk(undefined, { needs: ["libsql"] }),
-      export: chunk("cli/commands/export.ts", { later: ["ndjson", "parquet"] }),
+      export: chunk("cli/export/run.ts", { later: ["ndjson", "parquet"] }),
       ndjson: chunk("formats/json/ndjson-writer.ts", { now: ["cbor"] }),
       parquet: chunk("formats/parquet/parquet-writer.ts", { bundles: ["hyparquet-writer"] }),
       library: chunk("index.ts", { now: ["cbor"] }),

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { describeReport, reportOn } from "../../cli/terminal/status-report.ts";
+import { describeReport, reportOn } from "../../cli/status/status-report.ts";
 import { parseStatus } from "../../core/wire/status.ts";
 import { Board } from "../../edge/health/board.ts";
 import { HealthWatch } from "../../edge/health/health-watch.ts";

@@ -4,9 +4,9 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { gunzipSync } from "node:zlib";
-import { OPTIONS } from "../../cli/config/options.ts";
 import { loadProfile } from "../../cli/config/profile-settings.ts";
 import { checkSettings } from "../../cli/config/settings.ts";
+import { OPTIONS } from "../../cli/options/option-table.ts";
 
 export const GOLDEN = fileURLToPath(new URL(".", import.meta.url));
 

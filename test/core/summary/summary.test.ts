@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { describeSummary } from "../../../cli/terminal/summary-report.ts";
+import { describeSummary } from "../../../cli/summary/summary-report.ts";
 import { FormatError } from "../../../core/errors.ts";
 import { TrueTimes } from "../../../core/recording/clock-correction.ts";
 import { toCells } from "../../../core/recording/frame.ts";

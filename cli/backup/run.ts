@@ -1,0 +1,16 @@
+import { dirname, resolve } from "node:path";
+import { checkWritable } from "../../library/data-folder.ts";
+import { requireStore } from "../../library/open-store.ts";
+import type { Invocation } from "../command-table.ts";
+import { accept } from "../config/settings.ts";
+import { copyTo } from "./copy-to.ts";
+
+export async function run(invocation: Invocation): Promise<number> {
+  const { output = "" } = invocation.settings;
+  if (output === "-" || output.includes("://") || output.endsWith(".gz"))
+    invocation.problems.push("--output: a backup is a SQLite file. Name one, such as matlink-backup.db");
+  const settings = accept<"output">(invocation);
+  await checkWritable("--output", dirname(resolve(settings.output)));
+  await copyTo(await requireStore(invocation.path, settings), settings.output, invocation.log);
+  return 0;
+}

@@ -1,0 +1,168 @@
+import { FormatError, messageOf } from "../../core/errors.ts";
+import {
+  type CalibrationSettings,
+  calibrationOf,
+  faultyCellsOf,
+  lookUp,
+} from "../../core/recording/calibration.ts";
+import { rounded } from "../../device/calibrate/empty-mat.ts";
+import { type ImportedTable, parseTable } from "../../device/calibrate/table-text.ts";
+import type { Mat } from "../../device/mat.ts";
+import { readTextFile } from "../../library/text-file.ts";
+import type { Invocation } from "../command-table.ts";
+import { checkEachMat } from "../config/mat-list.ts";
+import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
+import { accept, type CheckedSettings } from "../config/settings.ts";
+import { formatYaml } from "../config/yaml-output.ts";
+import { openMat } from "../gateway/open-mat.ts";
+import type { Settings } from "../options/option-table.ts";
+import { pitchMm } from "../options/quantities.ts";
+import { overwriteProblems, writeResult } from "../output.ts";
+import { stopSignal } from "../stop-signal.ts";
+import { saveCalibration } from "./config-update.ts";
+import { Dialogue } from "./dialogue.ts";
+import { Bench } from "./mat-sampler.ts";
+import { findFaultyCells, takeTare, takeWeights } from "./steps.ts";
+
+const MEASURE_MS = 2000;
+
+interface Plan {
+  readonly settings: Partial<Settings>;
+  /** Undefined when a table is imported, which needs no mat. */
+  readonly mat: MatSettings | undefined;
+  readonly imported: ImportedTable | undefined;
+}
+
+export async function run(invocation: Invocation): Promise<number> {
+  const { configPath, problems, log } = invocation;
+  const plans = await checkEachMat(invocation, planFor);
+  if (plans.length > 1)
+    problems.push(
+      `--device: is required, to choose from ${plans.map(({ settings }) => settings.device).join(", ")}`,
+    );
+  const { output, table, profile, source } = invocation.settings;
+  problems.push(...overwriteProblems({ output }, [configPath, table, profile, source]));
+  accept(invocation);
+  const { settings, mat: matSettings, imported } = plans[0] as Plan;
+  const earlier = settings.calibrationConfiguration ?? {};
+  let calibration: CalibrationSettings = {
+    ...earlier,
+    ...(settings.cellPitch && { cellPitchMm: settings.cellPitch }),
+  };
+  if (imported) calibration = withTable(calibration, imported);
+
+  if (matSettings) {
+    const signal = stopSignal();
+    // The log would break into the questions, so only trouble is shown.
+    const mat = await openMat(matSettings, signal, {
+      debug: () => undefined,
+      info: (line) => log.debug(line),
+      warn: (line) => log.warn(line),
+      error: (line) => log.error(line),
+    });
+    try {
+      signal.throwIfAborted();
+      calibration = await measure(mat as Mat, calibration, settings, signal);
+    } catch (error) {
+      throw signal.aborted ? new Error("Interrupted. Nothing was saved.") : error;
+    } finally {
+      await mat?.stop();
+    }
+  }
+
+  const yaml = formatYaml({ calibrationConfiguration: calibration });
+  try {
+    if (configPath === undefined || output !== undefined) await writeResult(yaml, output);
+    else {
+      await saveCalibration(configPath, invocation.mats && settings.device, calibration);
+      console.error(`Saved in ${configPath}. It applies from the gateway's next start.`);
+    }
+  } catch (error) {
+    // The measurements must not be lost with it.
+    await writeResult(yaml, undefined);
+    throw new Error(
+      `${output ?? configPath} could not be written, so copy the lines above: ${messageOf(error)}`,
+    );
+  }
+  if ((calibration.unit ?? "counts") === "counts")
+    console.error("There is no table, so values are still counts.");
+  else if (!calibration.cellPitchMm) console.error("There is no --cell-pitch, so summaries give no force.");
+  return 0;
+}
+
+async function planFor(checked: CheckedSettings): Promise<Plan> {
+  const { settings, problems, faulty } = checked;
+  const { table, source, unit } = settings;
+  if (table === undefined && source === undefined && !faulty.has("source"))
+    problems.push("--source: is required, unless a --table is imported");
+  // An old tare of another size is no problem here, since it is about to be replaced.
+  const mat =
+    table === undefined
+      ? await resolveMat({ ...checked, settings: { ...settings, calibrationConfiguration: {} } })
+      : undefined;
+  let imported: ImportedTable | undefined;
+  try {
+    if (table !== undefined) imported = parseTable(await readTextFile(table), unit);
+  } catch (error) {
+    problems.push(error instanceof FormatError ? `${table}: ${error.message}` : messageOf(error));
+  }
+  return { settings, mat, imported };
+}
+
+/**
+ * A threshold is in the calibration's unit. One in counts goes through the table, or a noisy mat would be
+ * occupied when empty. One in another pressure unit does not outlive the change.
+ */
+function withTable(
+  { contactThreshold, ...rest }: CalibrationSettings,
+  { table, unit }: ImportedTable,
+): CalibrationSettings {
+  const result = { ...rest, unit, table };
+  if (contactThreshold === undefined) return result;
+  if (rest.unit === unit) return { ...result, contactThreshold };
+  const isInCounts = (rest.unit ?? "counts") === "counts";
+  return isInCounts ? { ...result, contactThreshold: rounded(lookUp(table, contactThreshold)) } : result;
+}
+
+async function measure(
+  mat: Mat,
+  earlier: CalibrationSettings,
+  settings: Partial<Settings>,
+  signal: AbortSignal,
+): Promise<CalibrationSettings> {
+  const bench = new Bench(mat, settings.duration ?? MEASURE_MS, signal);
+  const dialogue = new Dialogue(signal);
+  try {
+    await bench.untilReading();
+    dialogue.say(
+      `Reading ${mat.simulated ? "the simulated mat" : settings.source}, ${mat.size.rows}×${mat.size.cols}.`,
+    );
+    const empty = await takeTare(bench, dialogue);
+    const sameMat = (earlier.tare?.length ?? empty.tare.length) === empty.tare.length;
+    const faulty = await findFaultyCells(bench, dialogue, empty, sameMat ? earlier : {});
+    const cellPitchMm =
+      earlier.cellPitchMm ??
+      (await dialogue.askFor(
+        "Cell pitch: type the distance between cells in mm. To stay in counts, just press Enter.",
+        pitchMm,
+      ));
+    const unit = settings.unit ?? (earlier.unit === "mmHg" ? "mmHg" : "kPa");
+    const table =
+      cellPitchMm &&
+      (await takeWeights(
+        bench,
+        dialogue,
+        { ...empty, faultyCells: faultyCellsOf(faulty), cellPitchMm },
+        unit,
+      ));
+
+    const { tare: _replaced, ...kept } = table ? withTable(earlier, { table, unit }) : earlier;
+    const result = { ...kept, ...(cellPitchMm && { cellPitchMm }), ...faulty };
+    const noise = result.table ? lookUp(result.table, empty.noiseCounts) : empty.noiseCounts;
+    // Or a noisy mat would be occupied when empty.
+    const noisy = noise > calibrationOf(result, mat.size).contactThreshold;
+    return { ...result, ...(noisy && { contactThreshold: rounded(noise) }), tare: empty.tare };
+  } finally {
+    dialogue.close();
+  }
+}

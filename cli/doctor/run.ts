@@ -1,0 +1,116 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { codeOf, messageOf } from "../../core/errors.ts";
+import type { Log } from "../../core/log.ts";
+import { Board } from "../../edge/health/board.ts";
+import { COMMANDS, type Invocation } from "../command-table.ts";
+import { readHttpAccess } from "../config/http-access.ts";
+import { checkSettings } from "../config/settings.ts";
+import { planMats } from "../gateway/run.ts";
+import { hideSecrets } from "../hide-secrets.ts";
+import { LOG_OPTIONS } from "../options/log.ts";
+import { keysOf } from "../options/option-spec.ts";
+import { checkBoard, checkClock } from "./board-checks.ts";
+import { Machine } from "./machine.ts";
+import { checkMat } from "./mat-checks.ts";
+import { type Check, describeChecks } from "./report.ts";
+import { becomeUserOf, findService, type Service } from "./service.ts";
+import { fail, pass, type Verdict } from "./verdict.ts";
+
+const WAIT_MS = 10_000;
+
+export async function run(invocation: Invocation, machine = new Machine()): Promise<number> {
+  if (process.stderr.isTTY) console.error("Checking. With a mat that brings no frames, this takes a minute.");
+  const checks = await examine(invocation, machine);
+  const healthy = checks.every(({ outcome }) => outcome !== "fail");
+  console.log(invocation.settings.json ? JSON.stringify({ healthy, checks }) : describeChecks(checks));
+  return healthy ? 0 : 3;
+}
+
+async function examine(invocation: Invocation, machine: Machine): Promise<Check[]> {
+  const service = serviceMeantBy(invocation, machine);
+  const entered = service && enter(service, machine);
+  if (entered?.outcome === "fail") return [{ check: "service", ...entered }];
+  if (service && !existsSync(service.configPath)) {
+    const found = `It has not been set up: there is no ${service.configPath}.`;
+    const fix = "Run `sudo matlink provision --here`, with the gateway's options.";
+    return [{ check: "service", ...fail(found, fix) }];
+  }
+
+  // Read again, as the gateway would: with what it requires, and now as the service's user.
+  const checked = await checkSettings({
+    keys: [...(COMMANDS.doctor?.options ?? []), ...keysOf(LOG_OPTIONS)],
+    required: COMMANDS.gateway?.required ?? [],
+    flags: { ...invocation.flags, ...(service && { config: service.configPath }) },
+    environment: { ...service?.environment, ...process.env },
+  });
+  const patients = await planMats(checked);
+  await readHttpAccess(checked);
+  const { problems, configPath, settings } = checked;
+  const fix = `Correct it in ${configPath ?? "the options, or give the gateway's --config"}. \`matlink gateway --help\` lists the options.`;
+  const configuration = problems.map((problem) => fail(hideSecrets(problem), fix));
+  if (problems.length === 0)
+    configuration.push(pass(`The gateway accepts ${configPath ?? "these options"}.`));
+
+  const around = { machine, service, waitMs: settings.duration ?? WAIT_MS, log: quieted(invocation.log) };
+  const mats = await Promise.all(patients.map((patient) => checkMat(patient, around)));
+  const statuses = mats.flatMap(({ status }) => status ?? []);
+  const clock = await checkClock(
+    {
+      sinkLeadMs: mats.find(({ sinkLeadMs }) => sinkLeadMs !== undefined)?.sinkLeadMs,
+      confirmedByGateway:
+        statuses.length > 0 ? statuses.some(({ timeConfirmed }) => timeConfirmed) : undefined,
+    },
+    machine,
+  );
+  const board = await new Board(machine.root).read();
+  const underVoltage = statuses.some(({ health }) => health?.underVoltage) || board.underVoltage;
+  return [
+    ...(entered ? [{ check: "service", ...entered }] : []),
+    ...configuration.map((verdict) => ({ check: "configuration", ...verdict })),
+    { check: "clock", ...clock },
+    { check: "board", ...checkBoard({ ...board, underVoltage }) },
+    ...mats.flatMap(({ verdicts }, index) =>
+      Object.entries(verdicts).map(([check, verdict]) => ({
+        check,
+        device: patients[index]?.settings.device,
+        ...verdict,
+      })),
+    ),
+  ];
+}
+
+/** The installed service is meant unless the call describes another gateway. */
+function serviceMeantBy({ configPath, settings }: Invocation, machine: Machine): Service | undefined {
+  const service = findService(machine);
+  const isMeant =
+    configPath === undefined ? settings.source === undefined : resolve(configPath) === service?.configPath;
+  return isMeant ? service : undefined;
+}
+
+/** Takes the service's folder and user. */
+function enter(service: Service, machine: Machine): Verdict {
+  const uid = String(process.getuid?.());
+  const isItsUser = machine
+    .rowsOf("etc/passwd", ":")
+    .some((row) => row[0] === service.user && row[2] === uid);
+  if (uid !== "0" && !isItsUser)
+    return fail(
+      `It runs as ${service.user}, whose rights this user cannot try.`,
+      "Run `sudo matlink doctor`.",
+    );
+  try {
+    if (!isItsUser) becomeUserOf(service, machine);
+    process.chdir(service.workingFolder);
+  } catch (error) {
+    const chgrp = `sudo chgrp -R ${service.user} ${service.workingFolder} && sudo chmod -R g+rX ${service.workingFolder}`;
+    return fail(messageOf(error), codeOf(error) === "EACCES" ? chgrp : "Install the package again.");
+  }
+  return pass(`The checks run as its user, ${service.user}.`);
+}
+
+/** What the parts would warn of is in the report. */
+function quieted(log: Log): Log {
+  const debug = (message: string): void => log.debug(message);
+  return { debug, info: debug, warn: debug, error: debug };
+}

@@ -1,0 +1,35 @@
+import { MAP_NAMES } from "../../core/summary/map-names.ts";
+import { FORMAT_NAMES } from "../../formats/writers.ts";
+import type { OptionGroup } from "./option-spec.ts";
+import { choice, durationMs, parsed } from "./quantities.ts";
+
+export const EXPORT_OPTIONS = {
+  format: {
+    value: "NAME",
+    help: `${FORMAT_NAMES.join(", ")} (default: by the extension of --output, or ndjson)`,
+    schema: choice(...FORMAT_NAMES),
+  },
+  every: {
+    value: "DURATION",
+    help: "keep only the first frame of each such period, such as 100ms; for es-bulk, the period of a summary",
+    schema: durationMs,
+  },
+  values: {
+    value: "raw|calibrated",
+    help: "as the mat sent them, or after tare and table (default: raw; calibrated for es-bulk and png)",
+    schema: choice("raw", "calibrated"),
+  },
+  map: {
+    value: "NAME",
+    help: `for png: ${MAP_NAMES.join(", ")} (default: peak)`,
+    schema: choice(...MAP_NAMES),
+  },
+  esIndex: {
+    value: "NAME",
+    help: "for es-bulk: the index (default: matlink)",
+    schema: parsed(
+      (text) => (/^[a-z\d][a-z\d._-]{0,254}$/.test(text) ? text : undefined),
+      "must be lower-case letters, digits, dots, hyphens or underscores, starting with a letter or digit",
+    ),
+  },
+} as const satisfies OptionGroup;

@@ -1,0 +1,17 @@
+import type { OptionGroup } from "./option-spec.ts";
+import { choice } from "./quantities.ts";
+
+export const LOG_OPTIONS = {
+  logLevel: {
+    value: "LEVEL",
+    help: "debug, info, warn or error",
+    default: "info",
+    schema: choice("debug", "info", "warn", "error"),
+  },
+  logFormat: {
+    value: "text|json",
+    help: "of the log on stderr",
+    default: "text",
+    schema: choice("text", "json"),
+  },
+} as const satisfies OptionGroup;

@@ -1,0 +1,53 @@
+import * as v from "valibot";
+import { idSchema } from "../../core/recording/header.ts";
+import { integerSchema } from "../../core/validate.ts";
+import type { OptionGroup } from "./option-spec.ts";
+import { parsed, path, whole } from "./quantities.ts";
+
+const DAY_MS = 86_400_000;
+const AGE_UNITS_MS = new Map([
+  ["s", 1000],
+  ["min", 60_000],
+  ["h", 3_600_000],
+  ["d", DAY_MS],
+  ["w", 7 * DAY_MS],
+  ["y", 365.25 * DAY_MS],
+]);
+
+/** A bare number and "m" are refused: read as seconds or minutes where days or months were meant, they would erase. */
+const ageMs = parsed((text) => {
+  const [, amount, unit = ""] = /^(\d{1,5}(?:\.\d+)?) ?([a-z]+)$/.exec(text.toLowerCase()) ?? [];
+  const value = Math.round(Number(amount) * (AGE_UNITS_MS.get(unit) ?? Number.NaN));
+  return value >= 1000 && value <= 200 * 365.25 * DAY_MS ? value : undefined;
+}, "must be an age with its unit (s, min, h, d, w or y), such as 30d");
+
+export const SINK_OPTIONS = {
+  data: { value: "DIR", help: "folder for the sink's store", schema: path },
+  database: {
+    value: "URL",
+    help: "keep the store in PostgreSQL instead, such as postgres://matlink@db.example/matlink",
+    secret: true,
+    schema: v.string(),
+  },
+  group: {
+    value: "NAME",
+    help: "split the load with the other sinks of this name; needs --database",
+    schema: idSchema,
+  },
+  keepFrames: {
+    value: "AGE",
+    help: "remove frames this long after they arrive, such as 30d (default: never)",
+    schema: ageMs,
+  },
+  keepSummaries: {
+    value: "AGE",
+    help: "remove their summaries this long after, such as 2y (default: never)",
+    schema: ageMs,
+  },
+  brokerPort: {
+    value: "N",
+    help: "port of the embedded broker, which runs when there is no --broker",
+    default: "1883",
+    schema: whole(integerSchema(0, 65_535)),
+  },
+} as const satisfies OptionGroup;

@@ -1,0 +1,92 @@
+import { spawnSync } from "node:child_process";
+import { existsSync } from "node:fs";
+import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { UsageError } from "../../core/errors.ts";
+import { GATEWAY_OPTIONS, type Invocation } from "../command-table.ts";
+import { readHttpAccess } from "../config/http-access.ts";
+import { accept } from "../config/settings.ts";
+import { calibrationDoubts } from "../gateway/recording-checks.ts";
+import { planMats } from "../gateway/run.ts";
+import { OPTIONS, variableOf } from "../options/option-table.ts";
+import { CARD_FOLDER, readBootPartition, writeBootPartition } from "./boot-partition.ts";
+import { INSTALL_SCRIPT } from "./bundled-files.ts";
+import { cardSettings } from "./card-settings.ts";
+import { readPackage } from "./package-file.ts";
+import { doubtsAsService, PI_DEFAULTS, problemsAsService } from "./service-limits.ts";
+
+export async function run(invocation: Invocation): Promise<number> {
+  const { path, settings, problems, mats, flags, configPath, log } = invocation;
+  if (Boolean(path) === Boolean(settings.here)) problems.push("Give either BOOT_DIR or --here.");
+  for (const mat of mats ?? []) {
+    if (mat.settings.source === undefined) problems.push(`${mat.where}: this mat has no source`);
+  }
+  problems.push(...problemsAsService(invocation));
+  await checkAsGateway(invocation);
+  for (const doubt of doubtsAsService(invocation)) log.warn(doubt);
+
+  const typed = GATEWAY_OPTIONS.flatMap((key) => {
+    const text = flags[key] ?? process.env[variableOf(key)]?.trim();
+    return text && !("nested" in OPTIONS[key]) ? [[key, String(text)] as const] : [];
+  });
+  const files = await cardSettings({ keys: GATEWAY_OPTIONS, typed: new Map(typed), configPath });
+  return settings.here ? setUpHere(files) : prepareCard(invocation, files);
+}
+
+/** Whatever the gateway would refuse is refused now, and not on a Pi that has no screen. */
+async function checkAsGateway(invocation: Invocation): Promise<void> {
+  const { settings, mats, log } = invocation;
+  // A card's own board will name it.
+  const device = mats || settings.here ? {} : { device: "board" };
+  const onPi = { ...invocation, settings: { ...PI_DEFAULTS, ...device, ...settings } };
+  const plans = await planMats(onPi);
+  await readHttpAccess(onPi);
+  accept(onPi);
+  for (const doubt of calibrationDoubts(plans)) log.warn(doubt);
+}
+
+async function prepareCard(
+  { path, settings, mats, log }: Invocation,
+  files: Map<string, Uint8Array>,
+): Promise<number> {
+  const boot = await readBootPartition(path);
+  const deb =
+    settings.package === "none" ? undefined : await readPackage(settings.package, boot.architecture);
+  const all = new Map([
+    ...(deb ? [[deb.name, deb.bytes] as const] : []),
+    ["install.sh", await readFile(INSTALL_SCRIPT)],
+    ...files,
+  ]);
+  await writeBootPartition(boot, all);
+
+  if (deb?.architecture === "armhf") {
+    log.warn(
+      "The 32-bit package uses the system's Node, so first boot needs Trixie and the internet. The 64-bit one needs neither.",
+    );
+  }
+  const devices = settings.device ?? mats?.map((mat) => mat.settings.device).join(", ");
+  console.log(`Wrote to ${join(path, CARD_FOLDER)}: ${[...all.keys()].join(", ")}`);
+  console.log(`It will record as ${devices ?? "the board's serial number"}.`);
+  console.log(
+    boot.hasCloudInit || !deb
+      ? "Eject the card and start the Pi."
+      : `This card has no cloud-init, so run this once on the Pi: sudo sh /boot/firmware/${CARD_FOLDER}/install.sh`,
+  );
+  return 0;
+}
+
+/** The same steps as a first boot, from a folder in memory. */
+async function setUpHere(files: Map<string, Uint8Array>): Promise<number> {
+  if (!existsSync("/lib/systemd/system/matlink.service"))
+    throw new UsageError("--here: this machine does not have matlink's Debian package. Install that first.");
+  if (process.getuid?.() !== 0) throw new UsageError("--here: needs sudo.");
+  const folder = await mkdtemp("/run/matlink-");
+  try {
+    for (const [name, bytes] of files) await writeFile(join(folder, name), bytes);
+    // The options are in the file now, and the gateway will start without this shell's variables.
+    const { status } = spawnSync("/bin/sh", [INSTALL_SCRIPT, folder], { stdio: "inherit", env: {} });
+    return status === 0 ? 0 : 1;
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}

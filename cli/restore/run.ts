@@ -1,0 +1,12 @@
+import { requireStore, targetIn, targetProblems } from "../../library/open-store.ts";
+import { copyTo } from "../backup/copy-to.ts";
+import type { Invocation } from "../command-table.ts";
+import { accept } from "../config/settings.ts";
+
+export async function run(invocation: Invocation): Promise<number> {
+  invocation.problems.push(...targetProblems(invocation));
+  const settings = accept(invocation);
+  const target = await targetIn(settings);
+  await copyTo(await requireStore(invocation.path, settings), target, invocation.log);
+  return 0;
+}

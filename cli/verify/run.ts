@@ -1,0 +1,18 @@
+import { UsageError } from "../../core/errors.ts";
+import { audit } from "../../core/recording/audit.ts";
+import { withSource } from "../../library/open-source.ts";
+import { describePath } from "../../library/open-store.ts";
+import type { Invocation } from "../command-table.ts";
+import { accept } from "../config/settings.ts";
+import { describeAudit } from "./audit-report.ts";
+
+export async function run(invocation: Invocation): Promise<number> {
+  const { device, json } = accept(invocation);
+  const result = await withSource(invocation, (source) => audit(source, device));
+  // A mistyped name must not pass as "whole".
+  if (device !== undefined && result.recordings.length === 0 && result.whole) {
+    throw new UsageError(`--device: ${describePath(invocation.path)} has no recording of ${device}.`);
+  }
+  console.log(json ? JSON.stringify(result) : describeAudit(result));
+  return result.whole ? 0 : 3;
+}
