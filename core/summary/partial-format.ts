@@ -5,10 +5,10 @@ import { FormatError } from "../errors.ts";
 import { clockAnchorSchema } from "../recording/clock.ts";
 import { parseJson, validate } from "../validate.ts";
 import { SAMPLE_BYTES, Trace } from "./activity-trace.ts";
+import { HIGHEST, MAPS, SUMMED, Tally } from "./aggregate.ts";
 import { Route, type Waypoint } from "./centre-path.ts";
 import type { Gauge } from "./frame-measurer.ts";
 import { type End, PartialSummary } from "./partial.ts";
-import { HIGHEST, MAPS, SUMMED, Tally } from "./sums-and-maxima.ts";
 
 /** A sink keeps partials whose frames have expired, so a later version must go on reading this one. */
 export const PARTIAL_VERSION = 1;

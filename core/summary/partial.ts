@@ -9,10 +9,10 @@
 import { type ClockAnchor, offsetUsOf, steadyTimeOf } from "../recording/clock.ts";
 import type { Frame } from "../recording/frame.ts";
 import { TICK_US, Trace } from "./activity-trace.ts";
+import { type Held, Tally } from "./aggregate.ts";
 import { Route } from "./centre-path.ts";
 import type { Gauge, Point } from "./frame-measurer.ts";
 import { intervalLimitUs } from "./interval-limit.ts";
-import { type Held, Tally } from "./sums-and-maxima.ts";
 
 export interface Moment {
   readonly seq: number;

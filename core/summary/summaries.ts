@@ -10,7 +10,7 @@ import type { Summary } from "./figures.ts";
 import { Walk, type WalkOptions } from "./partial-reader.ts";
 import { summariseRecordings } from "./summariser.ts";
 import { drawUpTimeline, type Timeline } from "./timeline.ts";
-import { DEFAULT_STEPS, type Question } from "./window-query.ts";
+import { DEFAULT_STEPS, type Question } from "./window-question.ts";
 
 type Compute<Value> = (outlines: Outline[], anchors: DeviceAnchor[], options: WalkOptions) => Promise<Value>;
 

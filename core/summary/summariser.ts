@@ -5,6 +5,7 @@ import { sameSize } from "../recording/frame.ts";
 import type { Selection, Source } from "../recording/source.ts";
 import { formatTime } from "../recording/time.ts";
 import { Follower } from "./activity-replay.ts";
+import { Tally } from "./aggregate.ts";
 import { BLOCK_FRAMES } from "./blocks.ts";
 import { Route } from "./centre-path.ts";
 import type { CentreOfPressure, Summary, SummaryMaps } from "./figures.ts";
@@ -12,7 +13,6 @@ import { type Gauge, isTimed } from "./frame-measurer.ts";
 import type { PartialSummary } from "./partial.ts";
 import { continues, Walk, type WalkOptions } from "./partial-reader.ts";
 import { predictionEllipse } from "./scatter.ts";
-import { Tally } from "./sums-and-maxima.ts";
 
 export interface SummaryWindow extends Selection {
   readonly maps?: boolean | undefined;

@@ -2,7 +2,7 @@
 import * as v from "valibot";
 import { messageOf, UsageError } from "../../core/errors.ts";
 import type { Summary } from "../../core/summary/figures.ts";
-import { parseQuestion, type Question } from "../../core/summary/window-query.ts";
+import { parseQuestion, type Question } from "../../core/summary/window-question.ts";
 import { parseJson } from "../../core/validate.ts";
 import { encodeJson } from "../../core/wire/messages.ts";
 

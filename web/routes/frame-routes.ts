@@ -11,7 +11,7 @@ import { formatTime, parseTime, TIME_HINT } from "../../core/recording/time.ts";
 import type { Mats } from "../../core/serving/mats.ts";
 import { Seeker } from "../../core/summary/frame-finder.ts";
 import { traceLoad } from "../../core/summary/load-curve.ts";
-import { DEFAULT_STEPS } from "../../core/summary/window-query.ts";
+import { DEFAULT_STEPS } from "../../core/summary/window-question.ts";
 import type { ExtentAnswer, FramesAnswer } from "../api/answers.ts";
 import { AT_ONCE, HTTP_LIMITS } from "../api/limits.ts";
 import { Slots } from "../guards/concurrency-limit.ts";

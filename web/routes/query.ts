@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import type { Mats, ServedMat } from "../../core/serving/mats.ts";
-import { parseQuestion, type Question } from "../../core/summary/window-query.ts";
+import { parseQuestion, type Question } from "../../core/summary/window-question.ts";
 import { describeIssue, integerSchema } from "../../core/validate.ts";
 import { HTTP_LIMITS } from "../api/limits.ts";
 import { Refusal, type RouteContext } from "../request-context.ts";

@@ -1,7 +1,7 @@
 /** Questions about a window, answered through the summary cache. */
 
 import type { Mats } from "../../core/serving/mats.ts";
-import type { Question } from "../../core/summary/window-query.ts";
+import type { Question } from "../../core/summary/window-question.ts";
 import type { RouteContext, Routes } from "../request-context.ts";
 import { boundedQuestionOf, matOf, questionOf, signalOf } from "./query.ts";
 import { SharedAnswers } from "./shared-answers.ts";
