@@ -10,7 +10,7 @@ import type { BrokerAccess } from "../mqtt/broker-access.ts";
 import { BrokerLink, type BrokerLinkOptions } from "../mqtt/broker-link.ts";
 import type { HomeAssistant } from "./home-assistant.ts";
 import type { Status } from "./status.ts";
-import { Responder, type ResponderOptions } from "./summary/request-responder.ts";
+import { RequestResponder, type RequestResponderOptions } from "./summary/request-responder.ts";
 import type { Outbox } from "./uplink/outbox.ts";
 import { Uplink, type UplinkSettings } from "./uplink/uplink.ts";
 
@@ -25,7 +25,9 @@ export interface BrokerSettings
     BrokerAccess,
     Pick<BrokerLinkOptions, "keepaliveS" | "reconnect"> {}
 
-export interface BrokerSessionOptions extends BrokerSettings, Pick<ResponderOptions, "summarise" | "wallUs"> {
+export interface BrokerSessionOptions
+  extends BrokerSettings,
+    Pick<RequestResponderOptions, "summarise" | "wallUs"> {
   readonly device: string;
   /** Tells two gateways apart that were given the same device id. */
   readonly clientId: string;
@@ -44,7 +46,7 @@ export class BrokerSession {
   readonly uplink: Uplink;
   readonly #options: BrokerSessionOptions;
   readonly #link: BrokerLink;
-  readonly #responder: Responder;
+  readonly #responder: RequestResponder;
   #published = { states: "", atMs: -Infinity };
   #stopped = false;
 
@@ -57,7 +59,7 @@ export class BrokerSession {
     this.#options = options;
     this.#link = new BrokerLink({ ...options, connect, will, maxPayloadBytes: LIMITS.headerBytes });
     this.uplink = new Uplink({ ...options, transport: this.#link });
-    this.#responder = new Responder({
+    this.#responder = new RequestResponder({
       ...options,
       // At QoS 0, so that answers never queue ahead of frames.
       publish: (payload) => this.#link.publish(topicOf(prefix, device, "response"), payload, { qos: 0 }),

@@ -11,13 +11,13 @@ import { HealthWatch } from "./health/health-watch.ts";
 import type { Compression } from "./spool/file-names.ts";
 import type { Folder } from "./spool/folder.ts";
 import { lockSpool, type SpoolLock } from "./spool/lock.ts";
-import type { RoomLimits } from "./spool/space-limiter.ts";
+import type { SpaceLimits } from "./spool/space-limiter.ts";
 import { type RecordingDescription, Spool, TICK_MS } from "./spool/spool.ts";
 import { SpoolOutbox } from "./spool/spool-outbox.ts";
 import { type Status, spoolStatusOf } from "./status.ts";
 import { GatewayArchive } from "./summary/gateway-archive.ts";
-import { LiveWatch } from "./summary/live-summariser.ts";
-import { PartialKeeper } from "./summary/partial-saver.ts";
+import { LiveSummariser } from "./summary/live-summariser.ts";
+import { PartialSaver } from "./summary/partial-saver.ts";
 
 const STATUS_TICKS = 1000 / TICK_MS;
 
@@ -33,7 +33,7 @@ export interface GatewayOptions
   readonly softwareVersion: string;
   readonly summarySettings?: SummarySettings;
   readonly mat: Mat;
-  readonly spool: RoomLimits & { readonly folder: Folder; readonly compression: Compression };
+  readonly spool: SpaceLimits & { readonly folder: Folder; readonly compression: Compression };
   /** With none, the gateway is a local recorder. */
   readonly broker?: BrokerSettings | undefined;
   /** With one, the mat is described to Home Assistant. */
@@ -50,8 +50,8 @@ export class Gateway {
   readonly #lock: SpoolLock;
   readonly #clockWatch: ClockWatch;
   readonly #healthWatch: HealthWatch;
-  readonly #liveWatch: LiveWatch;
-  readonly #keeper: PartialKeeper;
+  readonly #liveWatch: LiveSummariser;
+  readonly #saver: PartialSaver;
   readonly #stopping = new AbortController();
   readonly #timer: NodeJS.Timeout;
   #session: BrokerSession | undefined;
@@ -90,14 +90,14 @@ export class Gateway {
     this.#clockWatch = clockWatch;
     this.spool = spool;
     this.archive = new GatewayArchive(spool, () => this.#liveWatch.activity.silent);
-    this.#keeper = new PartialKeeper(this.archive, spool, options.log);
+    this.#saver = new PartialSaver(this.archive, spool, options.log);
     this.summaries = new Summaries(this.archive, {
       signal: this.#stopping.signal,
-      onComputed: () => this.#keeper.fill(),
+      onComputed: () => this.#saver.fill(),
     });
-    this.#liveWatch = new LiveWatch({
+    this.#liveWatch = new LiveSummariser({
       event: (event) => this.#session?.publishEvent(event),
-      block: (partial) => this.#keeper.add(partial),
+      block: (partial) => this.#saver.add(partial),
     });
     this.#healthWatch = new HealthWatch(spool, options.spool, options.clock);
     // For `matlink doctor`. Any user of the machine may ask, so it does not say who is on the mat.
@@ -138,7 +138,7 @@ export class Gateway {
     await this.spool.finish();
     if (this.#liveWatch.turn()) this.#session?.publishSummary();
     this.#liveWatch.endBlock();
-    await Promise.all([this.#session?.stop(), this.#keeper.stop()]);
+    await Promise.all([this.#session?.stop(), this.#saver.stop()]);
     const problem = this.spool.problem;
     const unsaved = await this.spool.close();
     await this.#lock.release();
@@ -179,7 +179,7 @@ export class Gateway {
     this.#ticks++;
     void this.spool.tick();
     void this.#session?.uplink.pump();
-    this.#keeper.tick();
+    this.#saver.tick();
     this.#liveWatch.waitUntil(this.#options.clock.monotonicUs());
     if (this.#ticks % STATUS_TICKS === 0) {
       this.#checkClock();

@@ -2,7 +2,7 @@ import type { FileHandle } from "node:fs/promises";
 import { FormatError, UsageError } from "../core/errors.ts";
 import type { DeviceAnchor, Entry, Source, SourceFilter } from "../core/recording/source.ts";
 import { readerFor } from "./readers.ts";
-import { Assembler } from "./reading/entry-assembler.ts";
+import { EntryAssembler } from "./reading/entry-assembler.ts";
 import { FileBytes } from "./reading/file-bytes.ts";
 import type { ReadingOptions, Warn } from "./reading/reader.ts";
 import { SensorChoice } from "./reading/sensor-choice.ts";
@@ -62,7 +62,7 @@ export class FileSource implements Source {
   async *#read(device: string | undefined, choice: SensorChoice): AsyncGenerator<Entry> {
     const [bytes, text, options, warn] = [this.#bytes, this.#text, this.#options, this.#warn];
     const read = await readerFor(bytes, text);
-    const out = new Assembler(bytes.path, device, options, warn);
+    const out = new EntryAssembler(bytes.path, device, options, warn);
     const chosen: string[] = [];
     const met = new Set<string>();
     for (let pass = 0; pass === 0 || pass < chosen.length; pass++) {

@@ -9,8 +9,8 @@ import { TooBusyError } from "../core/summary/cache.ts";
 import type { ServerAnswer } from "./api/answers.ts";
 import { AT_ONCE, HTTP_LIMITS } from "./api/limits.ts";
 import { type Assets, assetRoutes } from "./assets.ts";
-import { Slots } from "./guards/concurrency-limit.ts";
-import { Allowance } from "./guards/rate-limit.ts";
+import { ConcurrencyLimit } from "./guards/concurrency-limit.ts";
+import { RateLimit } from "./guards/rate-limit.ts";
 import { SignIn } from "./guards/sign-in.ts";
 import { checkSite, type Site } from "./guards/site-check.ts";
 import { type Exchange, Refusal, type Routes } from "./request-context.ts";
@@ -51,9 +51,9 @@ export interface AppOptions extends Service, Site {
 export function createApp(options: AppOptions): Hono<Exchange> {
   const { mats, password, publicUrl, softwareVersion, log, nowMs = () => performance.now() } = options;
   const signIn = password === undefined ? undefined : new SignIn({ password, publicUrl, nowMs, log });
-  const requests = new Allowance(HTTP_LIMITS.requests, nowMs);
-  const answers = new Slots(AT_ONCE[mats.role].answers, "answers");
-  const callers = new Slots(AT_ONCE[mats.role].callers, "requests for summaries");
+  const requests = new RateLimit(HTTP_LIMITS.requests, nowMs);
+  const answers = new ConcurrencyLimit(AT_ONCE[mats.role].answers, "answers");
+  const callers = new ConcurrencyLimit(AT_ONCE[mats.role].callers, "requests for summaries");
   const shared = summaryRoutes(mats);
   const trouble = new ThrottledWarning(log, nowMs);
   const app = new Hono<Exchange>();

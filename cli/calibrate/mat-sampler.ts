@@ -10,7 +10,7 @@ const LEAST_FRAMES = 3;
 const PATIENCE_MS = 15_000;
 
 /** A running mat, and measurements of it. */
-export class Bench {
+export class MatSampler {
   readonly size: Size;
   readonly #mat: Mat;
   readonly #measureMs: number;

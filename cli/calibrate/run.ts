@@ -21,7 +21,7 @@ import { overwriteProblems, writeResult } from "../output.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { saveCalibration } from "./config-update.ts";
 import { Dialogue } from "./dialogue.ts";
-import { Bench } from "./mat-sampler.ts";
+import { MatSampler } from "./mat-sampler.ts";
 import { findFaultyCells, takeTare, takeWeights } from "./steps.ts";
 
 const MEASURE_MS = 2000;
@@ -130,16 +130,16 @@ async function measure(
   settings: Partial<Settings>,
   signal: AbortSignal,
 ): Promise<CalibrationSettings> {
-  const bench = new Bench(mat, settings.duration ?? MEASURE_MS, signal);
+  const sampler = new MatSampler(mat, settings.duration ?? MEASURE_MS, signal);
   const dialogue = new Dialogue(signal);
   try {
-    await bench.untilReading();
+    await sampler.untilReading();
     dialogue.say(
       `Reading ${mat.simulated ? "the simulated mat" : settings.source}, ${mat.size.rows}×${mat.size.cols}.`,
     );
-    const empty = await takeTare(bench, dialogue);
+    const empty = await takeTare(sampler, dialogue);
     const sameMat = (earlier.tare?.length ?? empty.tare.length) === empty.tare.length;
-    const faulty = await findFaultyCells(bench, dialogue, empty, sameMat ? earlier : {});
+    const faulty = await findFaultyCells(sampler, dialogue, empty, sameMat ? earlier : {});
     const cellPitchMm =
       earlier.cellPitchMm ??
       (await dialogue.askFor(
@@ -150,7 +150,7 @@ async function measure(
     const table =
       cellPitchMm &&
       (await takeWeights(
-        bench,
+        sampler,
         dialogue,
         { ...empty, faultyCells: faultyCellsOf(faulty), cellPitchMm },
         unit,

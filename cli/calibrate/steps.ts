@@ -18,13 +18,13 @@ import { contradicted, tableOf, type Weighing, weigh } from "../../device/calibr
 import { massKg } from "../options/quantities.ts";
 import { plural } from "../terminal/wording.ts";
 import type { Dialogue } from "./dialogue.ts";
-import type { Bench } from "./mat-sampler.ts";
+import type { MatSampler } from "./mat-sampler.ts";
 
 const MOST_CELLS_NAMED = 12;
 
-export async function takeTare(bench: Bench, dialogue: Dialogue): Promise<EmptyMat> {
+export async function takeTare(sampler: MatSampler, dialogue: Dialogue): Promise<EmptyMat> {
   await dialogue.ask("Tare: take everything off the mat, then press Enter.");
-  const survey = await bench.measure();
+  const survey = await sampler.measure();
   const empty = describeEmptyMat(survey);
   dialogue.say(
     `  Over ${plural(survey.frames, "frame")}, cells rest near ${quantile(empty.tare, 0.5)} counts. ` +
@@ -35,19 +35,19 @@ export async function takeTare(bench: Bench, dialogue: Dialogue): Promise<EmptyM
 
 /** With no sweep to judge by, it keeps the earlier findings and adds what the empty mat showed. */
 export async function findFaultyCells(
-  bench: Bench,
+  sampler: MatSampler,
   dialogue: Dialogue,
   empty: EmptyMat,
   earlier: CalibrationSettings,
 ): Promise<{ deadCells: number[]; stuckCells: number[] }> {
-  const survey = bench.startSurvey();
+  const survey = sampler.startSurvey();
   await dialogue.ask(
     "Faulty cells: press firmly on every part of the mat, then press Enter. To skip, just press Enter.",
   );
   let sweep = judgeSweep(survey, empty);
   if ("deadCells" in sweep && sweep.deadCells.length > 0) {
     await dialogue.ask(
-      `  No response from ${nameCells(sweep.deadCells, bench.size)}. Press there once more, then press Enter.`,
+      `  No response from ${nameCells(sweep.deadCells, sampler.size)}. Press there once more, then press Enter.`,
     );
     sweep = judgeSweep(survey, empty);
   }
@@ -59,14 +59,14 @@ export async function findFaultyCells(
     sweep = { deadCells: [...(earlier.deadCells ?? [])], stuckCells };
   }
   dialogue.say(
-    `  Dead: ${nameCells(sweep.deadCells, bench.size)}. Stuck: ${nameCells(sweep.stuckCells, bench.size)}.`,
+    `  Dead: ${nameCells(sweep.deadCells, sampler.size)}. Stuck: ${nameCells(sweep.stuckCells, sampler.size)}.`,
   );
   return sweep;
 }
 
 /** Undefined if no weight was given. */
 export async function takeWeights(
-  bench: Bench,
+  sampler: MatSampler,
   dialogue: Dialogue,
   mat: EmptyMat & {
     faultyCells: readonly number[];
@@ -87,12 +87,12 @@ export async function takeWeights(
       massKg,
     );
     if (mass === undefined) return weighings.length > 0 ? tableOf(weighings, unit) : undefined;
-    const weighing = weigh(await bench.measure(), mass, scales);
-    const rival = weighing && contradicted(weighing, weighings);
+    const weighing = weigh(await sampler.measure(), mass, scales);
+    const earlier = weighing && contradicted(weighing, weighings);
     if (!weighing)
       dialogue.say("  Left out: no cell rose. If the counts fall under load, set invert in the profile.");
-    else if (rival)
-      dialogue.say(`  Left out: ${describe(weighing)} does not rise with the earlier ${describe(rival)}.`);
+    else if (earlier)
+      dialogue.say(`  Left out: ${describe(weighing)} does not rise with the earlier ${describe(earlier)}.`);
     else {
       weighings.push(weighing);
       dialogue.say(`  ${describe(weighing)}, over ${plural(weighing.loadedCells, "cell")}.`);

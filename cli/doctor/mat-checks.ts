@@ -24,12 +24,12 @@ import { checkRoom, checkSpool, roomByGateway } from "./spool-checks.ts";
 import { fail, pass, skip, type Verdict } from "./verdict.ts";
 
 /** Whatever of a mat's configuration is right. */
-export interface Patient {
+export interface CheckedMat {
   readonly settings: Partial<Settings> & { readonly access: BrokerAccess | undefined };
   readonly mat: MatSettings | undefined;
 }
 
-export interface Surroundings {
+export interface CheckContext {
   readonly machine: Machine;
   readonly service: Service | undefined;
   /** For frames, and for a sink. */
@@ -51,11 +51,11 @@ interface Running {
 const MISCONFIGURED = skip("It needs the configuration put right.");
 const LEFT_ALONE = skip("A gateway runs, and this could disturb it.");
 
-export async function checkMat(patient: Patient, around: Surroundings): Promise<MatFindings> {
-  const { settings, mat } = patient;
+export async function checkMat(checked: CheckedMat, context: CheckContext): Promise<MatFindings> {
+  const { settings, mat } = checked;
   const { source, spool, access } = settings;
-  const { machine, service } = around;
-  const { runs, status } = await askGateway(patient, around.waitMs);
+  const { machine, service } = context;
+  const { runs, status } = await askGateway(checked, context.waitMs);
   const port = source === undefined || isSimulated(source) ? undefined : lookAtPort(source, machine);
   const portVerdicts = port && {
     port: checkPort(port, runs, machine),
@@ -67,12 +67,12 @@ export async function checkMat(patient: Patient, around: Surroundings): Promise<
   const hear = async (): Promise<Hearing> => {
     if (runs) return { verdict: status ? framesByGateway(status) : LEFT_ALONE };
     if (isPortUnfit) return { verdict: skip("It needs the port.") };
-    return mat ? listenUntilGatewayStarts(mat, spool, around) : { verdict: MISCONFIGURED };
+    return mat ? listenUntilGatewayStarts(mat, spool, context) : { verdict: MISCONFIGURED };
   };
   const isUnheardGateway = !status && (runs || Boolean(port?.holders.some(isGateway)));
   const [hearing, contact] = await Promise.all([
     hear(),
-    isUnheardGateway ? { broker: LEFT_ALONE, sink: LEFT_ALONE } : contactFor(patient, status, around),
+    isUnheardGateway ? { broker: LEFT_ALONE, sink: LEFT_ALONE } : contactFor(checked, status, context),
   ] as [Promise<Hearing>, Contact | Promise<Contact>]);
   const verdicts = {
     gateway: spool === undefined ? MISCONFIGURED : checkGateway({ runs, status }, settings.device, service),
@@ -82,7 +82,7 @@ export async function checkMat(patient: Patient, around: Surroundings): Promise<
       spool === undefined
         ? MISCONFIGURED
         : await guarded(async () => checkSpool(spool, machine, service, status)),
-    room: (status && roomByGateway(status)) ?? (await guarded(() => roomFor(patient, hearing))),
+    room: (status && roomByGateway(status)) ?? (await guarded(() => roomFor(checked, hearing))),
     broker: contact.broker,
     ...(access && { TLS: checkTls(access, contact.broker.outcome === "pass", Date.now()) }),
     sink: contact.sink,
@@ -91,7 +91,7 @@ export async function checkMat(patient: Patient, around: Surroundings): Promise<
 }
 
 /** One that has only just started is given time to read a frame and to hear from its sink. */
-async function askGateway({ settings }: Patient, waitMs: number): Promise<Running> {
+async function askGateway({ settings }: CheckedMat, waitMs: number): Promise<Running> {
   if (settings.spool === undefined) return { runs: false };
   for (const endMs = performance.now() + waitMs; ; await sleep(200)) {
     const answer = await askHolder(settings.spool, waitMs);
@@ -127,7 +127,7 @@ function checkGateway(
 async function listenUntilGatewayStarts(
   mat: MatSettings,
   spool: string | undefined,
-  { waitMs, log }: Surroundings,
+  { waitMs, log }: CheckContext,
 ): Promise<Hearing> {
   const started = new AbortController();
   const watch = setInterval(async () => {
@@ -137,9 +137,9 @@ async function listenUntilGatewayStarts(
 }
 
 async function contactFor(
-  { settings }: Patient,
+  { settings }: CheckedMat,
   status: ReportedStatus | undefined,
-  { waitMs, log }: Surroundings,
+  { waitMs, log }: CheckContext,
 ): Promise<Contact> {
   const { access, prefix, device, releaseOn } = settings;
   if (!access || prefix === undefined || device === undefined) {
@@ -158,7 +158,7 @@ async function contactFor(
   };
 }
 
-async function roomFor({ settings }: Patient, { sample }: Hearing): Promise<Verdict> {
+async function roomFor({ settings }: CheckedMat, { sample }: Hearing): Promise<Verdict> {
   const {
     spool,
     spoolMax: maxBytes,

@@ -1,4 +1,4 @@
-/** The port and its rivals. Nothing here opens it: even an open that is refused changes a port's settings. */
+/** The port, and the programs that may take it. Nothing here opens it: even an open that is refused changes a port's settings. */
 
 import { accessSync, constants, type Stats, statSync } from "node:fs";
 import { basename } from "node:path";
@@ -31,7 +31,7 @@ export function isGateway({ args }: Program): boolean {
   return args.includes("gateway") && args.some((arg) => /^matlink(\.js)?$/.test(basename(arg)));
 }
 
-/** `gatewayRuns` if this mat's own gateway does, which then is no rival. */
+/** `gatewayRuns` if this mat's own gateway does, which then may hold the port. */
 export function checkPort(
   { path, node, holders }: SeenPort,
   gatewayRuns: boolean,
@@ -61,13 +61,13 @@ export function checkPort(
     );
   }
   const ownPid = gatewayRuns ? holders.find(isGateway)?.pid : undefined;
-  const rival = holders.find(({ pid }) => pid !== ownPid);
-  if (!rival)
+  const other = holders.find(({ pid }) => pid !== ownPid);
+  if (!other)
     return pass(`${path} ${ownPid ? "is open in the gateway" : "is there, and may be read and written"}.`);
-  if (!isGateway(rival))
-    return fail(`${rival.name} (process ${rival.pid}) has ${path} open.`, "Close that program.");
+  if (!isGateway(other))
+    return fail(`${other.name} (process ${other.pid}) has ${path} open.`, "Close that program.");
   return fail(
-    `A gateway (process ${rival.pid}) has ${path} open, and is not recording into this spool.`,
+    `A gateway (process ${other.pid}) has ${path} open, and is not recording into this spool.`,
     "If it is still listening for the profile, give it --profile. Otherwise stop it, or run this with its options.",
   );
 }

@@ -44,7 +44,7 @@ async function examine(invocation: Invocation, machine: Machine): Promise<Check[
     flags: { ...invocation.flags, ...(service && { config: service.configPath }) },
     environment: { ...service?.environment, ...process.env },
   });
-  const patients = await planMats(checked);
+  const checkedMats = await planMats(checked);
   await readHttpAccess(checked);
   const { problems, configPath, settings } = checked;
   const fix = `Correct it in ${configPath ?? "the options, or give the gateway's --config"}. \`matlink gateway --help\` lists the options.`;
@@ -52,8 +52,8 @@ async function examine(invocation: Invocation, machine: Machine): Promise<Check[
   if (problems.length === 0)
     configuration.push(pass(`The gateway accepts ${configPath ?? "these options"}.`));
 
-  const around = { machine, service, waitMs: settings.duration ?? WAIT_MS, log: quieted(invocation.log) };
-  const mats = await Promise.all(patients.map((patient) => checkMat(patient, around)));
+  const context = { machine, service, waitMs: settings.duration ?? WAIT_MS, log: quieted(invocation.log) };
+  const mats = await Promise.all(checkedMats.map((checked) => checkMat(checked, context)));
   const statuses = mats.flatMap(({ status }) => status ?? []);
   const clock = await checkClock(
     {
@@ -73,7 +73,7 @@ async function examine(invocation: Invocation, machine: Machine): Promise<Check[
     ...mats.flatMap(({ verdicts }, index) =>
       Object.entries(verdicts).map(([check, verdict]) => ({
         check,
-        device: patients[index]?.settings.device,
+        device: checkedMats[index]?.settings.device,
         ...verdict,
       })),
     ),

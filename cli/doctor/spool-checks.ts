@@ -11,7 +11,7 @@ import { Catalogue } from "../../edge/spool/catalogue.ts";
 import type { Compression } from "../../edge/spool/file-names.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { SEGMENT_FORMATS } from "../../edge/spool/segment-reader.ts";
-import type { RoomLimits } from "../../edge/spool/space-limiter.ts";
+import type { SpaceLimits } from "../../edge/spool/space-limiter.ts";
 import { formatBytes, formatHours } from "../terminal/wording.ts";
 import type { Sample } from "./frames-check.ts";
 import type { Machine } from "./machine.ts";
@@ -85,13 +85,13 @@ export function roomByGateway({ health }: ReportedStatus): Verdict | undefined {
 
 export async function checkRoom(
   spool: string,
-  limits: RoomLimits,
+  limits: SpaceLimits,
   compression: Compression,
   sample: Sample | undefined,
 ): Promise<Verdict> {
   const catalogue = new Catalogue(new DiskFolder(spool));
   await catalogue.load();
-  await catalogue.shelf.list();
+  await catalogue.partialFiles.list();
   for (const segment of catalogue.recordings.flatMap(({ segments }) => segments))
     segment.bytes = await catalogue.folder.sizeOf(segment.name).catch(() => 0);
   // The folder's own `space` would make the folder.

@@ -4,7 +4,7 @@ import { profileSchema, type WrittenProfile } from "../../device/profile/profile
 import type { Read } from "../../device/serial/connection.ts";
 
 /** Counts the frames in what was heard, and gives their rate where the reads have times. */
-export function tally(
+export function countFrames(
   written: WrittenProfile,
   reads: readonly Read[],
 ): { frames: number; badFrames: number; frameRateHz: number | undefined } {

@@ -1,5 +1,5 @@
 import { SerialPort } from "serialport";
-import { rivalHint } from "../../device/serial/interfering-services.ts";
+import { interferenceHint } from "../../device/serial/interfering-services.ts";
 import { LinuxPorts } from "../../device/serial/linux-ports.ts";
 import { lastingNameOf } from "../../device/serial/port-locator.ts";
 
@@ -28,7 +28,7 @@ export async function listPorts(): Promise<ListedPort[]> {
 
 export function describePorts(ports: readonly ListedPort[]): string {
   if (ports.length === 0) {
-    return `No serial port was found. Plug the mat in, with a cable that carries data.${rivalHint("missing", new LinuxPorts())}`;
+    return `No serial port was found. Plug the mat in, with a cable that carries data.${interferenceHint("missing", new LinuxPorts())}`;
   }
   return ports
     .map(

@@ -4,7 +4,7 @@ import { previewBytes } from "../../core/preview.ts";
 import { type Finding, tryProfile } from "../../device/detect/finding.ts";
 import { BUILT_IN_PROFILES } from "../../device/profile/built-in-profiles.ts";
 import { DEFAULT_BAUD, type WrittenProfile } from "../../device/profile/profile.ts";
-import { rivalHint } from "../../device/serial/interfering-services.ts";
+import { interferenceHint } from "../../device/serial/interfering-services.ts";
 import { LinuxPorts } from "../../device/serial/linux-ports.ts";
 import { plural } from "../terminal/wording.ts";
 
@@ -39,7 +39,7 @@ export function explainNoFinding(
     .filter(([, { poll, start }]) => poll ?? start)
     .map(([name]) => name);
   const silent = `A mat that waits for a command cannot be found by listening; the built-in ones are ${prompted.join(", ")}.`;
-  const hint = baud ? rivalHint("no frames", new LinuxPorts()) : "";
+  const hint = baud ? interferenceHint("no frames", new LinuxPorts()) : "";
   if (bytes.length === 0) return `Nothing arrived. ${silent}${hint}`;
   const heard = `${plural(bytes.length, "byte")}${baud ? ` at ${baud} baud` : ""} made no frames: ${previewBytes(bytes)}.`;
   const problem = given && tryProfile(given, bytes).problem;

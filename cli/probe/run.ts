@@ -20,7 +20,7 @@ import { formatYaml } from "../config/yaml-output.ts";
 import type { Settings } from "../options/option-table.ts";
 import { overwriteProblems, writeResult } from "../output.ts";
 import { stopSignal } from "../stop-signal.ts";
-import { tally } from "./count-frames.ts";
+import { countFrames } from "./count-frames.ts";
 import { orientLive } from "./orient-live.ts";
 import { describePorts, type ListedPort, listPorts } from "./port-table.ts";
 import { describeProbed, explainNoFinding, type Probed } from "./report.ts";
@@ -112,7 +112,7 @@ async function probeCapture(path: string, settings: Settings, given: Given | und
     finding,
     port: undefined,
     baud: settings.baud,
-    ...tally(finding.written, [{ bytes, timeUs: 0 }]),
+    ...countFrames(finding.written, [{ bytes, timeUs: 0 }]),
     notes,
   };
 }
@@ -173,7 +173,7 @@ async function probePort(
       finding: oriented.finding,
       port: lastingName,
       baud: heard.baud,
-      ...tally(finding.written, port.reads),
+      ...countFrames(finding.written, port.reads),
       notes,
     };
   } finally {

@@ -7,8 +7,8 @@ import { type Source, select } from "../../core/recording/source.ts";
 import { sizeOf } from "../../device/profile/orientation.ts";
 import type { Profile, WrittenProfile } from "../../device/profile/profile.ts";
 import { openPort } from "../../device/serial/port.ts";
-import { Obedience } from "../../device/simulate/command-responder.ts";
-import { type CommandListener, type Outlet, openPortOutlet } from "../../device/simulate/output-port.ts";
+import { CommandResponder } from "../../device/simulate/command-responder.ts";
+import { type CommandListener, type OutputPort, openOutputPort } from "../../device/simulate/output-port.ts";
 import { type Pace, playBack, type TimedCells } from "../../device/simulate/playback.ts";
 import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 import { openVirtualPort } from "../../device/simulate/virtual-port.ts";
@@ -151,14 +151,14 @@ async function play(
     yield encoder.end();
   }
 
-  const obedience = new Obedience(profile);
-  const outlet = await openOutlet(profile, settings, (bytes) => obedience.hear(bytes), signal);
+  const responder = new CommandResponder(profile);
+  const port = await openOutput(profile, settings, (bytes) => responder.hear(bytes), signal);
   try {
-    if (outlet) {
+    if (port) {
       const flags = `--profile ${name} --rows ${profile.rows} --cols ${profile.cols}`;
       log.info(`Playing on ${settings.link ?? settings.port}. Read it with ${flags}`);
-      await Promise.race([outlet.ready, stopped(signal)]);
-      for await (const chunk of chunks((until) => obedience.takeTurn(until))) await outlet.write(chunk);
+      await Promise.race([port.ready, stopped(signal)]);
+      for await (const chunk of chunks((until) => responder.takeTurn(until))) await port.write(chunk);
     } else if (!toFile && profile.framing === "binary" && process.stdout.isTTY) {
       throw new UsageError(
         "These frames are binary, and would garble the terminal. Give --link, --port or --output.",
@@ -168,7 +168,7 @@ async function play(
     // An interrupted file is not kept, so that is a failure. An interrupted stream is not.
     if (!signal.aborted || toFile) throw error;
   } finally {
-    await outlet?.close();
+    await port?.close();
   }
   if (encoder.alteredValues > 0) {
     const range = valueRangeOf(profile).join(" to ");
@@ -184,14 +184,14 @@ function scaled(cells: Cells, scale: number): Cells {
   return toCells(Array.from(cells, (value) => value * scale));
 }
 
-async function openOutlet(
+async function openOutput(
   profile: Profile,
   { link, port }: Settings,
   onCommand: CommandListener,
   signal: AbortSignal,
-): Promise<Outlet | undefined> {
+): Promise<OutputPort | undefined> {
   if (link !== undefined) return openVirtualPort(link, onCommand, signal);
   return port === undefined
     ? undefined
-    : openPortOutlet({ path: port, baud: profile.baud, openPort }, onCommand, signal);
+    : openOutputPort({ path: port, baud: profile.baud, openPort }, onCommand, signal);
 }

@@ -7,7 +7,7 @@ import { decodeText } from "../../core/wire/messages.ts";
 import type { MatGap } from "../../mqtt/subscriber/api.ts";
 import { formatDuration } from "../terminal/wording.ts";
 
-export interface Happening {
+export interface EventLine {
   readonly timeUs: number;
   /** It may hold outside text. */
   readonly text: string;
@@ -25,7 +25,7 @@ const eventSchema = v.object({
 });
 
 /** Throws FormatError. */
-export function describeEvent(payload: Uint8Array): Happening {
+export function describeEvent(payload: Uint8Array): EventLine {
   const event = validate(eventSchema, parseJson(decodeText(payload, "event"), "event"), "event");
   const { type, time, movedShare, heldS, silentS } = event;
   let text = type.replaceAll("-", " ");
@@ -35,7 +35,7 @@ export function describeEvent(payload: Uint8Array): Happening {
   return { timeUs: time, text };
 }
 
-export function describeGap({ range, state, reason }: MatGap, nowUs: number): Happening {
+export function describeGap({ range, state, reason }: MatGap, nowUs: number): EventLine {
   const text = `${describeRange(range)}: ${state}${reason ? ` (${reason})` : ""}`;
   return { timeUs: nowUs, text };
 }

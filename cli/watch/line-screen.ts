@@ -1,6 +1,6 @@
 import { previewText } from "../../core/preview.ts";
 import { formatTime } from "../../core/recording/time.ts";
-import type { Happening } from "./event-lines.ts";
+import type { EventLine } from "./event-lines.ts";
 import { figureRows } from "./figure-rows.ts";
 import type { MatView } from "./watched-mat.ts";
 
@@ -14,7 +14,7 @@ export class LineScreen {
     this.#out = out;
   }
 
-  note({ timeUs, text }: Happening): void {
+  note({ timeUs, text }: EventLine): void {
     // Lines for a reader that has stopped would pile up in memory.
     if (this.#out.writableNeedDrain) return;
     this.#out.write(`${formatTime(Math.floor(timeUs / 1000) * 1000)}  ${previewText(text, 400)}\n`);

@@ -1,11 +1,11 @@
 import { createLogUpdate } from "log-update";
 import { colourScale } from "../../core/recording/representation.ts";
 import { roundUp } from "../../core/recording/round-up.ts";
-import type { Happening } from "./event-lines.ts";
+import type { EventLine } from "./event-lines.ts";
 import { drawPicture } from "./picture.ts";
 import type { MatView } from "./watched-mat.ts";
 
-const RECENT_HAPPENINGS = 8;
+const RECENT_EVENTS = 8;
 
 /** A peak fades from the scale by half in about half a minute of pictures, so that colours keep their meaning. */
 const PEAK_KEPT_SHARE = 0.9977;
@@ -18,7 +18,7 @@ export class PictureScreen {
   readonly #out: NodeJS.WriteStream;
   readonly #redraw: ReturnType<typeof createLogUpdate>;
   readonly #palette: Uint8Array | undefined;
-  #happenings: Happening[] = [];
+  #eventLines: EventLine[] = [];
   #peak = { value: 0, unit: "" };
 
   constructor(out: NodeJS.WriteStream) {
@@ -29,8 +29,8 @@ export class PictureScreen {
     out.on("resize", () => out.write(CLEAR));
   }
 
-  note(happening: Happening): void {
-    this.#happenings = [...this.#happenings, happening].slice(-RECENT_HAPPENINGS);
+  note(line: EventLine): void {
+    this.#eventLines = [...this.#eventLines, line].slice(-RECENT_EVENTS);
   }
 
   show(view: MatView): void {
@@ -39,7 +39,7 @@ export class PictureScreen {
       colour: this.#out.hasColors(256),
       palette: this.#palette,
     };
-    this.#redraw(drawPicture(view, this.#happenings, style, this.#out).join("\n"));
+    this.#redraw(drawPicture(view, this.#eventLines, style, this.#out).join("\n"));
   }
 
   close(): void {

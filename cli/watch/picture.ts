@@ -5,7 +5,7 @@ import type { Size } from "../../core/recording/frame.ts";
 import { drawnAt, drawnSize } from "../../core/recording/representation.ts";
 import { drawHeatMap, drawLegend, fitted, type HeatMapStyle, MARK } from "../terminal/heat-map.ts";
 import { formatCount } from "../terminal/wording.ts";
-import type { Happening } from "./event-lines.ts";
+import type { EventLine } from "./event-lines.ts";
 import { figureRows } from "./figure-rows.ts";
 import type { MatView, Shown } from "./watched-mat.ts";
 
@@ -23,10 +23,10 @@ export interface Screen {
   readonly columns: number;
 }
 
-/** It fits the screen, as a picture that wraps or scrolls cannot be drawn over. `happenings` are oldest first. */
+/** It fits the screen, as a picture that wraps or scrolls cannot be drawn over. `eventLines` are oldest first. */
 export function drawPicture(
   view: MatView,
-  happenings: readonly Happening[],
+  eventLines: readonly EventLine[],
   style: HeatMapStyle,
   { rows, columns }: Screen,
 ): string[] {
@@ -40,7 +40,7 @@ export function drawPicture(
     ...(shown ? frameLines(shown) : ["Waiting for frames."]),
     ...(activity?.split(", ") ?? []),
   ];
-  const recent = happenings.map(({ timeUs, text }) => `${clockOf(timeUs)}  ${text}`).reverse();
+  const recent = eventLines.map(({ timeUs, text }) => `${clockOf(timeUs)}  ${text}`).reverse();
   const panel = [...figures, "", ...recent].map((line) => clipped(line, width));
   if (!shown) return [title, ...problems, ...panel].slice(0, rows - 1);
 

@@ -1,6 +1,6 @@
 import { type HeaderFields, rebuildHeader } from "../../core/recording/header.ts";
 import { type Representation, representationOf } from "../../core/recording/representation.ts";
-import { type FrameFigures, Gauge } from "../../core/summary/frame-measurer.ts";
+import { type FrameFigures, FrameMeasurer } from "../../core/summary/frame-measurer.ts";
 import type { ReportedStatus } from "../../core/wire/status.ts";
 import type { MatFrame } from "../../mqtt/subscriber/api.ts";
 import { describeActivity, reportOn } from "../status/status-report.ts";
@@ -39,7 +39,7 @@ export class WatchedMat {
   /** A frame is due when its time is this much ahead of the caller's clock. */
   #offsetUs = 0;
   #firstViewAtMs: number | undefined;
-  #shown: (Shown & { readonly gauge: Gauge }) | undefined;
+  #shown: (Shown & { readonly measurer: FrameMeasurer }) | undefined;
 
   constructor(device: string, staleAfterMs: number) {
     this.#device = device;
@@ -78,22 +78,23 @@ export class WatchedMat {
   #show(frame: MatFrame): void {
     // The feed has checked the header, and gives one object for as long as it holds.
     const fields = (frame.header as HeaderFields | undefined) ?? rebuildHeader(frame, frame).fields;
-    const gauge = this.#shown?.gauge.fields === fields ? this.#shown.gauge : new Gauge(fields);
+    const measurer =
+      this.#shown?.measurer.fields === fields ? this.#shown.measurer : new FrameMeasurer(fields);
     const representation = representationOf(fields.representationConfiguration);
-    const { contactThreshold } = gauge.calibration;
+    const { contactThreshold } = measurer.calibration;
     this.#shown = {
       frame,
-      gauge,
+      measurer,
       representation,
       contactThreshold,
-      figures: gauge.figuresOf(frame.pressures),
+      figures: measurer.figuresOf(frame.pressures),
     };
   }
 
   #calibrationProblems(): string[] {
     if (!this.#shown) return [];
     if (!this.#shown.frame.header) return ["The header has not come, so the values are not calibrated."];
-    const { problem } = this.#shown.gauge.calibration;
+    const { problem } = this.#shown.measurer.calibration;
     return problem ? [`The calibration is not applied: ${problem}`] : [];
   }
 }

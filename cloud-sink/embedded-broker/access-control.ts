@@ -18,7 +18,7 @@ interface Session {
   readonly rights: Rights;
 }
 
-export class Gate {
+export class AccessControl {
   readonly #prefix: string;
   readonly #readByGateways: readonly string[];
   readonly #signInFaults: ThrottledWarning;

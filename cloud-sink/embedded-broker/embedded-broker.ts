@@ -10,7 +10,7 @@ import { isLoopback } from "../../core/wire/address.ts";
 import { DEFAULT_PREFIX } from "../../core/wire/topics.ts";
 import type { BrokerAccess } from "../../mqtt/broker-access.ts";
 import { PacketMeter } from "../../mqtt/packet-meter.ts";
-import { Gate, OWN_SINK } from "./access-control.ts";
+import { AccessControl, OWN_SINK } from "./access-control.ts";
 import type { BrokerUser } from "./users.ts";
 
 const LOOPBACK = "127.0.0.1";
@@ -57,9 +57,9 @@ export async function startEmbeddedBroker(
     password: randomBytes(24).toString("hex"),
     devices: [],
   } as const;
-  const gate = new Gate(prefix, log);
-  if (users) gate.setUsers([...users, sink]);
-  const broker = await Aedes.createBroker({ ...gate.hooks, connectTimeout: SIGN_IN_TIMEOUT_MS });
+  const access = new AccessControl(prefix, log);
+  if (users) access.setUsers([...users, sink]);
+  const broker = await Aedes.createBroker({ ...access.hooks, connectTimeout: SIGN_IN_TIMEOUT_MS });
   const clients = new Set<Client>();
   const oversize = new ThrottledWarning(log);
   const behind = new ThrottledWarning(log);
@@ -67,8 +67,8 @@ export async function startEmbeddedBroker(
     const client = broker.handle(socket);
     clients.add(client);
     socket.on("close", () => clients.delete(client));
-    limitPackets(socket, () => gate.hasAdmitted(client), oversize);
-    limitUnsent(socket, () => gate.isOwnSink(client), behind);
+    limitPackets(socket, () => access.hasAdmitted(client), oversize);
+    limitUnsent(socket, () => access.isOwnSink(client), behind);
   };
 
   const main = tls
@@ -99,8 +99,8 @@ export async function startEmbeddedBroker(
       url: `${tls ? "mqtts" : "mqtt"}://${host.includes(":") ? `[${host}]` : host}:${port}`,
       sinkAccess: { url: sinkUrl, username: sink.name, password: sink.password },
       replaceUsers(next: readonly BrokerUser[]): void {
-        gate.setUsers([...next, sink]);
-        for (const client of clients) if (client.id && !gate.hasAdmitted(client)) client.close();
+        access.setUsers([...next, sink]);
+        for (const client of clients) if (client.id && !access.hasAdmitted(client)) client.close();
       },
       close,
     };

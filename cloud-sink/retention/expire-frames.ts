@@ -5,7 +5,7 @@ import type { Outline } from "../../core/recording/archive.ts";
 import type { RecordingName } from "../../core/recording/header.ts";
 import { blocksOver } from "../../core/summary/blocks.ts";
 import { fillPartials, packPartial } from "../../core/summary/fill-partials.ts";
-import { isCurrent, Walk } from "../../core/summary/partial-reader.ts";
+import { isCurrent, PartialReader } from "../../core/summary/partial-reader.ts";
 import { REMNANT, type Store, type StoredPartial } from "../store/store.ts";
 import { compressPartial, type StoreArchive } from "../store/store-archive.ts";
 import { PacedArchive } from "../summary/paced-archive.ts";
@@ -46,12 +46,12 @@ async function remnantsOf(
   going: Ranges,
   signal: AbortSignal,
 ): Promise<PackedRemnant[]> {
-  const walk = new Walk({}, [], { signal });
+  const reader = new PartialReader({}, [], { signal });
   const remnants: PackedRemnant[] = [];
   for (const block of blocksOver(0, going)) {
-    if (await hasFinalPartial(archive, outline, block, walk)) continue;
+    if (await hasFinalPartial(archive, outline, block, reader)) continue;
     for (const run of intersect(going, [block])) {
-      for await (const partial of walk.ofRange(archive, outline, run)) {
+      for await (const partial of reader.ofRange(archive, outline, run)) {
         const { index, bytes } = packPartial(0, partial);
         remnants.push({
           index: { ...index, level: REMNANT, firstSeq: partial.state.first.seq },
@@ -68,11 +68,11 @@ async function hasFinalPartial(
   archive: StoreArchive,
   outline: Outline,
   block: Range,
-  walk: Walk,
+  reader: PartialReader,
 ): Promise<boolean> {
   if (!outline.header || !covers(outline.held, block)) return false;
   const [index] = await archive.partials(outline, 0, block);
-  if (!index || !isCurrent(index, outline, walk.gaugeFor(outline.header))) return false;
+  if (!index || !isCurrent(index, outline, reader.measurerFor(outline.header))) return false;
   return (await archive.loadPartial(outline, index)) !== undefined;
 }
 

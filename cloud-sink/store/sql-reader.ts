@@ -156,11 +156,11 @@ export class SqlReader implements StoreReader {
     const sql = `SELECT first_seq, frames, gauge_id, earliest_us, latest_us FROM partials
       WHERE ${OF_RECORDING} AND level = $3 AND first_seq >= $4 AND first_seq < $5 ORDER BY first_seq`;
     const rows = await this.#rows(ROWS.partial, sql, device, recording, level, start, finite(end));
-    return rows.map(([firstSeq, frames, gaugeId, earliestUs, latestUs]) => ({
+    return rows.map(([firstSeq, frames, measurerId, earliestUs, latestUs]) => ({
       level,
       firstSeq,
       frames,
-      gaugeId,
+      measurerId,
       earliestUs,
       latestUs,
     }));

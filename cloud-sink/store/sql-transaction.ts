@@ -148,8 +148,8 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
   }
 
   putPartial({ device, recording }: RecordingName, index: StoredPartial, bytes: Uint8Array): Promise<void> {
-    const { level, firstSeq, frames, gaugeId, earliestUs, latestUs } = index;
-    const row = [device, recording, level, firstSeq, frames, gaugeId, earliestUs, latestUs, bytes];
+    const { level, firstSeq, frames, measurerId, earliestUs, latestUs } = index;
+    const row = [device, recording, level, firstSeq, frames, measurerId, earliestUs, latestUs, bytes];
     return this.#buffer.insert(INSERT.partial, row);
   }
 

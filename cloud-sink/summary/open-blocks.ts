@@ -8,7 +8,7 @@ import type { Size } from "../../core/recording/frame.ts";
 import { type Header, keyOf } from "../../core/recording/header.ts";
 import { BLOCK_FRAMES } from "../../core/summary/blocks.ts";
 import { type PackedPartial, packPartial } from "../../core/summary/fill-partials.ts";
-import { Gauge } from "../../core/summary/frame-measurer.ts";
+import { FrameMeasurer } from "../../core/summary/frame-measurer.ts";
 import { PartialSummary } from "../../core/summary/partial.ts";
 import type { Batch } from "../../core/wire/batch.ts";
 
@@ -31,7 +31,7 @@ export class OpenBlocks {
   /** By recording and the seq that each awaits, so that live frames and backlog have one each. */
   readonly #blocks = new LRUCache<string, PartialSummary>({
     maxSize: MAX_BLOCK_BYTES,
-    sizeCalculation: ({ gauge }) => bytesOfBlock(gauge),
+    sizeCalculation: ({ measurer }) => bytesOfBlock(measurer),
     ttl: IDLE_MS,
   });
 
@@ -49,12 +49,13 @@ export class OpenBlocks {
     this.#blocks.delete(awaiting);
     if (!header) return [];
     const { fields } = header;
-    if (block && block.gauge.fields !== fields && new Gauge(fields).id !== block.gauge.id) block = undefined;
+    if (block && block.measurer.fields !== fields && new FrameMeasurer(fields).id !== block.measurer.id)
+      block = undefined;
     const completed: PackedPartial[] = [];
     for (const frame of batch.frames) {
       if (block) block.add(frame, fields.clock);
       else if (frame.seq % BLOCK_FRAMES[0] === 0)
-        block = PartialSummary.of(new Gauge(fields), frame, fields.clock);
+        block = PartialSummary.of(new FrameMeasurer(fields), frame, fields.clock);
       if (block?.frames !== BLOCK_FRAMES[0]) continue;
       completed.push(packPartial(0, block));
       block = undefined;

@@ -29,7 +29,7 @@ export interface PartialIndex {
   readonly firstSeq: number;
   /** Fewer than the block now holds means that frames have come since. */
   readonly frames: number;
-  readonly gaugeId: number;
+  readonly measurerId: number;
   /** Steady times, both included. */
   readonly earliestUs: number;
   readonly latestUs: number;

@@ -1,13 +1,13 @@
 import { Activity, type EventListener } from "./activity.ts";
-import type { Gauge } from "./frame-measurer.ts";
+import type { FrameMeasurer } from "./frame-measurer.ts";
 import { type PartialSummary, tickOf } from "./partial.ts";
 import { continues } from "./partial-reader.ts";
 
 /** Replays the traces of a window's partials. Each recording starts afresh, as it did on the gateway. */
-export class Follower {
+export class ActivityReplay {
   readonly #emit: EventListener | undefined;
   #activity: Activity | undefined;
-  #previous: { gauge: Gauge; tick: number } | undefined;
+  #previous: { measurer: FrameMeasurer; tick: number } | undefined;
   #earlier = { movements: 0, repositionings: 0 };
 
   constructor(emit?: EventListener) {
@@ -29,15 +29,15 @@ export class Follower {
   add(partial: PartialSummary): void {
     const { trace, first, last } = partial.state;
     const previous = this.#previous;
-    const goesOn = previous && continues(previous.gauge, partial.gauge);
+    const goesOn = previous && continues(previous.measurer, partial.measurer);
     if (!goesOn || !this.#activity) {
       this.#earlier = this.counts;
-      this.#activity = new Activity(partial.gauge, this.#emit);
+      this.#activity = new Activity(partial.measurer, this.#emit);
     }
     // A half second that two partials share has one sample, the earlier partial's.
     const shared = goesOn && previous.tick === tickOf(first);
     if (shared) this.#activity.extend(trace.read(0).lastSeq, trace.read(0).lastUs);
     for (let index = shared ? 1 : 0; index < trace.length; index++) this.#activity.add(trace.read(index));
-    this.#previous = { gauge: partial.gauge, tick: tickOf(last) };
+    this.#previous = { measurer: partial.measurer, tick: tickOf(last) };
   }
 }

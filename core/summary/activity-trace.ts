@@ -2,7 +2,7 @@
  * A small sample of the first frame of every half second. Events and movements depend on what came before,
  * so they cannot be added up; they are found by replaying the trace, which does not need the frames.
  */
-import type { Gauge, Sums } from "./frame-measurer.ts";
+import type { FrameMeasurer, Sums } from "./frame-measurer.ts";
 
 export const TICK_US = 500_000;
 
@@ -60,16 +60,16 @@ export class Trace {
   }
 
   /** Opens a sample. */
-  add(gauge: Gauge, seq: number, timeUs: number, values: Float64Array, sums: Sums): void {
+  add(measurer: FrameMeasurer, seq: number, timeUs: number, values: Float64Array, sums: Sums): void {
     const at = this.#grow(SAMPLE_BYTES);
     const { contactCells } = sums;
-    const { occupiedCells } = gauge;
+    const { occupiedCells } = measurer;
     this.#view.setFloat64(at + AT.seq, seq, true);
     this.#view.setFloat64(at + AT.timeUs, timeUs, true);
     this.#view.setFloat32(at + AT.load, sums.load, true);
     this.#bytes[at + AT.level] =
       contactCells >= occupiedCells ? OCCUPIED : contactCells >= occupiedCells / 2 ? UNDECIDED : EMPTY;
-    writeZones(gauge, values, this.#bytes.subarray(at + AT.zones, at + SAMPLE_BYTES));
+    writeZones(measurer, values, this.#bytes.subarray(at + AT.zones, at + SAMPLE_BYTES));
   }
 
   /** Makes this frame the last of the latest sample. */
@@ -125,7 +125,7 @@ export class Trace {
 }
 
 function writeZones(
-  { rows, cols, threshold, calibration }: Gauge,
+  { rows, cols, threshold, calibration }: FrameMeasurer,
   values: Float64Array,
   zones: Uint8Array,
 ): void {

@@ -4,7 +4,7 @@
  */
 
 import { EMPTY, OCCUPIED, PRESSED, type Sample, ZONE_BANDS, ZONES } from "./activity-trace.ts";
-import type { Gauge } from "./frame-measurer.ts";
+import type { FrameMeasurer } from "./frame-measurer.ts";
 import { intervalLimitUs } from "./interval-limit.ts";
 
 /** Samples in a row that it takes to call the mat occupied or vacated: half a second to a second. */
@@ -51,7 +51,7 @@ export interface ActivityState {
 export class Activity {
   movements = 0;
   repositionings = 0;
-  readonly #gauge: Gauge;
+  readonly #measurer: FrameMeasurer;
   readonly #emit: EventListener | undefined;
   #heard: { seq: number; timeUs: number; intervalUs: number | undefined } | undefined;
   #silent = false;
@@ -70,8 +70,8 @@ export class Activity {
   #pressureHeld = false;
 
   /** Held pressure is followed only for a listener, since no figure of a summary needs it. */
-  constructor(gauge: Gauge, emit?: EventListener) {
-    this.#gauge = gauge;
+  constructor(measurer: FrameMeasurer, emit?: EventListener) {
+    this.#measurer = measurer;
     this.#emit = emit;
   }
 
@@ -193,7 +193,7 @@ export class Activity {
       }
     }
     const was = this.#pressureHeld;
-    this.#pressureHeld = longestUs >= this.#gauge.holdLimitS * 1e6;
+    this.#pressureHeld = longestUs >= this.#measurer.holdLimitS * 1e6;
     if (this.#pressureHeld && !was)
       this.#emit?.(
         { type: "pressure-held", heldS: longestUs / 1e6, region: this.#regionOf(longest) },
@@ -219,8 +219,8 @@ export class Activity {
       Math.ceil(((band + 1) * cells) / ZONE_BANDS),
     ];
     return {
-      rows: span(Math.floor(zone / ZONE_BANDS), this.#gauge.rows),
-      cols: span(zone % ZONE_BANDS, this.#gauge.cols),
+      rows: span(Math.floor(zone / ZONE_BANDS), this.#measurer.rows),
+      cols: span(zone % ZONE_BANDS, this.#measurer.cols),
     };
   }
 }

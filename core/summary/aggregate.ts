@@ -1,5 +1,5 @@
-/** The sums and maxima behind a window's figures. Two tallies merge in any order. */
-import type { Gauge, Point, Sums } from "./frame-measurer.ts";
+/** The sums and maxima behind a window's figures. Two aggregates merge in any order. */
+import type { FrameMeasurer, Point, Sums } from "./frame-measurer.ts";
 import { mergeScatter, type Scatter, scatterOf } from "./scatter.ts";
 
 export const SUMMED = [
@@ -26,18 +26,18 @@ export interface Held {
   readonly sums: Sums;
 }
 
-export class Tally {
+export class Aggregate {
   readonly totals: Totals;
   readonly scatter: Scatter;
   readonly maps: Maps;
 
-  static empty(cells: number): Tally {
+  static empty(cells: number): Aggregate {
     const map = (): Float64Array => new Float64Array(cells);
     const totals = Object.fromEntries([...SUMMED, ...HIGHEST].map((key) => [key, 0])) as Totals;
     // Not -Infinity, which JSON cannot hold.
     totals.peak = totals.peakIndex = -Number.MAX_VALUE;
     const maps = { peak: map().fill(totals.peak), sum: map(), integral: map(), aboveUs: map() };
-    return new Tally(totals, scatterOf(), maps);
+    return new Aggregate(totals, scatterOf(), maps);
   }
 
   constructor(totals: Totals, scatter: Scatter, maps: Maps) {
@@ -46,7 +46,7 @@ export class Tally {
     this.maps = maps;
   }
 
-  addFrame(gauge: Gauge, values: Float64Array, sums: Sums): void {
+  addFrame(measurer: FrameMeasurer, values: Float64Array, sums: Sums): void {
     const { totals } = this;
     const { peak, sum } = this.maps;
     for (let at = 0; at < values.length; at++) {
@@ -61,34 +61,34 @@ export class Tally {
     totals.peakLoad = Math.max(totals.peakLoad, sums.load);
     totals.peakContactCells = Math.max(totals.peakContactCells, sums.contactCells);
     // No patch's mean is above the frame's peak.
-    if (gauge.index && sums.peak > totals.peakIndex)
-      totals.peakIndex = Math.max(totals.peakIndex, gauge.index.of(values));
+    if (measurer.index && sums.peak > totals.peakIndex)
+      totals.peakIndex = Math.max(totals.peakIndex, measurer.index.of(values));
     if (sums.centre) mergeScatter(this.scatter, scatterOf(sums.centre));
   }
 
   /** The time from a frame to the next, whose centre of pressure is `next`. */
-  addInterval(gauge: Gauge, { values, sums }: Held, durationUs: number, next: Point | null): void {
+  addInterval(measurer: FrameMeasurer, { values, sums }: Held, durationUs: number, next: Point | null): void {
     const { totals } = this;
     const { integral, aboveUs } = this.maps;
-    const threshold = gauge.threshold ?? Infinity;
+    const threshold = measurer.threshold ?? Infinity;
     for (let at = 0; at < values.length; at++) {
       const value = values[at] as number;
       (integral[at] as number) += value * durationUs;
       if (value > threshold) (aboveUs[at] as number) += durationUs;
     }
     totals.coveredUs += durationUs;
-    if (sums.contactCells >= gauge.occupiedCells) totals.occupiedUs += durationUs;
+    if (sums.contactCells >= measurer.occupiedCells) totals.occupiedUs += durationUs;
     if (sums.peak > threshold) totals.aboveUs += durationUs;
     if (!sums.centre || !next) return;
     const down = next.row - sums.centre.row;
     const across = next.col - sums.centre.col;
-    const pitchMm = gauge.calibration.cellPitchMm;
+    const pitchMm = measurer.calibration.cellPitchMm;
     totals.pathCells += Math.sqrt(down * down + across * across);
     if (pitchMm) totals.pathMm += Math.sqrt((down * pitchMm[0]) ** 2 + (across * pitchMm[1]) ** 2);
   }
 
   /** The maps mean something afterwards only if both are of one size. */
-  merge({ totals, scatter, maps }: Tally): void {
+  merge({ totals, scatter, maps }: Aggregate): void {
     for (const key of SUMMED) this.totals[key] += totals[key];
     for (const key of HIGHEST) this.totals[key] = Math.max(this.totals[key], totals[key]);
     mergeScatter(this.scatter, scatter);

@@ -8,7 +8,7 @@ export type Waypoint = readonly [seq: number, row: number, col: number];
  * The centre of pressure's path, thinned for drawing to the frames whose seq is a multiple of a power
  * of two. Which frames those are does not depend on how the path was cut up and joined.
  */
-export class Route {
+export class CentrePath {
   stride: number;
   points: Waypoint[];
 
@@ -23,7 +23,7 @@ export class Route {
     if (this.points.length > MAX_POINTS) this.#thin(this.stride * 2);
   }
 
-  append({ stride, points }: Route): void {
+  append({ stride, points }: CentrePath): void {
     this.points.push(...points);
     this.#thin(Math.max(this.stride, stride));
   }

@@ -4,10 +4,10 @@ import type { RecordingName } from "../recording/header.ts";
 import type { DeviceAnchor, Selection } from "../recording/source.ts";
 import { formatTime } from "../recording/time.ts";
 import type { EventDetail } from "./activity.ts";
-import { Follower } from "./activity-replay.ts";
+import { ActivityReplay } from "./activity-replay.ts";
 import { type Trace, UNDECIDED } from "./activity-trace.ts";
-import { Gauge, isTimed } from "./frame-measurer.ts";
-import { Walk, type WalkOptions } from "./partial-reader.ts";
+import { FrameMeasurer, isTimed } from "./frame-measurer.ts";
+import { PartialReader, type PartialReadOptions } from "./partial-reader.ts";
 
 /** Beyond the hold limit: time for the posture to be known when the window begins. */
 const LEAD_US = 600e6;
@@ -41,24 +41,24 @@ export async function findEvents(
   outlines: readonly Outline[],
   anchors: readonly DeviceAnchor[],
   { fromUs = -Infinity, toUs = Infinity }: Selection,
-  options: WalkOptions,
+  options: PartialReadOptions,
 ): Promise<EventList> {
   const events: MatEvent[] = [];
 
   /** False, with no event found, if `startUs` is too late for the mat's state to be known by the window. */
   const replay = async (outline: Outline, startUs: number, holdLimitUs: number): Promise<boolean> => {
-    const walk = new Walk({ fromUs: startUs, toUs }, anchors, { ...options, overhang: true });
+    const reader = new PartialReader({ fromUs: startUs, toUs }, anchors, { ...options, overhang: true });
     let trueTime: TrueTime = (timeUs) => timeUs;
-    const follower = new Follower((detail, seq, steadyUs) => {
+    const activity = new ActivityReplay((detail, seq, steadyUs) => {
       const timeUs = trueTime(steadyUs);
       if (timeUs >= fromUs && timeUs < toUs) events.push(eventOf(outline, detail, seq, timeUs));
     });
     const found = events.length;
     let lead: Lead | undefined;
     let nextSeq: number | undefined;
-    for await (const partial of walk.ofRecording(archive, outline)) {
+    for await (const partial of reader.ofRecording(archive, outline)) {
       const { first, last, trace } = partial.state;
-      trueTime = walk.times.under(outline.device, first.clock);
+      trueTime = reader.times.under(outline.device, first.clock);
       const isWhole = startUs === -Infinity || first.seq === outline.held[0]?.[0];
       if (nextSeq === undefined && !isWhole) lead = new Lead();
       if (lead?.reaches(fromUs, trace, trueTime)) {
@@ -69,17 +69,17 @@ export async function findEvents(
         lead = undefined;
       }
       nextSeq = last.seq + 1;
-      follower.add(partial);
+      activity.add(partial);
       if (events.length > MAX_EVENTS) return true;
     }
-    if (nextSeq !== undefined && isQuietToTheEnd(outline, nextSeq)) follower.activity?.waitUntil(Infinity);
+    if (nextSeq !== undefined && isQuietToTheEnd(outline, nextSeq)) activity.activity?.waitUntil(Infinity);
     return true;
   };
 
   for (const outline of outlines) {
-    const gauge = outline.header && new Gauge(outline.header.fields);
-    if (gauge && !isTimed(gauge.fields)) continue;
-    const holdLimitUs = (gauge?.holdLimitS ?? 0) * 1e6;
+    const measurer = outline.header && new FrameMeasurer(outline.header.fields);
+    if (measurer && !isTimed(measurer.fields)) continue;
+    const holdLimitUs = (measurer?.holdLimitS ?? 0) * 1e6;
     let leadUs = holdLimitUs + LEAD_US;
     while (!(await replay(outline, fromUs - leadUs, holdLimitUs)))
       leadUs = leadUs < LONGEST_LEAD_US ? 4 * leadUs : Infinity;

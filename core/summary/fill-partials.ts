@@ -6,7 +6,7 @@ import type { RecordingName } from "../recording/header.ts";
 import { blockAt, blocksOver, type Level } from "./blocks.ts";
 import type { PartialSummary } from "./partial.ts";
 import { encodePartial } from "./partial-format.ts";
-import { isCurrent, Walk } from "./partial-reader.ts";
+import { isCurrent, PartialReader } from "./partial-reader.ts";
 
 export interface PackedPartial {
   readonly name: RecordingName;
@@ -19,7 +19,7 @@ export interface FillOptions {
   readonly range?: Range | undefined;
   /** Also blocks that more frames may still come for, as at the end of a recording. */
   readonly unfinished?: boolean;
-  /** Remembers the blocks that lack frames or mix gauges, so that the next call does not read them again. */
+  /** Remembers the blocks that lack frames or mix measurers, so that the next call does not read them again. */
   readonly inVain?: Set<string>;
   readonly signal?: AbortSignal;
 }
@@ -31,8 +31,8 @@ export async function fillPartials(
 ): Promise<void> {
   const { range = [0, Infinity], unfinished = false, inVain, signal } = options;
   if (!outline.header) return;
-  const walk = new Walk({}, [], { signal });
-  const gauge = walk.gaugeFor(outline.header);
+  const reader = new PartialReader({}, [], { signal });
+  const measurer = reader.measurerFor(outline.header);
   const settled = union(
     outline.held,
     outline.gaps.filter(({ state }) => state !== "pending").map((gap) => gap.range),
@@ -41,7 +41,7 @@ export async function fillPartials(
   const fill = async (level: Level, within: Range): Promise<void> => {
     const kept = await archive.partials(outline, level, [blockAt(level, within[0])[0], within[1]]);
     const current = new Set(
-      kept.filter((index) => isCurrent(index, outline, gauge)).map((index) => index.firstSeq),
+      kept.filter((index) => isCurrent(index, outline, measurer)).map((index) => index.firstSeq),
     );
     for (const block of blocksOver(level, intersect(outline.held, [within]))) {
       if (current.has(block[0])) continue;
@@ -51,8 +51,8 @@ export async function fillPartials(
       const attempt = `${outline.recording} ${level} ${block[0]} ${frames}`;
       if (inVain?.has(attempt)) continue;
       const whole = await merged(
-        walk.ofRange(archive, outline, block, level === 1 ? 0 : undefined),
-        gauge.id,
+        reader.ofRange(archive, outline, block, level === 1 ? 0 : undefined),
+        measurer.id,
       );
       if (!whole || whole.frames < frames) inVain?.add(attempt);
       const packed = whole && packPartial(level, whole);
@@ -64,21 +64,21 @@ export async function fillPartials(
 
 /** `partial` is all that there is of one block. */
 export function packPartial(level: Level, partial: PartialSummary): PackedPartial {
-  const { gauge, frames, state } = partial;
+  const { measurer, frames, state } = partial;
   const [firstSeq] = blockAt(level, state.first.seq);
   const { earliestUs, latestUs } = state;
-  const index = { level, firstSeq, frames, gaugeId: gauge.id, earliestUs, latestUs };
-  return { name: gauge.fields, index, bytes: encodePartial(partial) };
+  const index = { level, firstSeq, frames, measurerId: measurer.id, earliestUs, latestUs };
+  return { name: measurer.fields, index, bytes: encodePartial(partial) };
 }
 
-/** Undefined if some frames are under another gauge, as while their header has not arrived. */
+/** Undefined if some frames are under another measurer, as while their header has not arrived. */
 async function merged(
   partials: AsyncIterable<PartialSummary>,
-  gaugeId: number,
+  measurerId: number,
 ): Promise<PartialSummary | undefined> {
   let whole: PartialSummary | undefined;
   for await (const partial of partials) {
-    if (partial.gauge.id !== gaugeId) return undefined;
+    if (partial.measurer.id !== measurerId) return undefined;
     if (whole) whole.append(partial);
     else whole = partial;
   }

@@ -26,15 +26,15 @@ export interface Sampling {
 }
 
 /** One device's frames as they were when it was opened. It gives true times, except from `entries`. */
-export class Seeker {
+export class FrameFinder {
   readonly #archive: Archive;
   readonly #outlines: readonly Outline[];
   readonly #times: TrueTimes;
   readonly #signal: AbortSignal | undefined;
 
-  static async open(archive: Archive, device: string, signal?: AbortSignal): Promise<Seeker> {
+  static async open(archive: Archive, device: string, signal?: AbortSignal): Promise<FrameFinder> {
     const outlines = (await archive.outlines(device)).filter(({ held }) => held.length > 0);
-    return new Seeker(archive, outlines, new TrueTimes(await archive.anchors(device)), signal);
+    return new FrameFinder(archive, outlines, new TrueTimes(await archive.anchors(device)), signal);
   }
 
   private constructor(archive: Archive, outlines: Outline[], times: TrueTimes, signal?: AbortSignal) {

@@ -48,7 +48,7 @@ export function isTimed(fields: HeaderFields): boolean {
 }
 
 /** Measures the frames of one header. */
-export class Gauge implements Size {
+export class FrameMeasurer implements Size {
   /** The same for two headers exactly when they measure alike. */
   readonly id: number;
   readonly fields: HeaderFields;

@@ -5,9 +5,9 @@ import { FormatError } from "../errors.ts";
 import { clockAnchorSchema } from "../recording/clock.ts";
 import { parseJson, validate } from "../validate.ts";
 import { SAMPLE_BYTES, Trace } from "./activity-trace.ts";
-import { HIGHEST, MAPS, SUMMED, Tally } from "./aggregate.ts";
-import { Route, type Waypoint } from "./centre-path.ts";
-import type { Gauge } from "./frame-measurer.ts";
+import { Aggregate, HIGHEST, MAPS, SUMMED } from "./aggregate.ts";
+import { CentrePath, type Waypoint } from "./centre-path.ts";
+import type { FrameMeasurer } from "./frame-measurer.ts";
 import { type End, PartialSummary } from "./partial.ts";
 
 /** A sink keeps partials whose frames have expired, so a later version must go on reading this one. */
@@ -26,6 +26,7 @@ const isWaypoint = (point: unknown): boolean =>
 
 const headSchema = v.object({
   v: v.literal(PARTIAL_VERSION),
+  /** The id of the FrameMeasurer. */
   gauge: number,
   totals: numbers([...SUMMED, ...HIGHEST]),
   scatter: numbers(["count", "row", "col", "rowRow", "rowCol", "colCol"]),
@@ -42,20 +43,20 @@ const headSchema = v.object({
   latestUs: number,
 });
 
-export function encodePartial({ gauge, state }: PartialSummary): Uint8Array {
-  const { tally, trace, first, last, ...rest } = state;
+export function encodePartial({ measurer, state }: PartialSummary): Uint8Array {
+  const { aggregate, trace, first, last, ...rest } = state;
   const placeOf = ({ seq, timeUs, clock }: End): object => ({ seq, timeUs, clock });
-  const { totals, scatter } = tally;
+  const { totals, scatter } = aggregate;
   const head = {
     v: PARTIAL_VERSION,
-    gauge: gauge.id,
+    gauge: measurer.id,
     totals,
     scatter,
     first: placeOf(first),
     last: placeOf(last),
   };
   const text = new TextEncoder().encode(JSON.stringify({ ...head, ...rest }));
-  const maps = [...MAPS.map((key) => tally.maps[key]), first.values, last.values];
+  const maps = [...MAPS.map((key) => aggregate.maps[key]), first.values, last.values];
   const parts = [
     text,
     ...maps.map((map) => new Uint8Array(map.buffer, map.byteOffset, map.byteLength)),
@@ -79,31 +80,31 @@ export function newerPartialIn(bytes: Uint8Array): NewerFormatError | undefined 
 }
 
 /** The result's trace shares `bytes`. */
-export function decodePartial(bytes: Uint8Array, gauge: Gauge): PartialSummary {
+export function decodePartial(bytes: Uint8Array, measurer: FrameMeasurer): PartialSummary {
   if (bytes.length < LENGTH_BYTES) throw new FormatError("partial summary: empty");
   const mapsAt = LENGTH_BYTES + new DataView(bytes.buffer, bytes.byteOffset).getUint32(0, true);
   const text = new TextDecoder().decode(bytes.subarray(LENGTH_BYTES, mapsAt));
   const head = validate(headSchema, parseJson(text, "partial summary"), "partial summary");
-  const cells = gauge.rows * gauge.cols;
+  const cells = measurer.rows * measurer.cols;
   const traceAt = mapsAt + MAP_COUNT * cells * 8;
-  if (head.gauge !== gauge.id || bytes.length <= traceAt || (bytes.length - traceAt) % SAMPLE_BYTES !== 0)
+  if (head.gauge !== measurer.id || bytes.length <= traceAt || (bytes.length - traceAt) % SAMPLE_BYTES !== 0)
     throw new FormatError("partial summary: not of this recording");
 
   // A copy, since doubles must be aligned.
   const doubles = new Float64Array(new Uint8Array(bytes.subarray(mapsAt, traceAt)).buffer);
   const map = (index: number): Float64Array => doubles.subarray(index * cells, (index + 1) * cells);
   const endOf = ({ seq, timeUs, clock }: typeof head.first, values: Float64Array): End => {
-    return { seq, timeUs, clock, values, sums: gauge.sumsOf(values) };
+    return { seq, timeUs, clock, values, sums: measurer.sumsOf(values) };
   };
-  return new PartialSummary(gauge, {
-    tally: new Tally(head.totals, head.scatter, {
+  return new PartialSummary(measurer, {
+    aggregate: new Aggregate(head.totals, head.scatter, {
       peak: map(0),
       sum: map(1),
       integral: map(2),
       aboveUs: map(3),
     }),
     trace: new Trace(bytes.subarray(traceAt)),
-    route: new Route(head.route.stride, head.route.points),
+    route: new CentrePath(head.route.stride, head.route.points),
     first: endOf(head.first, map(4)),
     second: head.second,
     last: endOf(head.last, map(5)),

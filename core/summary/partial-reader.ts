@@ -9,7 +9,7 @@ import { type FrameIndex, sliceFrames } from "../recording/frame.ts";
 import { type Header, keyOf } from "../recording/header.ts";
 import type { Damage, DeviceAnchor, Entry, Gap, Selection, Source } from "../recording/source.ts";
 import { BLOCK_FRAMES, blockAt, framesInBlock, type Level } from "./blocks.ts";
-import { Gauge } from "./frame-measurer.ts";
+import { FrameMeasurer } from "./frame-measurer.ts";
 import { PartialSummary } from "./partial.ts";
 import { decodePartial } from "./partial-format.ts";
 import type { SummarySettings } from "./settings.ts";
@@ -23,7 +23,7 @@ const SLICE_MS = 5;
 /** Partials that are loaded ahead of the one in use. */
 const READ_AHEAD = 2;
 
-export interface WalkOptions {
+export interface PartialReadOptions {
   readonly signal?: Pick<AbortSignal, "throwIfAborted"> | undefined;
   readonly onFlaw?: ((flaw: Damage | Gap) => void) | undefined;
   readonly overrides?: SummarySettings | undefined;
@@ -31,25 +31,25 @@ export interface WalkOptions {
   readonly overhang?: boolean;
 }
 
-export class Walk {
+export class PartialReader {
   readonly times: TrueTimes;
   readonly #fromUs: number;
   readonly #toUs: number;
-  readonly #options: WalkOptions;
-  #latest: { header: Header; gauge: Gauge } | undefined;
+  readonly #options: PartialReadOptions;
+  #latest: { header: Header; measurer: FrameMeasurer } | undefined;
   #sliceEndsMs = performance.now() + SLICE_MS;
 
-  constructor(window: Selection, anchors: readonly DeviceAnchor[], options: WalkOptions = {}) {
+  constructor(window: Selection, anchors: readonly DeviceAnchor[], options: PartialReadOptions = {}) {
     this.times = new TrueTimes(anchors);
     this.#fromUs = window.fromUs ?? -Infinity;
     this.#toUs = window.toUs ?? Infinity;
     this.#options = options;
   }
 
-  gaugeFor(header: Header): Gauge {
+  measurerFor(header: Header): FrameMeasurer {
     if (this.#latest?.header.text !== header.text)
-      this.#latest = { header, gauge: new Gauge(header.fields, this.#options.overrides) };
-    return this.#latest.gauge;
+      this.#latest = { header, measurer: new FrameMeasurer(header.fields, this.#options.overrides) };
+    return this.#latest.measurer;
   }
 
   /** Of a source with no partials, such as a file. */
@@ -78,19 +78,19 @@ export class Walk {
       yield* this.#ofFramesAndRemnants(archive, outline, known);
       return;
     }
-    const gauge = this.gaugeFor(outline.header);
+    const measurer = this.measurerFor(outline.header);
     const hasExpired = ({ firstSeq }: PartialIndex): boolean =>
       level === 0 && intersect(outline.expired ?? [], [blockAt(0, firstSeq)]).length > 0;
     const kept = (await archive.partials(outline, level, range))
-      .filter((index) => isCurrent(index, outline, gauge))
-      .map((index) => ({ index, place: this.#placeOf(index, gauge, hasExpired(index)) }));
+      .filter((index) => isCurrent(index, outline, measurer))
+      .map((index) => ({ index, place: this.#placeOf(index, measurer, hasExpired(index)) }));
     const inside = kept.filter(({ place }) => place === "inside");
     const loaded = readAhead(inside, ({ index }) => archive.loadPartial(outline, index));
     const below = level === 1 ? 0 : undefined;
     let next = range[0];
     for (const { index, place } of kept) {
       await this.#giveWay();
-      const partial = place === "inside" ? decodeIfSound(await loaded.next().value, gauge) : undefined;
+      const partial = place === "inside" ? decodeIfSound(await loaded.next().value, measurer) : undefined;
       if (index.firstSeq < next || (!partial && place !== "outside")) continue;
       if (index.firstSeq > next) yield* this.ofRange(archive, outline, [next, index.firstSeq], below);
       if (partial) yield partial;
@@ -109,11 +109,11 @@ export class Walk {
     let leftOut = intersect(outline.expired ?? [], [range]);
     let next = range[0];
     if (leftOut.length > 0 && outline.header) {
-      const gauge = this.gaugeFor(outline.header);
+      const measurer = this.measurerFor(outline.header);
       for (const remnant of (await archive.remnants?.(outline, range)) ?? []) {
         const run: Range = [remnant.firstSeq, remnant.firstSeq + remnant.frames];
-        const place = remnant.gaugeId === gauge.id ? this.#placeOf(remnant, gauge, true) : "across";
-        const partial = place === "inside" ? decodeIfSound(await remnant.load(), gauge) : undefined;
+        const place = remnant.measurerId === measurer.id ? this.#placeOf(remnant, measurer, true) : "across";
+        const partial = place === "inside" ? decodeIfSound(await remnant.load(), measurer) : undefined;
         if (partial || place === "outside") leftOut = subtract(leftOut, [run]);
         if (!partial) continue;
         if (run[0] > next) yield* ofFrames([next, run[0]]);
@@ -138,11 +138,11 @@ export class Walk {
 
   #placeOf(
     index: Omit<PartialIndex, "level">,
-    { fields: { device, clock } }: Gauge,
+    { fields: { device, clock } }: FrameMeasurer,
     hasExpired: boolean,
   ): "inside" | "outside" | "across" {
     const trueTime = this.times.under(device, clock);
-    // Slack only sends a walk to the frames, so it is of no use once they have gone.
+    // Slack only sends a reader to the frames, so it is of no use once they have gone.
     const slackUs = clock && !hasExpired ? ANCHOR_SLACK_US : 0;
     const earliestUs = trueTime(index.earliestUs) - slackUs;
     const latestUs = trueTime(index.latestUs) + slackUs;
@@ -159,11 +159,11 @@ export class Walk {
         this.#options.onFlaw?.(entry);
         continue;
       }
-      const gauge = this.gaugeFor(entry.header);
-      const { device, clock } = gauge.fields;
+      const measurer = this.measurerFor(entry.header);
+      const { device, clock } = measurer.fields;
       const trueTime = this.times.under(device, clock);
       // Cutting at a block's length keeps the trace small.
-      if (partial && (!continues(partial.gauge, gauge) || partial.frames >= BLOCK_FRAMES[0])) {
+      if (partial && (!continues(partial.measurer, measurer) || partial.frames >= BLOCK_FRAMES[0])) {
         yield partial;
         partial = undefined;
       }
@@ -171,7 +171,7 @@ export class Walk {
         const timeUs = trueTime(steadyTimeOf(frame.timeUs, clock));
         if (timeUs < this.#fromUs || timeUs >= this.#toUs) continue;
         if (partial) partial.add(frame, clock);
-        else partial = PartialSummary.of(gauge, frame, clock);
+        else partial = PartialSummary.of(measurer, frame, clock);
       }
     }
     if (partial) yield partial;
@@ -193,28 +193,28 @@ function* readAhead<Item, Result>(
   const started: Promise<Result>[] = [];
   for (const item of items) {
     const loading = load(item);
-    // Its failure is met when its turn comes, or not at all if the walk ends first.
+    // Its failure is met when its turn comes, or not at all if the reader ends first.
     loading.catch(() => undefined);
     if (started.push(loading) > READ_AHEAD) yield started.shift() as Promise<Result>;
   }
   yield* started;
 }
 
-function decodeIfSound(bytes: Uint8Array | undefined, gauge: Gauge): PartialSummary | undefined {
+function decodeIfSound(bytes: Uint8Array | undefined, measurer: FrameMeasurer): PartialSummary | undefined {
   try {
-    return bytes && decodePartial(bytes, gauge);
+    return bytes && decodePartial(bytes, measurer);
   } catch (error) {
     if (error instanceof FormatError) return undefined;
     throw error;
   }
 }
 
-/** Whether partials under these two gauges may merge. */
-export function continues(earlier: Gauge, later: Gauge): boolean {
+/** Whether partials under these two measurers may merge. */
+export function continues(earlier: FrameMeasurer, later: FrameMeasurer): boolean {
   return earlier.id === later.id && keyOf(earlier.fields) === keyOf(later.fields);
 }
 
 /** Frames never change, so a partial is outdated only by more of them. */
-export function isCurrent(index: PartialIndex, { held }: Outline, gauge: Gauge): boolean {
-  return index.gaugeId === gauge.id && index.frames >= framesInBlock(held, index);
+export function isCurrent(index: PartialIndex, { held }: Outline, measurer: FrameMeasurer): boolean {
+  return index.measurerId === measurer.id && index.frames >= framesInBlock(held, index);
 }

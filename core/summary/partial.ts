@@ -9,9 +9,9 @@
 import { type ClockAnchor, offsetUsOf, steadyTimeOf } from "../recording/clock.ts";
 import type { Frame } from "../recording/frame.ts";
 import { TICK_US, Trace } from "./activity-trace.ts";
-import { type Held, Tally } from "./aggregate.ts";
-import { Route } from "./centre-path.ts";
-import type { Gauge, Point } from "./frame-measurer.ts";
+import { Aggregate, type Held } from "./aggregate.ts";
+import { CentrePath } from "./centre-path.ts";
+import type { FrameMeasurer, Point } from "./frame-measurer.ts";
 import { intervalLimitUs } from "./interval-limit.ts";
 
 export interface Moment {
@@ -29,11 +29,11 @@ export interface End extends Held {
 }
 
 export interface PartialState {
-  readonly tally: Tally;
+  readonly aggregate: Aggregate;
   readonly trace: Trace;
-  readonly route: Route;
+  readonly route: CentrePath;
   readonly first: End;
-  /** Whether the first interval is a gap depends on the one before, so it is not in the tally yet. */
+  /** Whether the first interval is a gap depends on the one before, so it is not in the aggregate yet. */
   second: Moment | undefined;
   last: End;
   /** Undefined if the last frame's predecessor is not here. */
@@ -53,15 +53,15 @@ export function tickOf(end: End): number {
 
 /** Never empty. */
 export class PartialSummary {
-  readonly gauge: Gauge;
+  readonly measurer: FrameMeasurer;
   readonly state: PartialState;
 
-  static of(gauge: Gauge, frame: Frame, clock: ClockAnchor | undefined): PartialSummary {
-    const end = endOf(gauge, frame, clock);
-    const partial = new PartialSummary(gauge, {
-      tally: Tally.empty(end.values.length),
+  static of(measurer: FrameMeasurer, frame: Frame, clock: ClockAnchor | undefined): PartialSummary {
+    const end = endOf(measurer, frame, clock);
+    const partial = new PartialSummary(measurer, {
+      aggregate: Aggregate.empty(end.values.length),
       trace: new Trace(),
-      route: new Route(),
+      route: new CentrePath(),
       first: { ...end, values: end.values.slice() },
       second: undefined,
       last: { ...end, values: end.values.slice() },
@@ -73,19 +73,19 @@ export class PartialSummary {
     return partial;
   }
 
-  constructor(gauge: Gauge, state: PartialState) {
-    this.gauge = gauge;
+  constructor(measurer: FrameMeasurer, state: PartialState) {
+    this.measurer = measurer;
     this.state = state;
   }
 
   get frames(): number {
-    return this.state.tally.totals.frames;
+    return this.state.aggregate.totals.frames;
   }
 
   /** Takes a later frame. True if it opened a sample of the trace. */
   add(frame: Frame, clock: ClockAnchor | undefined): boolean {
     const { state } = this;
-    const end = endOf(this.gauge, frame, clock);
+    const end = endOf(this.measurer, frame, clock);
     const opens = tickOf(end) !== tickOf(state.last);
     this.#link(state.last, momentOf(end));
     this.#count(end, opens);
@@ -95,32 +95,32 @@ export class PartialSummary {
     return opens;
   }
 
-  /** Takes a partial of later frames under the same gauge. A long window has no use for the trace. */
+  /** Takes a partial of later frames under the same measurer. A long window has no use for the trace. */
   append({ state: later, frames }: PartialSummary, { trace = true }: { trace?: boolean } = {}): void {
     const { state } = this;
     if (trace) state.trace.append(later.trace, tickOf(later.first) === tickOf(state.last));
     this.#link(state.last, momentOf(later.first));
     if (later.second) this.#link(later.first, later.second);
     if (frames > 1) state.lastIntervalUs = later.lastIntervalUs;
-    state.tally.merge(later.tally);
+    state.aggregate.merge(later.aggregate);
     state.route.append(later.route);
     this.#endAt(later.last);
     state.earliestUs = Math.min(state.earliestUs, later.earliestUs);
     state.latestUs = Math.max(state.latestUs, later.latestUs);
   }
 
-  /** Adds all of it to `tally`, as if no frame had come before. */
-  addTo(tally: Tally): void {
+  /** Adds all of it to `aggregate`, as if no frame had come before. */
+  addTo(aggregate: Aggregate): void {
     const { first, second } = this.state;
-    tally.merge(this.state.tally);
-    if (second) this.#integrate(tally, first, second, undefined);
+    aggregate.merge(this.state.aggregate);
+    if (second) this.#integrate(aggregate, first, second, undefined);
   }
 
   #count({ seq, timeUs, values, sums }: End, opensSample: boolean): void {
-    const { tally, trace, route } = this.state;
-    tally.addFrame(this.gauge, values, sums);
+    const { aggregate, trace, route } = this.state;
+    aggregate.addFrame(this.measurer, values, sums);
     if (sums.centre) route.add(seq, sums.centre);
-    if (opensSample) trace.add(this.gauge, seq, timeUs, values, sums);
+    if (opensSample) trace.add(this.measurer, seq, timeUs, values, sums);
     else trace.extend(seq, timeUs);
   }
 
@@ -132,22 +132,22 @@ export class PartialSummary {
 
   #link(from: End, to: Moment): void {
     const { state } = this;
-    if (state.second) this.#integrate(state.tally, from, to, state.lastIntervalUs);
+    if (state.second) this.#integrate(state.aggregate, from, to, state.lastIntervalUs);
     else state.second = to;
     state.lastIntervalUs = to.seq === from.seq + 1 ? to.timeUs - from.timeUs : undefined;
   }
 
   /** A frame's values last until the next frame, unless a gap lies between. */
-  #integrate(tally: Tally, from: End, to: Moment, previousUs: number | undefined): void {
+  #integrate(aggregate: Aggregate, from: End, to: Moment, previousUs: number | undefined): void {
     const durationUs = to.timeUs - from.timeUs;
     if (to.seq === from.seq + 1 && durationUs >= 0 && durationUs <= intervalLimitUs(previousUs))
-      tally.addInterval(this.gauge, from, durationUs, to.centre);
+      aggregate.addInterval(this.measurer, from, durationUs, to.centre);
   }
 }
 
-function endOf(gauge: Gauge, { seq, timeUs, cells }: Frame, clock: ClockAnchor | undefined): End {
-  const values = gauge.valuesOf(cells);
-  return { seq, timeUs: steadyTimeOf(timeUs, clock), clock, values, sums: gauge.sumsOf(values) };
+function endOf(measurer: FrameMeasurer, { seq, timeUs, cells }: Frame, clock: ClockAnchor | undefined): End {
+  const values = measurer.valuesOf(cells);
+  return { seq, timeUs: steadyTimeOf(timeUs, clock), clock, values, sums: measurer.sumsOf(values) };
 }
 
 function momentOf({ seq, timeUs, sums }: End): Moment {

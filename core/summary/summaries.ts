@@ -7,12 +7,16 @@ import type { DeviceAnchor } from "../recording/source.ts";
 import { type CacheCounts, type CacheLimits, type MaybeStale, SummaryCache } from "./cache.ts";
 import { type EventList, findEvents } from "./events.ts";
 import type { Summary } from "./figures.ts";
-import { Walk, type WalkOptions } from "./partial-reader.ts";
+import { PartialReader, type PartialReadOptions } from "./partial-reader.ts";
 import { summariseRecordings } from "./summariser.ts";
 import { drawUpTimeline, type Timeline } from "./timeline.ts";
 import { DEFAULT_STEPS, type Question } from "./window-question.ts";
 
-type Compute<Value> = (outlines: Outline[], anchors: DeviceAnchor[], options: WalkOptions) => Promise<Value>;
+type Compute<Value> = (
+  outlines: Outline[],
+  anchors: DeviceAnchor[],
+  options: PartialReadOptions,
+) => Promise<Value>;
 
 export interface SummariesOptions extends CacheLimits {
   /** Ends every computation, so that a long one does not hold up a stop. */
@@ -44,7 +48,7 @@ export class Summaries {
       question,
       signal,
       (outlines, anchors, options) =>
-        summariseRecordings(this.#archive, outlines, new Walk(question, anchors, options), question),
+        summariseRecordings(this.#archive, outlines, new PartialReader(question, anchors, options), question),
     );
   }
 
@@ -58,11 +62,16 @@ export class Summaries {
     const { fromUs, toUs, steps = DEFAULT_STEPS } = question;
     if (fromUs === undefined || toUs === undefined) throw new UsageError("from, to: a timeline needs both");
     return this.#ask(`timeline ${steps}`, device, question, signal, (outlines, anchors, options) =>
-      drawUpTimeline(this.#archive, outlines, new Walk(question, anchors, { ...options, overhang: true }), {
-        fromUs,
-        toUs,
-        steps,
-      }),
+      drawUpTimeline(
+        this.#archive,
+        outlines,
+        new PartialReader(question, anchors, { ...options, overhang: true }),
+        {
+          fromUs,
+          toUs,
+          steps,
+        },
+      ),
     );
   }
 

@@ -4,14 +4,14 @@ import type { TrueTimes } from "../recording/clock-correction.ts";
 import { sameSize } from "../recording/frame.ts";
 import type { Selection, Source } from "../recording/source.ts";
 import { formatTime } from "../recording/time.ts";
-import { Follower } from "./activity-replay.ts";
-import { Tally } from "./aggregate.ts";
+import { ActivityReplay } from "./activity-replay.ts";
+import { Aggregate } from "./aggregate.ts";
 import { BLOCK_FRAMES } from "./blocks.ts";
-import { Route } from "./centre-path.ts";
+import { CentrePath } from "./centre-path.ts";
 import type { CentreOfPressure, Summary, SummaryMaps } from "./figures.ts";
-import { type Gauge, isTimed } from "./frame-measurer.ts";
+import { type FrameMeasurer, isTimed } from "./frame-measurer.ts";
 import type { PartialSummary } from "./partial.ts";
-import { continues, Walk, type WalkOptions } from "./partial-reader.ts";
+import { continues, PartialReader, type PartialReadOptions } from "./partial-reader.ts";
 import { predictionEllipse } from "./scatter.ts";
 
 export interface SummaryWindow extends Selection {
@@ -21,13 +21,13 @@ export interface SummaryWindow extends Selection {
 /** Folds the partials of a window, in order, into its summary. It may change the partials that it is given. */
 export class Summariser {
   readonly #times: TrueTimes;
-  readonly #follower = new Follower();
-  /** Of the recording under way. Those before it are in the tally and the route. */
+  readonly #replay = new ActivityReplay();
+  /** Of the recording under way. Those before it are in the aggregate and the route. */
   #open: PartialSummary | undefined;
-  #tally: Tally | undefined;
-  readonly #route = new Route();
+  #aggregate: Aggregate | undefined;
+  readonly #route = new CentrePath();
   /** One for each way of measuring that the window has. */
-  readonly #gauges = new Map<number, Gauge>();
+  readonly #measurers = new Map<number, FrameMeasurer>();
   #fromUs = Infinity;
   #toUs = -Infinity;
   #peakForceN = 0;
@@ -41,21 +41,21 @@ export class Summariser {
   }
 
   add(partial: PartialSummary): void {
-    const { gauge, state } = partial;
-    const { device, simulated } = gauge.fields;
-    this.#refuseMixing(gauge);
-    this.#gauges.set(gauge.id, gauge);
+    const { measurer, state } = partial;
+    const { device, simulated } = measurer.fields;
+    this.#refuseMixing(measurer);
+    this.#measurers.set(measurer.id, measurer);
     this.#simulated ||= simulated === true;
-    this.#timed &&= isTimed(gauge.fields);
-    this.#oneSensor &&= !this.#open || this.#open.gauge.sensor === gauge.sensor;
+    this.#timed &&= isTimed(measurer.fields);
+    this.#oneSensor &&= !this.#open || this.#open.measurer.sensor === measurer.sensor;
     this.#fromUs = Math.min(this.#fromUs, this.#times.under(device, state.first.clock)(state.earliestUs));
     this.#toUs = Math.max(this.#toUs, this.#times.under(device, state.last.clock)(state.latestUs));
     this.#peakForceN = Math.max(
       this.#peakForceN,
-      state.tally.totals.peakLoad * (gauge.newtonsPerUnit ?? Number.NaN),
+      state.aggregate.totals.peakLoad * (measurer.newtonsPerUnit ?? Number.NaN),
     );
-    this.#follower.add(partial);
-    if (this.#open && continues(this.#open.gauge, gauge)) this.#open.append(partial, { trace: false });
+    this.#replay.add(partial);
+    if (this.#open && continues(this.#open.measurer, measurer)) this.#open.append(partial, { trace: false });
     else {
       if (this.#open) this.#close(this.#open);
       this.#open = partial;
@@ -70,34 +70,34 @@ export class Summariser {
       const none = { from: null, to: null, unit: "counts", peakPressure: null, meanPressure: null } as const;
       return { frames: 0, ...none, occupied: null, coveredS: 0, coverage: spanUs > 0 ? 0 : null };
     }
-    const tally = this.#close(open);
-    const { totals, maps } = tally;
-    const { gauge, state } = open;
-    const { unit, problem, cellAreaCm2 } = gauge.calibration;
-    const oneGrid = this.#oneSensor && this.#all((other) => sameSize(other, gauge));
+    const aggregate = this.#close(open);
+    const { totals, maps } = aggregate;
+    const { measurer, state } = open;
+    const { unit, problem, cellAreaCm2 } = measurer.calibration;
+    const oneGrid = this.#oneSensor && this.#all((other) => sameSize(other, measurer));
     const hasDurations = this.#timed && this.#oneSensor;
     const onePitch = this.#all(
-      (other) => String(other.calibration.cellPitchMm) === String(gauge.calibration.cellPitchMm),
+      (other) => String(other.calibration.cellPitchMm) === String(measurer.calibration.cellPitchMm),
     );
-    const oneThreshold = this.#all((other) => other.threshold === gauge.threshold);
-    const threshold = hasDurations && oneThreshold ? gauge.threshold : undefined;
+    const oneThreshold = this.#all((other) => other.threshold === measurer.threshold);
+    const threshold = hasDurations && oneThreshold ? measurer.threshold : undefined;
     const areaCm2 = onePitch ? cellAreaCm2 : undefined;
     return {
-      device: gauge.fields.device,
+      device: measurer.fields.device,
       frames: totals.frames,
       ...(this.#timed && { from: formatTime(this.#fromUs), to: formatTime(this.#toUs) }),
       unit,
       ...(problem && { calibrationProblem: problem }),
       peakPressure: totals.peak,
       meanPressure: totals.loadedCells === 0 ? 0 : totals.load / totals.loadedCells,
-      occupied: state.last.sums.contactCells >= gauge.occupiedCells,
+      occupied: state.last.sums.contactCells >= measurer.occupiedCells,
       peakLoad: totals.peakLoad,
       ...(!Number.isNaN(this.#peakForceN) && { peakForceN: this.#peakForceN }),
       ...(areaCm2 && { peakContactAreaCm2: totals.peakContactCells * areaCm2 }),
       ...(onePitch &&
-        gauge.index && {
+        measurer.index && {
           peakPressureIndex: totals.peakIndex,
-          peakPressureIndexAreaCm2: gauge.index.areaCm2,
+          peakPressureIndexAreaCm2: measurer.index.areaCm2,
         }),
       ...(oneGrid &&
         hasDurations && { peakPressureTimeIntegral: maps.integral.reduce((a, b) => Math.max(a, b)) / 1e6 }),
@@ -106,32 +106,32 @@ export class Summariser {
         coveredS: totals.coveredUs / 1e6,
         coverage: spanUs > 0 ? Math.min(1, totals.coveredUs / spanUs) : null,
         occupiedS: totals.occupiedUs / 1e6,
-        ...this.#follower.counts,
-        sinceRepositioningS: this.#follower.activity?.state.sinceRepositioningS ?? null,
+        ...this.#replay.counts,
+        sinceRepositioningS: this.#replay.activity?.state.sinceRepositioningS ?? null,
       }),
-      ...(oneGrid && { centreOfPressure: centreOf(tally, areaCm2) }),
-      lastFrame: gauge.figuresOf(state.last.values),
+      ...(oneGrid && { centreOfPressure: centreOf(aggregate, areaCm2) }),
+      lastFrame: measurer.figuresOf(state.last.values),
       ...(oneGrid &&
         window.maps && {
-          maps: mapsOf(tally, this.#route, gauge.cols, hasDurations, threshold !== undefined),
+          maps: mapsOf(aggregate, this.#route, measurer.cols, hasDurations, threshold !== undefined),
         }),
       ...(this.#simulated && { simulated: true }),
     };
   }
 
-  #close(partial: PartialSummary): Tally {
-    this.#tally ??= Tally.empty(partial.gauge.rows * partial.gauge.cols);
-    partial.addTo(this.#tally);
+  #close(partial: PartialSummary): Aggregate {
+    this.#aggregate ??= Aggregate.empty(partial.measurer.rows * partial.measurer.cols);
+    partial.addTo(this.#aggregate);
     this.#route.append(partial.state.route);
-    return this.#tally;
+    return this.#aggregate;
   }
 
-  #all(alike: (gauge: Gauge) => boolean): boolean {
-    return [...this.#gauges.values()].every(alike);
+  #all(alike: (measurer: FrameMeasurer) => boolean): boolean {
+    return [...this.#measurers.values()].every(alike);
   }
 
-  #refuseMixing({ fields, calibration }: Gauge): void {
-    const earlier = this.#open?.gauge;
+  #refuseMixing({ fields, calibration }: FrameMeasurer): void {
+    const earlier = this.#open?.measurer;
     if (earlier && earlier.fields.device !== fields.device)
       throw new UsageError(
         `There are frames of several devices (${earlier.fields.device}, ${fields.device}). Name one.`,
@@ -145,7 +145,7 @@ export class Summariser {
   }
 }
 
-function centreOf({ scatter, totals }: Tally, cellAreaCm2: number | undefined): CentreOfPressure | null {
+function centreOf({ scatter, totals }: Aggregate, cellAreaCm2: number | undefined): CentreOfPressure | null {
   if (scatter.count === 0) return null;
   const ellipse = predictionEllipse(scatter);
   return {
@@ -158,8 +158,8 @@ function centreOf({ scatter, totals }: Tally, cellAreaCm2: number | undefined): 
 }
 
 function mapsOf(
-  { maps, totals }: Tally,
-  route: Route,
+  { maps, totals }: Aggregate,
+  route: CentrePath,
   cols: number,
   hasDurations: boolean,
   hasThreshold: boolean,
@@ -181,10 +181,10 @@ function mapsOf(
 export async function summarise(
   source: Source,
   window: SummaryWindow,
-  options: WalkOptions = {},
+  options: PartialReadOptions = {},
 ): Promise<Summary> {
   const { archive } = source;
-  const walk = new Walk(window, await source.anchors(window.device), options);
+  const reader = new PartialReader(window, await source.anchors(window.device), options);
   if (archive) {
     const outlines: Outline[] = [];
     for (const device of window.device === undefined ? await archive.devices() : [window.device])
@@ -193,21 +193,21 @@ export async function summarise(
     for (const outline of outlines)
       for (const { frames } of await archive.partials(outline, 1, [0, Infinity])) keptFrames += frames;
     if (keptFrames >= BLOCK_FRAMES[1] || outlines.some(({ expired }) => expired?.length))
-      return summariseRecordings(archive, outlines, walk, window);
+      return summariseRecordings(archive, outlines, reader, window);
   }
-  const summariser = new Summariser(walk.times);
-  for await (const partial of walk.ofSource(source, window.device)) summariser.add(partial);
+  const summariser = new Summariser(reader.times);
+  for await (const partial of reader.ofSource(source, window.device)) summariser.add(partial);
   return summariser.finish(window);
 }
 
 export async function summariseRecordings(
   archive: Archive,
   outlines: readonly Outline[],
-  walk: Walk,
+  reader: PartialReader,
   window: SummaryWindow,
 ): Promise<Summary> {
-  const summariser = new Summariser(walk.times);
+  const summariser = new Summariser(reader.times);
   for (const outline of outlines)
-    for await (const partial of walk.ofRecording(archive, outline)) summariser.add(partial);
+    for await (const partial of reader.ofRecording(archive, outline)) summariser.add(partial);
   return summariser.finish(window);
 }

@@ -6,7 +6,7 @@ import { formatTime } from "../recording/time.ts";
 import { OCCUPIED, type Sample } from "./activity-trace.ts";
 import { type TimedGap, timeGaps } from "./gap-times.ts";
 import { intervalLimitUs } from "./interval-limit.ts";
-import type { Walk } from "./partial-reader.ts";
+import type { PartialReader } from "./partial-reader.ts";
 
 export interface TimelineWindow {
   readonly fromUs: number;
@@ -32,7 +32,7 @@ export interface Timeline {
 export async function drawUpTimeline(
   archive: Archive,
   outlines: readonly Outline[],
-  walk: Walk,
+  reader: PartialReader,
   window: TimelineWindow,
 ): Promise<Timeline> {
   const steps = new Steps(window);
@@ -42,11 +42,11 @@ export async function drawUpTimeline(
   for (const outline of outlines) {
     let previous: Sample | undefined;
     let intervalUs: number | undefined;
-    for await (const { gauge, state } of walk.ofRecording(archive, outline)) {
-      if (gauge.calibration.unit !== unit) steps.forgetLoad();
-      unit = gauge.calibration.unit;
-      newtonsPerUnit = gauge.newtonsPerUnit;
-      const trueTime = walk.times.under(outline.device, state.first.clock);
+    for await (const { measurer, state } of reader.ofRecording(archive, outline)) {
+      if (measurer.calibration.unit !== unit) steps.forgetLoad();
+      unit = measurer.calibration.unit;
+      newtonsPerUnit = measurer.newtonsPerUnit;
+      const trueTime = reader.times.under(outline.device, state.first.clock);
       for (let index = 0; index < state.trace.length; index++) {
         const sample = state.trace.read(index);
         const timeUs = trueTime(sample.timeUs);
@@ -58,7 +58,7 @@ export async function drawUpTimeline(
         previous = sample;
       }
     }
-    gaps.push(...(await timeGaps(archive, outline, walk.times, window)));
+    gaps.push(...(await timeGaps(archive, outline, reader.times, window)));
   }
   const { fromUs, toUs } = window;
   return { from: formatTime(fromUs), to: formatTime(toUs), unit, newtonsPerUnit, ...steps.result(), gaps };

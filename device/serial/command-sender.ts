@@ -7,7 +7,7 @@ const BROKEN_REPLY_MS = 300;
 const FIRST_WAIT_MS = 1000;
 const LONGEST_WAIT_MS = 6000;
 
-export interface PrompterLine {
+export interface CommandLine {
   write(bytes: Uint8Array): void;
   /** Drops all input so far, just before a poll. */
   discardInput(): void;
@@ -20,9 +20,9 @@ export interface PrompterLine {
  * Writes all that is ever sent to a mat: `start`, `poll` and `stop`. Nothing goes out before the
  * mat has booted, and at most one poll is outstanding.
  */
-export class Prompter {
+export class CommandSender {
   readonly #profile: Profile;
-  readonly #line: PrompterLine;
+  readonly #line: CommandLine;
   #startTimer: NodeJS.Timeout | undefined;
   #pollTimer: NodeJS.Timeout | undefined;
   #booted = false;
@@ -32,7 +32,7 @@ export class Prompter {
   #lastFrameMs = -Infinity;
 
   /** Call as the port opens. */
-  constructor(profile: Profile, line: PrompterLine) {
+  constructor(profile: Profile, line: CommandLine) {
     this.#profile = profile;
     this.#line = line;
     if (!profile.start && !profile.poll && !profile.stop) return;

@@ -2,9 +2,9 @@ import type { Cells } from "../../core/recording/frame.ts";
 import { createFramer } from "../framing/create-framer.ts";
 import { type Framer, type FramerListener, PAUSE_MS } from "../framing/framer.ts";
 import type { Profile } from "../profile/profile.ts";
-import { Prompter } from "./command-sender.ts";
+import { CommandSender } from "./command-sender.ts";
 import type { Port } from "./port.ts";
-import { Arrivals } from "./read-times.ts";
+import { ReadTimes } from "./read-times.ts";
 import { Watchdog } from "./watchdog.ts";
 
 /** A reply with no framing is whole only once the line is quiet, so each of these is paid a frame. */
@@ -29,9 +29,9 @@ export class Connection {
   readonly #port: Port;
   readonly #listener: ConnectionListener;
   readonly #framer: Framer;
-  readonly #prompter: Prompter;
+  readonly #commands: CommandSender;
   readonly #pauseTimer: NodeJS.Timeout;
-  readonly #arrivals = new Arrivals();
+  readonly #readTimes = new ReadTimes();
   readonly #found: Cells[] = [];
 
   constructor(port: Port, profile: Profile, listener: ConnectionListener, monotonicUs: () => number) {
@@ -40,9 +40,9 @@ export class Connection {
     this.openedUs = monotonicUs();
     this.#framer = createFramer(profile, {
       ...listener,
-      frame: (cells, laterBytes) => this.#keep(cells, this.#arrivals.timeUsBefore(laterBytes)),
+      frame: (cells, laterBytes) => this.#keep(cells, this.#readTimes.timeUsBefore(laterBytes)),
     });
-    this.#prompter = new Prompter(profile, {
+    this.#commands = new CommandSender(profile, {
       write: (bytes) => void port.write(bytes),
       discardInput: () => {
         port.drain();
@@ -57,12 +57,12 @@ export class Connection {
 
   data(chunk: Uint8Array, timeUs: number): void {
     this.lastByteUs = timeUs;
-    if (!this.#prompter.wantsInput) {
+    if (!this.#commands.wantsInput) {
       this.#listener.skipped(chunk.length);
       return;
     }
-    this.#prompter.sawBytes();
-    this.#arrivals.add(chunk.length, timeUs);
+    this.#commands.sawBytes();
+    this.#readTimes.add(chunk.length, timeUs);
     this.#framer.push(chunk);
     this.#deliver();
     if (this.#framer.heedsPause !== false) this.#pauseTimer.refresh();
@@ -79,7 +79,7 @@ export class Connection {
   }
 
   async close(ending: { sendStop: boolean }): Promise<void> {
-    this.#prompter.end(ending);
+    this.#commands.end(ending);
     this.#port.drain();
     clearTimeout(this.#pauseTimer);
     await this.#port.close();
@@ -106,7 +106,7 @@ export class Connection {
   #deliver(): void {
     if (this.#found.length === 0) return;
     this.watchdog.sawFrame(this.lastFrameUs);
-    this.#prompter.sawFrame();
+    this.#commands.sawFrame();
     this.#listener.frames(this.#found, this.lastFrameUs);
     this.#found.length = 0;
   }

@@ -2,7 +2,7 @@
 const KEPT_READS = 64;
 
 /** When the latest reads came, so that a frame which waited to be confirmed keeps its own time. */
-export class Arrivals {
+export class ReadTimes {
   readonly #byteCounts = new Uint32Array(KEPT_READS);
   readonly #timesUs = new Float64Array(KEPT_READS);
   #reads = 0;

@@ -8,7 +8,7 @@ import { sizeOf } from "../profile/orientation.ts";
 import type { Profile } from "../profile/profile.ts";
 import { Connection, type ConnectionListener, type Read } from "./connection.ts";
 import { FramePacer } from "./frame-pacer.ts";
-import { rivalHint, type Trouble } from "./interfering-services.ts";
+import { interferenceHint, type Trouble } from "./interfering-services.ts";
 import { LinuxPorts } from "./linux-ports.ts";
 import { missingPort, type OpenPort, type Port, PortError, type PortListener } from "./port.ts";
 import { PortLocator } from "./port-locator.ts";
@@ -17,7 +17,7 @@ import { PortLocator } from "./port-locator.ts";
 const RETRY_MS = 200;
 const WATCH_MS = 250;
 
-/** Looking for rival services reads all of /proc. */
+/** Looking for interfering services reads all of /proc. */
 const HINT_FRESH_US = 30_000_000;
 
 /** While a port is open, how often to look at what has been plugged in beside it. */
@@ -119,7 +119,7 @@ export class SerialMat implements Mat {
   #hintFor(trouble: Trouble): string {
     const atUs = this.#options.monotonicUs();
     if (trouble !== this.#hint.trouble || atUs - this.#hint.atUs > HINT_FRESH_US) {
-      this.#hint = { trouble, text: rivalHint(trouble, this.#ports), atUs };
+      this.#hint = { trouble, text: interferenceHint(trouble, this.#ports), atUs };
     }
     return this.#hint.text;
   }

@@ -2,7 +2,7 @@ import { EventEmitter, once } from "node:events";
 import type { Profile } from "../profile/profile.ts";
 
 /** The mat's side of `start`, `stop` and `poll`: it says when the next frame may go. */
-export class Obedience {
+export class CommandResponder {
   readonly #profile: Profile;
   readonly #changes = new EventEmitter();
   readonly #longestCommand: number;

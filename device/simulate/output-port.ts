@@ -3,7 +3,7 @@ import { messageOf } from "../../core/errors.ts";
 import type { OpenPort, PortSettings } from "../serial/port.ts";
 
 /** The mat's end of a serial line. */
-export interface Outlet {
+export interface OutputPort {
   /** Settles once something may be listening. */
   readonly ready: Promise<void>;
   /** Waits while the line is full. */
@@ -20,11 +20,11 @@ const FULL_PORT_RETRY_MS = 2;
 const LINGER_MS = 300;
 
 /** A port that exists already: an adapter with a null-modem cable, or one end of a socat pair. */
-export async function openPortOutlet(
+export async function openOutputPort(
   { path, openPort, ...settings }: PortSettings & { path: string; openPort: OpenPort },
   onCommand: CommandListener,
   signal: AbortSignal,
-): Promise<Outlet> {
+): Promise<OutputPort> {
   let lost = false;
   const port = await openPort(path, settings, { data: onCommand, lost: () => (lost = true) }).catch(
     (error: unknown) => {

@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { readlinkSync, rmSync, symlinkSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { codeOf, messageOf, orNothing, UsageError } from "../../core/errors.ts";
-import type { CommandListener, Outlet } from "./output-port.ts";
+import type { CommandListener, OutputPort } from "./output-port.ts";
 
 /**
  * Copies stdin to the pty and the pty to stdout. On stderr it gives the pty's name, then "open" once a
@@ -59,7 +59,7 @@ export async function openVirtualPort(
   link: string,
   onCommand: CommandListener,
   signal: AbortSignal,
-): Promise<Outlet> {
+): Promise<OutputPort> {
   const relay = spawn("python3", ["-c", RELAY]);
   const exited = new Promise<void>((resolve) =>
     relay.on("close", () => resolve()).on("error", () => resolve()),

@@ -1,6 +1,6 @@
 /** A gateway's health. Until someone asks, all it does is note three counters every ten seconds. */
 import type { SystemClock } from "../clock/clock-watch.ts";
-import type { RoomLimits } from "../spool/space-limiter.ts";
+import type { SpaceLimits } from "../spool/space-limiter.ts";
 import type { Spool } from "../spool/spool.ts";
 import { BacklogAge } from "./backlog-age.ts";
 import { Board } from "./board.ts";
@@ -45,7 +45,7 @@ const READ_AGAIN_MS = 1000;
 
 export class HealthWatch {
   readonly #spool: Spool;
-  readonly #limits: RoomLimits;
+  readonly #limits: SpaceLimits;
   readonly #clock: SystemClock;
   readonly #board: Board;
   readonly #backlogAge: BacklogAge;
@@ -57,7 +57,7 @@ export class HealthWatch {
   /** Undefined with no sensor. */
   #dippedAtMs: number | undefined;
 
-  constructor(spool: Spool, limits: RoomLimits, clock: SystemClock, board = new Board()) {
+  constructor(spool: Spool, limits: SpaceLimits, clock: SystemClock, board = new Board()) {
     this.#spool = spool;
     this.#limits = limits;
     this.#clock = clock;

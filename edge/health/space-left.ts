@@ -2,7 +2,7 @@
 import { countOf, intersect } from "../../core/ranges.ts";
 import type { Catalogue } from "../spool/catalogue.ts";
 import type { Folder } from "../spool/folder.ts";
-import { floorBytesOf, type RoomLimits } from "../spool/space-limiter.ts";
+import { floorBytesOf, type SpaceLimits } from "../spool/space-limiter.ts";
 
 export type Space = Awaited<ReturnType<Folder["space"]>>;
 
@@ -27,7 +27,7 @@ export function backlogBytesOf({ recordings }: Catalogue): number {
 /** All but the backlog counts as room, since the spool removes it as needed. */
 export function roomBytesOf(
   { usedBytes, backlogBytes }: { usedBytes: number; backlogBytes: number },
-  limits: RoomLimits,
+  limits: SpaceLimits,
   space: Space | undefined,
 ): number {
   // Some network and FUSE filesystems do not know their size.

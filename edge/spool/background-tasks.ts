@@ -7,8 +7,8 @@ import { repairSegment } from "./repair.ts";
 import { newerFormatOf } from "./segment-reader.ts";
 import type { SpooledRecording } from "./spooled-recording.ts";
 
-/** A spool's chores. They run beside its commits, so that none of them delays a frame. */
-export class Upkeep {
+/** A spool's tasks. They run beside its commits, so that none of them delays a frame. */
+export class BackgroundTasks {
   readonly #catalogue: Catalogue;
   readonly #log: Log;
   readonly #trouble: ThrottledWarning;
@@ -98,7 +98,7 @@ export class Upkeep {
     const sizeOf = (name: string): Promise<number> => folder.sizeOf(name).catch(() => 0);
     for (const name of unfinishedFiles.splice(0))
       await this.#attempt(`remove ${name}`, () => folder.remove(name));
-    await this.#catalogue.shelf.list();
+    await this.#catalogue.partialFiles.list();
     for (const name of damagedFiles.keys()) damagedFiles.set(name, await sizeOf(name));
     for (const segment of recordings.flatMap(({ segments }) => segments)) {
       if (!stopping()) segment.bytes = await sizeOf(segment.name);
@@ -115,8 +115,8 @@ export class Upkeep {
     }
   }
 
-  async #attempt(what: string, chore: () => Promise<void>): Promise<void> {
-    await chore().catch((error: unknown) =>
+  async #attempt(what: string, task: () => Promise<void>): Promise<void> {
+    await task().catch((error: unknown) =>
       this.#trouble.warn(() => `Could not ${what}: ${messageOf(error)}`),
     );
   }

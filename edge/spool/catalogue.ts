@@ -2,11 +2,11 @@ import { join } from "node:path";
 import { NewerFormatError, refusalAt } from "../../core/codec/newer-format.ts";
 import { keyOf, type RecordingName } from "../../core/recording/header.ts";
 import type { DeviceAnchor } from "../../core/recording/source.ts";
-import { Turns } from "../../core/task-queue.ts";
+import { TaskQueue } from "../../core/task-queue.ts";
 import { encodeCursor, readCursor, writeCursor } from "./cursor.ts";
 import { CURSOR_FILE, isFileOf, lossFileName, parseFileName, type SpooledName } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
-import { PartialShelf } from "./partial-files.ts";
+import { PartialFiles } from "./partial-files.ts";
 import { newerFormatOf } from "./segment-reader.ts";
 import { SpooledRecording } from "./spooled-recording.ts";
 
@@ -23,21 +23,21 @@ export class Catalogue {
   unfinishedFiles: string[] = [];
   /** Set if a later release wrote the cursor. It is then neither used nor replaced. */
   newerCursor: NewerFormatError | undefined;
-  readonly shelf: PartialShelf;
+  readonly partialFiles: PartialFiles;
   /** Recordings of a later release. Their files count as a stranger's, and the cursor keeps what it said of them. */
   readonly #leftAlone: SpooledRecording[] = [];
   readonly #byKey = new Map<string, SpooledRecording>();
   readonly #lossFiles = new Set<string>();
   #savedCursor: string | undefined;
-  readonly #turns = new Turns();
+  readonly #queue = new TaskQueue();
 
   constructor(folder: Folder) {
     this.folder = folder;
-    this.shelf = new PartialShelf(folder.path);
+    this.partialFiles = new PartialFiles(folder.path);
   }
 
   get usedBytes(): number {
-    let { bytes } = this.shelf;
+    let { bytes } = this.partialFiles;
     for (const { segments } of this.recordings) for (const segment of segments) bytes += segment.bytes;
     for (const size of this.damagedFiles.values()) bytes += size;
     return bytes;
@@ -107,7 +107,7 @@ export class Catalogue {
 
   /** From now on, nothing sends, repairs, counts or removes any file of this recording. */
   async leaveAlone(recording: SpooledRecording): Promise<void> {
-    await this.shelf.leaveAlone(recording.recording);
+    await this.partialFiles.leaveAlone(recording.recording);
     this.remove(recording);
     this.#leftAlone.push(recording);
     this.unfinishedFiles = this.unfinishedFiles.filter((name) => !isFileOf(recording, name));
@@ -117,7 +117,7 @@ export class Catalogue {
 
   /** Makes the declared losses durable. Whatever destroys frames calls this first. */
   saveLosses(): Promise<void> {
-    return this.#turns.take(async () => {
+    return this.#queue.run(async () => {
       const wanted = new Set(
         this.recordings.flatMap((owner) => owner.losses.map((loss) => lossFileName(owner, loss))),
       );
@@ -133,7 +133,7 @@ export class Catalogue {
   }
 
   saveCursor(): Promise<void> {
-    return this.#turns.take(async () => {
+    return this.#queue.run(async () => {
       if (this.newerCursor) return;
       const recordings = [...this.#leftAlone, ...this.recordings]
         .filter(({ end }) => end > 0)

@@ -13,7 +13,7 @@ import { blockAt } from "../../core/summary/blocks.ts";
 import { newerPartialIn } from "../../core/summary/partial-format.ts";
 import { DiskFolder, type Folder, writeFile } from "./folder.ts";
 
-export interface Shelved extends PartialIndex {
+export interface PartialFile extends PartialIndex {
   readonly recording: string;
   readonly bytes: number;
 }
@@ -28,51 +28,51 @@ function fileNameOf({
   level,
   firstSeq,
   frames,
-  gaugeId,
+  measurerId,
   earliestUs,
   latestUs,
   bytes,
-}: Shelved): string {
-  return `${[recording, level, firstSeq, frames, gaugeId, earliestUs, latestUs, bytes].join("_")}.gz`;
+}: PartialFile): string {
+  return `${[recording, level, firstSeq, frames, measurerId, earliestUs, latestUs, bytes].join("_")}.gz`;
 }
 
-function parseFileName(name: string): Shelved[] {
+function parseFileName(name: string): PartialFile[] {
   const [, recording, level, ...numbers] = FILE_NAME.exec(name) ?? [];
-  const [firstSeq = 0, frames = 0, gaugeId = 0, earliestUs = 0, latestUs = 0, bytes = 0] =
+  const [firstSeq = 0, frames = 0, measurerId = 0, earliestUs = 0, latestUs = 0, bytes = 0] =
     numbers.map(Number);
   if (!recording) return [];
   return [
-    { recording, level: level === "1" ? 1 : 0, firstSeq, frames, gaugeId, earliestUs, latestUs, bytes },
+    { recording, level: level === "1" ? 1 : 0, firstSeq, frames, measurerId, earliestUs, latestUs, bytes },
   ];
 }
 
-export class PartialShelf {
+export class PartialFiles {
   /** Of all its files. 0 until it has been listed. */
   bytes = 0;
   readonly #folder: Folder;
   /** Listed, and still being written. The promises never reject. */
-  readonly #writes = new Map<Shelved, Promise<unknown>>();
+  readonly #writes = new Map<PartialFile, Promise<unknown>>();
   /** Found in the folder, so that any release may have written them. */
-  readonly #inherited = new WeakSet<Shelved>();
+  readonly #inherited = new WeakSet<PartialFile>();
   readonly #newerFiles = new Set<string>();
   readonly #forgotten = new Map<string, Ranges>();
   readonly #waiting: (() => void)[] = [];
   #jobs = 0;
-  #listing: Promise<Set<Shelved>> | undefined;
+  #listing: Promise<Set<PartialFile>> | undefined;
 
   constructor(spoolPath: string) {
     this.#folder = new DiskFolder(join(spoolPath, "summaries"));
   }
 
   /** In no order. A folder that cannot be listed has none. */
-  list(): Promise<ReadonlySet<Shelved>> {
+  list(): Promise<ReadonlySet<PartialFile>> {
     return this.#list();
   }
 
   /** Undefined if the file has gone or is damaged. */
-  async load(shelved: Shelved): Promise<Uint8Array | undefined> {
-    await this.#writes.get(shelved);
-    return this.#inTurn(() => this.#unpack(shelved)).catch(() => undefined);
+  async load(partial: PartialFile): Promise<Uint8Array | undefined> {
+    await this.#writes.get(partial);
+    return this.#inTurn(() => this.#unpack(partial)).catch(() => undefined);
   }
 
   /** False if it would take more than `spareBytes`. */
@@ -91,43 +91,43 @@ export class PartialShelf {
         await this.remove(other);
     }
     if (packed.length > spareBytes()) return false;
-    const shelved = { ...index, recording, bytes: packed.length };
-    if (this.#newerFiles.has(fileNameOf(shelved))) return true;
+    const partial = { ...index, recording, bytes: packed.length };
+    if (this.#newerFiles.has(fileNameOf(partial))) return true;
     // Listed first, so that a file left by a failed write is counted, and removed in its turn.
-    all.add(shelved);
-    this.bytes += shelved.bytes;
-    const writing = writeFile(this.#folder, fileNameOf(shelved), (file) => file.append(packed));
+    all.add(partial);
+    this.bytes += partial.bytes;
+    const writing = writeFile(this.#folder, fileNameOf(partial), (file) => file.append(packed));
     this.#writes.set(
-      shelved,
+      partial,
       writing.catch(() => undefined),
     );
-    await writing.finally(() => this.#writes.delete(shelved));
+    await writing.finally(() => this.#writes.delete(partial));
     return true;
   }
 
-  async remove(shelved: Shelved): Promise<void> {
-    if (!(await this.#list()).delete(shelved)) return;
-    this.bytes -= shelved.bytes;
-    await this.#writes.get(shelved);
-    const bytes = this.#inherited.has(shelved) ? await this.load(shelved) : undefined;
-    if (bytes && newerPartialIn(bytes)) this.#newerFiles.add(fileNameOf(shelved));
-    else await this.#folder.remove(fileNameOf(shelved)).catch(() => undefined);
+  async remove(partial: PartialFile): Promise<void> {
+    if (!(await this.#list()).delete(partial)) return;
+    this.bytes -= partial.bytes;
+    await this.#writes.get(partial);
+    const bytes = this.#inherited.has(partial) ? await this.load(partial) : undefined;
+    if (bytes && newerPartialIn(bytes)) this.#newerFiles.add(fileNameOf(partial));
+    else await this.#folder.remove(fileNameOf(partial)).catch(() => undefined);
   }
 
   /** Takes a recording's partials out of the listing, and leaves their files. */
   async leaveAlone(recording: string): Promise<void> {
     const all = await this.#list();
-    for (const shelved of all)
-      if (shelved.recording === recording && all.delete(shelved)) this.bytes -= shelved.bytes;
+    for (const partial of all)
+      if (partial.recording === recording && all.delete(partial)) this.bytes -= partial.bytes;
   }
 
   /** Removes every partial that counts any of these frames, which have left the spool. */
   async forget(recording: string, frames: Ranges): Promise<void> {
     this.#forgotten.set(recording, union(this.forgottenOf(recording), frames));
-    for (const shelved of await this.#list()) {
-      if (shelved.recording !== recording) continue;
-      if (intersect(frames, [blockAt(shelved.level, shelved.firstSeq)]).length > 0)
-        await this.remove(shelved);
+    for (const partial of await this.#list()) {
+      if (partial.recording !== recording) continue;
+      if (intersect(frames, [blockAt(partial.level, partial.firstSeq)]).length > 0)
+        await this.remove(partial);
     }
   }
 
@@ -144,8 +144,8 @@ export class PartialShelf {
     return chosen !== undefined;
   }
 
-  async #unpack(shelved: Shelved): Promise<Uint8Array> {
-    const file = await this.#folder.open(fileNameOf(shelved));
+  async #unpack(partial: PartialFile): Promise<Uint8Array> {
+    const file = await this.#folder.open(fileNameOf(partial));
     const packed = await file.read(0, file.bytes).finally(() => file.close());
     // The gzip trailer gives the size, and one output chunk saves a trip to the thread pool for each 16 kB.
     const chunkSize = Math.max(64, Math.min(LIMITS.payloadBytes, packed.readUInt32LE(packed.length - 4) + 1));
@@ -164,15 +164,15 @@ export class PartialShelf {
     }
   }
 
-  #list(): Promise<Set<Shelved>> {
+  #list(): Promise<Set<PartialFile>> {
     this.#listing ??= this.#folder
       .list()
       .catch(() => [])
       .then((names) => {
         const all = new Set(names.flatMap(parseFileName));
-        for (const shelved of all) {
-          this.bytes += shelved.bytes;
-          this.#inherited.add(shelved);
+        for (const partial of all) {
+          this.bytes += partial.bytes;
+          this.#inherited.add(partial);
         }
         return all;
       });

@@ -8,7 +8,7 @@ import type { Segment, SpooledRecording } from "./spooled-recording.ts";
 
 export type FullPolicy = "drop-oldest" | "stop";
 
-export interface RoomLimits {
+export interface SpaceLimits {
   readonly maxBytes: number;
   /** Default: 500 MB, or a twentieth of a filesystem under 10 GB. */
   readonly minFreeBytes?: number | undefined;
@@ -23,19 +23,19 @@ const MAX_SEGMENT_BYTES = 16 * 1024 * 1024;
 /** Leaves a Pi enough for its logs and a system upgrade. */
 const DEFAULT_MIN_FREE_BYTES = 500e6;
 
-export function floorBytesOf({ minFreeBytes }: RoomLimits, diskBytes: number): number {
+export function floorBytesOf({ minFreeBytes }: SpaceLimits, diskBytes: number): number {
   return minFreeBytes ?? Math.min(DEFAULT_MIN_FREE_BYTES, diskBytes / 20);
 }
 
 /** Keeps a spool within its cap and above the free-space floor. */
-export class Room {
+export class SpaceLimiter {
   readonly #catalogue: Catalogue;
   readonly #writer: SegmentWriter;
-  readonly #limits: RoomLimits;
+  readonly #limits: SpaceLimits;
   readonly #dropped: ThrottledWarning;
   #diskBytes = Infinity;
 
-  constructor(catalogue: Catalogue, writer: SegmentWriter, limits: RoomLimits, log: Log) {
+  constructor(catalogue: Catalogue, writer: SegmentWriter, limits: SpaceLimits, log: Log) {
     this.#catalogue = catalogue;
     this.#writer = writer;
     this.#limits = limits;
@@ -48,7 +48,7 @@ export class Room {
   }
 
   /** Removes history, damaged bytes, partial summaries, then what the policy allows, until `bytes` more will fit. */
-  async makeFor(bytes: number): Promise<void> {
+  async freeUpFor(bytes: number): Promise<void> {
     const { folder, usedBytes } = this.#catalogue;
     const { maxBytes, whenFull } = this.#limits;
     // Some network and FUSE filesystems do not know their size.
@@ -62,7 +62,8 @@ export class Room {
 
     while (this.#catalogue.usedBytes > targetBytes) {
       if ((await this.removeHistory()) || (await this.#removeDamaged())) continue;
-      if (this.#catalogue.shelf.bytes > 0 && (await this.#catalogue.shelf.removeOne())) continue;
+      if (this.#catalogue.partialFiles.bytes > 0 && (await this.#catalogue.partialFiles.removeOne()))
+        continue;
       // If another program has filled the disk, unsent frames would be given up for nothing.
       if (whenFull === "drop-oldest" && targetBytes >= 0 && (await this.#dropOldest())) continue;
       throw new SpoolFullError(
@@ -124,7 +125,7 @@ export class Room {
     } finally {
       segment.busy = false;
     }
-    await this.#catalogue.shelf.forget(recording.recording, extent);
+    await this.#catalogue.partialFiles.forget(recording.recording, extent);
     await this.#catalogue.saveLosses();
   }
 

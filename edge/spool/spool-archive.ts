@@ -6,9 +6,9 @@ import type { RecordingName } from "../../core/recording/header.ts";
 import type { LossReason } from "../../core/recording/loss.ts";
 import { type DeviceAnchor, type Entry, gapsFor, type SourceFilter } from "../../core/recording/source.ts";
 import { framesInBlock, type Level } from "../../core/summary/blocks.ts";
-import { Turns } from "../../core/task-queue.ts";
+import { TaskQueue } from "../../core/task-queue.ts";
 import type { Catalogue } from "./catalogue.ts";
-import type { Shelved } from "./partial-files.ts";
+import type { PartialFile } from "./partial-files.ts";
 import { damageIn, readHeader, scanSegmentIfThere } from "./segment-reader.ts";
 import { anchorsOf } from "./spool-anchors.ts";
 import type { SpooledRecording } from "./spooled-recording.ts";
@@ -16,7 +16,7 @@ import type { SpooledRecording } from "./spooled-recording.ts";
 /** A spool as the summaries see it. It never writes. */
 export class SpoolArchive implements Archive {
   protected readonly catalogue: Catalogue;
-  readonly #turns = new Turns();
+  readonly #queue = new TaskQueue();
 
   constructor(catalogue: Catalogue) {
     this.catalogue = catalogue;
@@ -71,19 +71,19 @@ export class SpoolArchive implements Archive {
     }
   }
 
-  async partials(name: RecordingName, level: Level, [start, end]: Range): Promise<Shelved[]> {
+  async partials(name: RecordingName, level: Level, [start, end]: Range): Promise<PartialFile[]> {
     const recording = this.catalogue.find(name);
     const held = recording ? this.heldBy(recording) : [];
-    const found: Shelved[] = [];
-    for (const shelved of await this.catalogue.shelf.list()) {
-      if (shelved.level !== level || shelved.firstSeq < start || shelved.firstSeq >= end) continue;
-      if (shelved.recording === name.recording && matches(shelved, held)) found.push(shelved);
+    const found: PartialFile[] = [];
+    for (const partial of await this.catalogue.partialFiles.list()) {
+      if (partial.level !== level || partial.firstSeq < start || partial.firstSeq >= end) continue;
+      if (partial.recording === name.recording && matches(partial, held)) found.push(partial);
     }
     return found.sort((a, b) => a.firstSeq - b.firstSeq);
   }
 
   loadPartial(_name: RecordingName, index: PartialIndex): Promise<Uint8Array | undefined> {
-    return this.catalogue.shelf.load(index as Shelved);
+    return this.catalogue.partialFiles.load(index as PartialFile);
   }
 
   protected async outlineOf(recording: SpooledRecording): Promise<Outline> {
@@ -103,7 +103,7 @@ export class SpoolArchive implements Archive {
       first.firstSeq < end ? [[first.firstSeq, end]] : [],
       union(
         subtract(recording.lost, recording.refused),
-        this.catalogue.shelf.forgottenOf(recording.recording),
+        this.catalogue.partialFiles.forgottenOf(recording.recording),
       ),
     );
   }
@@ -114,8 +114,8 @@ export class SpoolArchive implements Archive {
 
   /** The callers of a burst find the headers that the first has read, and the mat is read between them. */
   #inTurn<Result>(look: () => Promise<Result>): Promise<Result> {
-    const turn = this.#turns.take(look);
-    void this.#turns.take(() => setImmediate());
+    const turn = this.#queue.run(look);
+    void this.#queue.run(() => setImmediate());
     return turn;
   }
 }

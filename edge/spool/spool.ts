@@ -18,13 +18,13 @@ import { FORMAT, type Header, type HeaderFields, makeHeader, type Run } from "..
 import type { LossReason } from "../../core/recording/loss.ts";
 import { checkStorableFrame } from "../../core/recording/storable.ts";
 import { SyncMeter } from "../health/sync-meter.ts";
-import { Upkeep } from "./background-tasks.ts";
+import { BackgroundTasks } from "./background-tasks.ts";
 import { Catalogue } from "./catalogue.ts";
 import type { Compression } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
 import { FrameBuffer } from "./frame-buffer.ts";
 import { SegmentWriter } from "./segment-writer.ts";
-import { Room, type RoomLimits, SpoolFullError } from "./space-limiter.ts";
+import { SpaceLimiter, type SpaceLimits, SpoolFullError } from "./space-limiter.ts";
 import type { Segment, SpooledRecording } from "./spooled-recording.ts";
 
 /** With a tick every 100 ms, no frame waits more than 500 ms for its commit to start. */
@@ -38,7 +38,7 @@ const MAX_COMMIT_BYTES = 512 * 1024;
 const OVERDUE_MS = 1000;
 
 const RETRY_MS = 1000;
-const UPKEEP_MS = 5000;
+const TASKS_MS = 5000;
 const MAX_LOOSE_ANCHORS = 16;
 
 /** What the header says, apart from the keys that the spool fills in. */
@@ -55,7 +55,7 @@ export type RecordingDescription = Pick<
   | "simulated"
 >;
 
-export interface SpoolOptions extends RoomLimits {
+export interface SpoolOptions extends SpaceLimits {
   readonly folder: Folder;
   /** Its recording id is 16 random hex digits. */
   readonly description: RecordingDescription;
@@ -80,16 +80,16 @@ export class Spool {
   readonly #options: SpoolOptions;
   readonly #follows: string | undefined;
   readonly #writer: SegmentWriter;
-  readonly #room: Room;
-  readonly #upkeep: Upkeep;
+  readonly #space: SpaceLimiter;
+  readonly #tasks: BackgroundTasks;
   readonly #trouble: ThrottledWarning;
   #header: Header;
   #offsetUs: number;
   #committing: Promise<void> | undefined;
-  #keepingUp: Promise<void> | undefined;
+  #runningTasks: Promise<void> | undefined;
   #inCommit: Ranges = [];
   #retryAtMs = -Infinity;
-  #upkeepAtMs = -Infinity;
+  #tasksAtMs = -Infinity;
   #failure: { readonly problem: string; readonly reason: LossReason } | undefined;
   #newestUs: number | undefined;
   #promisedBytes = 0;
@@ -97,16 +97,16 @@ export class Spool {
 
   static async open(options: SpoolOptions): Promise<Spool> {
     const catalogue = new Catalogue(options.folder);
-    const upkeep = new Upkeep(catalogue, options.log);
-    await upkeep.load();
-    return new Spool(options, catalogue, upkeep);
+    const tasks = new BackgroundTasks(catalogue, options.log);
+    await tasks.load();
+    return new Spool(options, catalogue, tasks);
   }
 
-  private constructor(options: SpoolOptions, catalogue: Catalogue, upkeep: Upkeep) {
+  private constructor(options: SpoolOptions, catalogue: Catalogue, tasks: BackgroundTasks) {
     const { folder, description, compression, nowMs, log, segmentAgeMs = 3_600_000 } = options;
     const previous = catalogue.recordings.at(-1);
     this.#options = options;
-    this.#upkeep = upkeep;
+    this.#tasks = tasks;
     this.#follows = previous?.recording;
     this.catalogue = catalogue;
     this.recording = catalogue.add({ ...description, ordinal: (previous?.ordinal ?? 0) + 1 });
@@ -119,7 +119,7 @@ export class Spool {
       syncMeter: this.syncMeter,
       nowMs,
     });
-    this.#room = new Room(catalogue, this.#writer, options, log);
+    this.#space = new SpaceLimiter(catalogue, this.#writer, options, log);
     this.#trouble = new ThrottledWarning(log, nowMs);
     this.#header = this.#headerFor(options.clock);
     this.#offsetUs = offsetUsOf(options.clock);
@@ -159,7 +159,7 @@ export class Spool {
 
   /** False if a later release wrote this recording, which then leaves the catalogue untouched. */
   async admit(recording: SpooledRecording): Promise<boolean> {
-    return recording === this.recording || this.#upkeep.admit(recording);
+    return recording === this.recording || this.#tasks.admit(recording);
   }
 
   /** Frames from now on are stamped by this anchor, in a segment of their own. */
@@ -184,14 +184,14 @@ export class Spool {
     const { nowMs, recentMs } = this.#options;
     if (this.#closing) return;
     this.buffer.dropBefore(Math.min(this.recording.end, this.buffer.firstAfter(nowMs() - recentMs)));
-    if (!this.#keepingUp && nowMs() >= this.#upkeepAtMs) {
-      this.#upkeepAtMs = nowMs() + UPKEEP_MS;
-      this.#keepingUp = this.#upkeep
+    if (!this.#runningTasks && nowMs() >= this.#tasksAtMs) {
+      this.#tasksAtMs = nowMs() + TASKS_MS;
+      this.#runningTasks = this.#tasks
         .run(this.recording, () => this.#closing)
-        .finally(() => (this.#keepingUp = undefined));
+        .finally(() => (this.#runningTasks = undefined));
     }
     const due = this.buffer.firstAfter(nowMs() - COMMIT_AFTER_MS) > this.recording.end;
-    await Promise.all([this.#keepingUp, due && nowMs() >= this.#retryAtMs ? this.commit() : undefined]);
+    await Promise.all([this.#runningTasks, due && nowMs() >= this.#retryAtMs ? this.commit() : undefined]);
   }
 
   /** Commits every frame in the buffer now, or joins the commit under way. Never rejects. */
@@ -213,8 +213,8 @@ export class Spool {
     const unsaved = countOf(this.recording.unsettled([[this.recording.end, this.buffer.end]]));
     this.#giveUpBefore(this.buffer.end);
     this.recording.closed = true;
-    await this.#keepingUp;
-    await this.#upkeep.save();
+    await this.#runningTasks;
+    await this.#tasks.save();
     return unsaved;
   }
 
@@ -225,7 +225,7 @@ export class Spool {
       for (;;) {
         const run = this.buffer.run(
           [this.recording.end, end],
-          Math.min(MAX_COMMIT_BYTES, this.#room.segmentBytes / 2),
+          Math.min(MAX_COMMIT_BYTES, this.#space.segmentBytes / 2),
         );
         if (!run) return;
         this.#inCommit = [rangeOf(run.frames)];
@@ -246,15 +246,15 @@ export class Spool {
         () => `Cannot write to ${folder.path}: ${this.problem}. Frames wait in memory while it lasts.`,
       );
       // A quota, or a lack of inodes, does not show in the free space.
-      if (full && this.#upkeep.measured) await this.#room.removeHistory().catch(() => undefined);
+      if (full && this.#tasks.measured) await this.#space.removeHistory().catch(() => undefined);
     }
   }
 
   async #commitRun(run: Run): Promise<void> {
     const encoded = await this.#writer.encode(run);
     this.#promisedBytes = encoded.length + run.header.text.length;
-    if (this.#upkeep.measured) await this.#room.makeFor(this.#promisedBytes);
-    await this.#writer.commit(run, encoded, this.#room.segmentBytes);
+    if (this.#tasks.measured) await this.#space.freeUpFor(this.#promisedBytes);
+    await this.#writer.commit(run, encoded, this.#space.segmentBytes);
     this.#promisedBytes = 0;
     this.#newestUs = steadyTimeOf(run.frames.at(-1)?.timeUs ?? -Infinity, run.header.fields.clock);
     const { catalogue } = this;

@@ -26,9 +26,9 @@ export class GatewayArchive extends SpoolArchive implements WritableArchive {
   }
 
   async savePartial(name: RecordingName, index: PartialIndex, bytes: Uint8Array): Promise<void> {
-    const { shelf } = this.catalogue;
+    const { partialFiles } = this.catalogue;
     if (!this.#matches(name.recording, index)) return;
-    if (!(await shelf.save(name.recording, index, bytes, () => this.#spool.spareBytes)))
+    if (!(await partialFiles.save(name.recording, index, bytes, () => this.#spool.spareBytes)))
       throw new Error("the spool has no room for summaries");
   }
 
@@ -41,7 +41,7 @@ export class GatewayArchive extends SpoolArchive implements WritableArchive {
 
   /** Removes the partials of frames that have gone. */
   prune(): Promise<void> {
-    return this.#removeWhere((shelved) => !this.#matches(shelved.recording, shelved));
+    return this.#removeWhere((partial) => !this.#matches(partial.recording, partial));
   }
 
   protected override async outlineOf(recording: SpooledRecording): Promise<Outline> {
@@ -62,8 +62,8 @@ export class GatewayArchive extends SpoolArchive implements WritableArchive {
     return recording !== undefined && (!this.knowsEndOf(recording) || matches(index, this.heldBy(recording)));
   }
 
-  async #removeWhere(doomed: (shelved: PartialIndex & { recording: string }) => boolean): Promise<void> {
-    const { shelf } = this.catalogue;
-    for (const shelved of await shelf.list()) if (doomed(shelved)) await shelf.remove(shelved);
+  async #removeWhere(doomed: (partial: PartialIndex & { recording: string }) => boolean): Promise<void> {
+    const { partialFiles } = this.catalogue;
+    for (const partial of await partialFiles.list()) if (doomed(partial)) await partialFiles.remove(partial);
   }
 }

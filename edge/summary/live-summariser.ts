@@ -5,7 +5,7 @@ import { BLOCK_FRAMES } from "../../core/summary/blocks.ts";
 import { eventOf, type MatEvent } from "../../core/summary/events.ts";
 import type { Summary } from "../../core/summary/figures.ts";
 import { type PackedPartial, packPartial } from "../../core/summary/fill-partials.ts";
-import { Gauge } from "../../core/summary/frame-measurer.ts";
+import { FrameMeasurer } from "../../core/summary/frame-measurer.ts";
 import { PartialSummary, stampOf, tickOf } from "../../core/summary/partial.ts";
 import { Summariser } from "../../core/summary/summariser.ts";
 
@@ -25,10 +25,10 @@ export interface LiveListener {
  * Measures each frame of a recording once, as it arrives, for three uses: events, the summary of the last
  * stretch, and the partial of each small block. Frames go into a piece, which ends with the stretch or the block.
  */
-export class LiveWatch {
+export class LiveSummariser {
   readonly #listener: LiveListener;
   #header: Header | undefined;
-  #gauge: Gauge | undefined;
+  #measurer: FrameMeasurer | undefined;
   #activity: Activity | undefined;
   #tick: number | undefined;
   #piece: PartialSummary | undefined;
@@ -51,19 +51,19 @@ export class LiveWatch {
 
   add({ header, frames }: Run): void {
     // After a suspend, steady times do not compare with earlier ones. A replay starts afresh there too.
-    if (this.#gauge && this.#gauge.fields.clock?.boot !== header.fields.clock?.boot) {
+    if (this.#measurer && this.#measurer.fields.clock?.boot !== header.fields.clock?.boot) {
       this.endBlock();
-      this.#gauge = this.#activity = this.#tick = undefined;
+      this.#measurer = this.#activity = this.#tick = undefined;
     }
     this.#header = header;
-    this.#gauge ??= new Gauge(header.fields);
-    this.#activity ??= new Activity(this.#gauge, (detail, seq, timeUs) => {
+    this.#measurer ??= new FrameMeasurer(header.fields);
+    this.#activity ??= new Activity(this.#measurer, (detail, seq, timeUs) => {
       const stampUs = stampOf({ timeUs, clock: this.#header?.fields.clock });
       this.#listener.event(eventOf(header.fields, detail, seq, stampUs));
     });
     for (const frame of frames) {
       if (this.#piece) this.#piece.add(frame, header.fields.clock);
-      else this.#piece = PartialSummary.of(this.#gauge, frame, header.fields.clock);
+      else this.#piece = PartialSummary.of(this.#measurer, frame, header.fields.clock);
       const { last, trace } = this.#piece.state;
       const tick = tickOf(last);
       if (tick === this.#tick) this.#activity.extend(last.seq, last.timeUs);

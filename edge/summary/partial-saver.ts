@@ -8,8 +8,8 @@ import type { GatewayArchive } from "./gateway-archive.ts";
 /** While the disk is in trouble, further ones are dropped. They can be made again from the frames. */
 const MAX_WAITING = 4;
 
-/** Keeps a gateway's partial summaries on disk, one chore at a time and never in the way of a frame. */
-export class PartialKeeper {
+/** Keeps a gateway's partial summaries on disk, one task at a time and never in the way of a frame. */
+export class PartialSaver {
   readonly #archive: GatewayArchive;
   readonly #spool: Spool;
   readonly #log: Log;
@@ -70,7 +70,7 @@ export class PartialKeeper {
   }
 
   /** The spool reports a disk in trouble, and a missing partial only makes a summary slower. */
-  #attempt(chore: () => Promise<void>): Promise<void> {
-    return chore().catch((error: unknown) => this.#log.debug(`Partial summaries: ${messageOf(error)}`));
+  #attempt(task: () => Promise<void>): Promise<void> {
+    return task().catch((error: unknown) => this.#log.debug(`Partial summaries: ${messageOf(error)}`));
   }
 }

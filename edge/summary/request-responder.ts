@@ -26,19 +26,19 @@ const idSchema = v.looseObject({
   id: v.optional(v.union([v.pipe(v.string(), v.maxLength(200)), v.number()])),
 });
 
-export interface ResponderOptions {
+export interface RequestResponderOptions {
   readonly summarise: (question: Question) => Promise<Summary>;
   readonly publish: (payload: Uint8Array) => void;
   readonly nowMs: () => number;
   readonly wallUs: () => number;
 }
 
-export class Responder {
+export class RequestResponder {
   maxPacketBytes = Infinity;
-  readonly #options: ResponderOptions;
+  readonly #options: RequestResponderOptions;
   #allowance = { requests: BURST, bytes: BURST_BYTES, atMs: -Infinity };
 
-  constructor(options: ResponderOptions) {
+  constructor(options: RequestResponderOptions) {
     this.#options = options;
   }
 

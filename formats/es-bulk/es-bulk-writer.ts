@@ -4,7 +4,7 @@ import { importOf } from "../../core/recording/imported.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { isTimed } from "../../core/summary/frame-measurer.ts";
 import { PartialSummary } from "../../core/summary/partial.ts";
-import { continues, Walk } from "../../core/summary/partial-reader.ts";
+import { continues, PartialReader } from "../../core/summary/partial-reader.ts";
 import { Summariser } from "../../core/summary/summariser.ts";
 import type { ExportOptions } from "../writers.ts";
 import { periodOf } from "../writing/downsample.ts";
@@ -20,14 +20,14 @@ export async function* exportEsBulk(
   options: ExportOptions,
 ): AsyncGenerator<Uint8Array> {
   const { everyMs = 1000, esIndex = "matlink", summarySettings } = options;
-  const walk = new Walk({}, [], { overrides: summarySettings });
+  const reader = new PartialReader({}, [], { overrides: summarySettings });
   const latestPeriods = new Map<string, number>();
 
   /** What tells a document from the others of its recording: the end of its id, and its first keys. */
   const placeOf = ({ period, partial }: Bucket): { id: number[]; keys: object } => {
     const { seq } = partial.state.first;
     if (period === undefined) return { id: [seq], keys: { seq } };
-    const recording = keyOf(partial.gauge.fields);
+    const recording = keyOf(partial.measurer.fields);
     const startMs = period * everyMs;
     const id = [startMs, everyMs];
     // A period comes twice if times step back or a header changes within it. Neither part may replace the other.
@@ -38,10 +38,10 @@ export async function* exportEsBulk(
 
   const linesOf = (bucket: Bucket): Uint8Array => {
     const { partial } = bucket;
-    const { fields } = partial.gauge;
+    const { fields } = partial.measurer;
     const place = placeOf(bucket);
     const id = [fields.device, fields.recording, ...place.id];
-    const summariser = new Summariser(walk.times);
+    const summariser = new Summariser(reader.times);
     summariser.add(partial);
     const summary = summariser.finish();
     const labels = {
@@ -71,15 +71,15 @@ export async function* exportEsBulk(
 
   let open: Bucket | undefined;
   for await (const { header, frames } of runs) {
-    const gauge = walk.gaugeFor(header);
-    const goesOn = open && continues(open.partial.gauge, gauge);
+    const measurer = reader.measurerFor(header);
+    const goesOn = open && continues(open.partial.measurer, measurer);
     for (const [index, frame] of frames.entries()) {
       const period = isTimed(header.fields) ? periodOf(frame.timeUs, everyMs) : undefined;
       if (period !== undefined && open?.period === period && (index > 0 || goesOn))
         open.partial.add(frame, undefined);
       else {
         if (open) yield linesOf(open);
-        open = { period, partial: PartialSummary.of(gauge, frame, undefined) };
+        open = { period, partial: PartialSummary.of(measurer, frame, undefined) };
       }
     }
   }

@@ -3,7 +3,7 @@ import foxglove from "@foxglove/schemas/jsonschema.js";
 import { calibrationOf } from "../../core/recording/calibration.ts";
 import type { Cells, Frame } from "../../core/recording/frame.ts";
 import type { Header } from "../../core/recording/header.ts";
-import { Gauge } from "../../core/summary/frame-measurer.ts";
+import { FrameMeasurer } from "../../core/summary/frame-measurer.ts";
 
 export interface Topic {
   /** The last part of its name. */
@@ -89,12 +89,15 @@ const FIGURES: Topic = {
     additionalProperties: false,
   },
   messagesFor({ fields }) {
-    const gauge = new Gauge(fields);
+    const measurer = new FrameMeasurer(fields);
     return ({ cells }) => {
-      const { centreOfPressure: centre, ...others } = gauge.figuresOf(gauge.valuesOf(cells));
+      const { centreOfPressure: centre, ...others } = measurer.figuresOf(measurer.valuesOf(cells));
       const figures = { ...others, centreRow: centre?.row, centreCol: centre?.col };
       const known = FIGURE_KEYS.filter((key) => Number.isFinite(figures[key]));
-      return { unit: gauge.calibration.unit, ...Object.fromEntries(known.map((key) => [key, figures[key]])) };
+      return {
+        unit: measurer.calibration.unit,
+        ...Object.fromEntries(known.map((key) => [key, figures[key]])),
+      };
     };
   },
 };

@@ -5,9 +5,9 @@ import { correctionFor } from "../../core/recording/clock.ts";
 import { type Header, makeHeader, type Run } from "../../core/recording/header.ts";
 import type { Source } from "../../core/recording/source.ts";
 import type { Summary } from "../../core/summary/figures.ts";
-import { type Gauge, isTimed } from "../../core/summary/frame-measurer.ts";
+import { type FrameMeasurer, isTimed } from "../../core/summary/frame-measurer.ts";
 import type { PartialSummary } from "../../core/summary/partial.ts";
-import { Walk } from "../../core/summary/partial-reader.ts";
+import { PartialReader } from "../../core/summary/partial-reader.ts";
 import { Summariser } from "../../core/summary/summariser.ts";
 import type { ExportOptions } from "../writers.ts";
 import { calibrationWarningOf } from "../writing/calibrated-runs.ts";
@@ -24,34 +24,34 @@ export async function summaryForMap(
   const { map, summarySettings: overrides, signal, onFlaw } = options;
   const archive = options.values === "raw" ? undefined : source.archive;
   const anchors = archive ? await source.anchors(options.device) : [];
-  const walk = new Walk(archive ? options : {}, anchors, { overrides, signal, onFlaw });
+  const reader = new PartialReader(archive ? options : {}, anchors, { overrides, signal, onFlaw });
   const partials = archive
-    ? keptPartials(source, archive, walk, options)
-    : walk.ofSource(
+    ? keptPartials(source, archive, reader, options)
+    : reader.ofSource(
         runSource(() => runs),
         undefined,
       );
-  const summariser = new Summariser(walk.times);
+  const summariser = new Summariser(reader.times);
   const check = oneKindCheck("png", [DEVICE, SENSOR, SIZE]);
-  let last: { gauge: Gauge; header: Header } | undefined;
+  let last: { measurer: FrameMeasurer; header: Header } | undefined;
   for await (const partial of partials) {
-    const { gauge, state } = partial;
-    if (gauge !== last?.gauge) {
+    const { measurer, state } = partial;
+    if (measurer !== last?.measurer) {
       // Said at once, and not after hours of frames.
-      if ((map === "integral" || map === "above-threshold") && !isTimed(gauge.fields))
+      if ((map === "integral" || map === "above-threshold") && !isTimed(measurer.fields))
         throw new UsageError(`The map ${map} needs the frames' times, and the file has none. Give --hz.`);
-      if (map === "above-threshold" && gauge.threshold === undefined)
+      if (map === "above-threshold" && measurer.threshold === undefined)
         throw new UsageError(
           "The map above-threshold needs a threshold, and counts have none by default. Give --threshold.",
         );
-      const { device, clock, timeConfirmed } = gauge.fields;
+      const { device, clock, timeConfirmed } = measurer.fields;
       const known = anchors.filter((each) => each.device === device).map(({ anchor }) => anchor);
       const header = makeHeader({
-        ...gauge.fields,
+        ...measurer.fields,
         timeConfirmed: clock ? correctionFor(clock, known).confirmed : timeConfirmed,
       });
-      check(header, walk.times.under(device, state.first.clock)(state.first.timeUs));
-      last = { gauge, header };
+      check(header, reader.times.under(device, state.first.clock)(state.first.timeUs));
+      last = { measurer, header };
     }
     summariser.add(partial);
   }
@@ -63,13 +63,13 @@ export async function summaryForMap(
 async function* keptPartials(
   source: Source,
   archive: Archive,
-  walk: Walk,
+  reader: PartialReader,
   options: ExportOptions,
 ): AsyncGenerator<PartialSummary> {
   const outlines: Outline[] = [];
   for (const device of options.device === undefined ? await archive.devices() : [options.device])
     outlines.push(...(await archive.outlines(device)));
-  for (const outline of outlines) yield* walk.ofRange(archive, outline, [0, Infinity], 1);
+  for (const outline of outlines) yield* reader.ofRange(archive, outline, [0, Infinity], 1);
   const gaps = outlines.flatMap((outline) => outline.gaps);
   for await (const gap of gapsInWindow(source, gaps, options)) options.onFlaw?.(gap);
 }

@@ -4,7 +4,7 @@ import type { Header, Run } from "../../core/recording/header.ts";
 import { drawnAt, drawnSize, representationOf } from "../../core/recording/representation.ts";
 import type { Source } from "../../core/recording/source.ts";
 import type { Summary, SummaryMaps } from "../../core/summary/figures.ts";
-import { Gauge } from "../../core/summary/frame-measurer.ts";
+import { FrameMeasurer } from "../../core/summary/frame-measurer.ts";
 import type { MapName } from "../../core/summary/map-names.ts";
 import type { ExportOptions } from "../writers.ts";
 import { calibrationSettingsOf } from "../writing/calibrated-runs.ts";
@@ -65,13 +65,16 @@ function arranged(
 ): Pick<MapPicture, "values" | "cellAspect"> {
   const { fields } = header;
   const representation = representationOf(fields.representationConfiguration);
-  const gauge = new Gauge(fields);
+  const measurer = new FrameMeasurer(fields);
   const { threshold } = representation;
   const floors =
     threshold === undefined
       ? []
-      : gauge.valuesOf(new Float64Array(fields.rows * fields.cols).fill(threshold));
-  const faulty = new Set([...faultyCellsOf(calibrationSettingsOf(header)), ...gauge.calibration.absentCells]);
+      : measurer.valuesOf(new Float64Array(fields.rows * fields.cols).fill(threshold));
+  const faulty = new Set([
+    ...faultyCellsOf(calibrationSettingsOf(header)),
+    ...measurer.calibration.absentCells,
+  ]);
 
   const size = drawnSize(fields, representation);
   const values = Array.from({ length: size.rows }, () =>
@@ -85,6 +88,6 @@ function arranged(
       if (!faulty.has(cell)) (values[down] as (number | undefined)[])[across] = empty ? 0 : value;
     }
   }
-  const [rowMm, colMm] = gauge.calibration.cellPitchMm ?? [1, 1];
+  const [rowMm, colMm] = measurer.calibration.cellPitchMm ?? [1, 1];
   return { values, cellAspect: representation.rotateDegrees % 180 === 0 ? colMm / rowMm : rowMm / colMm };
 }

@@ -10,7 +10,7 @@ import type { ReadingOptions, Warn } from "./reader.ts";
 const RUN_BYTES = 256 * 1024;
 
 /** Turns what a reader finds into entries: runs of frames under a header, gaps and damage. */
-export class Assembler {
+export class EntryAssembler {
   /** True until there is a frame, or a header of matlink's own. */
   isEmpty = true;
   firstProblem: string | undefined;

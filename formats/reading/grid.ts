@@ -2,7 +2,7 @@ import { FormatError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import { type Cells, type Size, toCells } from "../../core/recording/frame.ts";
 import { type Dialect, unpadded } from "./csv-dialect.ts";
-import type { Assembler } from "./entry-assembler.ts";
+import type { EntryAssembler } from "./entry-assembler.ts";
 import type { Line } from "./text-file.ts";
 
 /** How exports mark a place in the grid that has no sensor. */
@@ -78,7 +78,7 @@ export class Grid {
   }
 
   /** Hands the frame to `use` if it is whole, and otherwise reports it with the line at fault. */
-  finish(out: Assembler, use: (frame: GridFrame) => void): void {
+  finish(out: EntryAssembler, use: (frame: GridFrame) => void): void {
     out.attempt(this.#fault?.line ?? this.#line, () => {
       if (this.#fault) throw new FormatError(this.#fault.problem);
       if (this.#rows !== this.#size.rows)

@@ -1,6 +1,6 @@
 /** What the readers of all formats are given. */
 import type { CalibrationSettings, Unit } from "../../core/recording/calibration.ts";
-import type { Assembler } from "./entry-assembler.ts";
+import type { EntryAssembler } from "./entry-assembler.ts";
 import type { FileBytes } from "./file-bytes.ts";
 import type { TextFile } from "./text-file.ts";
 
@@ -35,7 +35,7 @@ export interface Reading {
   readonly bytes: FileBytes;
   readonly text: TextFile;
   readonly options: ReadingOptions;
-  readonly out: Assembler;
+  readonly out: EntryAssembler;
   readonly warn: Warn;
   /** Faults that belong to no one sensor are reported in this pass alone. */
   readonly isFirstPass: boolean;

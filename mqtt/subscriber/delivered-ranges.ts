@@ -9,7 +9,7 @@ import { intersect, type Range, type Ranges, subtract, union } from "../../core/
 /** Past this many holes, the oldest is closed. Its frames were reported as a gap, and stay one. */
 const MAX_RANGES = 256;
 
-export class Ledger {
+export class DeliveredRanges {
   readonly #late: boolean;
   #given: Ranges = [];
   #lost: Ranges = [];

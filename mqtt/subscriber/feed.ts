@@ -8,9 +8,9 @@ import { type Batch, decodeBatch, readBatchName } from "../../core/wire/batch.ts
 import { decodeClock, decodeLoss, decodeText } from "../../core/wire/messages.ts";
 import type { Channel } from "../../core/wire/topics.ts";
 import type { MatFrame, MatGap } from "./api.ts";
-import { Ledger } from "./delivered-ranges.ts";
+import { DeliveredRanges } from "./delivered-ranges.ts";
 import { Inbox, type Waiting, type WaitingBatch } from "./inbox.ts";
-import { HeaderBook } from "./known-headers.ts";
+import { KnownHeaders } from "./known-headers.ts";
 import type { Heard } from "./listen.ts";
 
 const MAX_RECORDINGS = 4096;
@@ -30,8 +30,10 @@ export class Feed {
   readonly #backlog: boolean;
   readonly #headerWaitMs: number;
   readonly #inbox: Inbox;
-  readonly #headers = new HeaderBook();
-  readonly #ledgers = new LRUCache<string, { ledger: Ledger; begun: boolean }>({ max: MAX_RECORDINGS });
+  readonly #headers = new KnownHeaders();
+  readonly #recordings = new LRUCache<string, { delivered: DeliveredRanges; begun: boolean }>({
+    max: MAX_RECORDINGS,
+  });
   #wake: (() => void) | undefined;
 
   constructor({ backlog = false, maxBufferBytes = 16 * 1024 * 1024, headerWaitMs = 2000 }: FeedOptions = {}) {
@@ -95,27 +97,30 @@ export class Feed {
     });
   }
 
-  #stateOf(name: RecordingName): { ledger: Ledger; begun: boolean } {
-    const state = this.#ledgers.get(keyOf(name)) ?? { ledger: new Ledger(this.#backlog), begun: false };
-    this.#ledgers.set(keyOf(name), state);
+  #stateOf(name: RecordingName): { delivered: DeliveredRanges; begun: boolean } {
+    const state = this.#recordings.get(keyOf(name)) ?? {
+      delivered: new DeliveredRanges(this.#backlog),
+      begun: false,
+    };
+    this.#recordings.set(keyOf(name), state);
     return state;
   }
 
   *#itemsOf(entry: Waiting): Generator<MatFrame | MatGap> {
     const state = this.#stateOf(entry);
     if (entry.kind === "loss") {
-      yield* gapsOf(entry, state.ledger.lose(entry.range), "lost", entry.reason);
+      yield* gapsOf(entry, state.delivered.lose(entry.range), "lost", entry.reason);
       return;
     }
     const batch = entry.kind === "batch" ? decoded(entry) : undefined;
     if (batch === undefined || batch instanceof FormatError) {
-      const { fresh, missed } = state.ledger.skip(entry.range);
+      const { fresh, missed } = state.delivered.skip(entry.range);
       yield* gapsOf(entry, missed, "missed");
       yield* gapsOf(entry, fresh, batch ? "unreadable" : "dropped", batch?.message);
       return;
     }
     state.begun = true;
-    const { fresh, missed } = state.ledger.give(entry.range);
+    const { fresh, missed } = state.delivered.give(entry.range);
     yield* gapsOf(entry, missed, "missed");
     yield* this.#framesOf(batch, fresh);
   }

@@ -30,7 +30,7 @@ export interface Meaning {
 }
 
 /** The headers and clock anchors that a subscriber has heard. */
-export class HeaderBook {
+export class KnownHeaders {
   readonly #recordings = new LRUCache<string, Known>({ maxSize: MAX_HEADER_BYTES });
   readonly #anchors = new LRUCache<string, ClockAnchor[]>({ max: MAX_DEVICES });
 

@@ -1,6 +1,6 @@
 import { gzipSync } from "node:zlib";
 import { BLOCK_FRAMES } from "../../core/summary/blocks.ts";
-import { Gauge } from "../../core/summary/frame-measurer.ts";
+import { FrameMeasurer } from "../../core/summary/frame-measurer.ts";
 import { PartialSummary } from "../../core/summary/partial.ts";
 import { encodePartial } from "../../core/summary/partial-format.ts";
 import { encodeBatch } from "../../core/wire/batch.ts";
@@ -38,14 +38,14 @@ async function spoolBytesOf({ rows, cols, cells }, hz) {
 
 /** For each frame of a large block, with the recording played in a loop. */
 function partialBytesOf({ rows, cols, cells }, hz) {
-  const gauge = new Gauge(testHeader({ rows, cols }).fields);
+  const measurer = new FrameMeasurer(testHeader({ rows, cols }).fields);
   const frameAt = (seq) => ({ seq, timeUs: START_US + (1e6 * seq) / hz, cells: cells[seq % cells.length] });
   const bytesOf = (partial) => gzipSync(encodePartial(partial), { level: 1 }).length;
   const [smallFrames, largeFrames] = BLOCK_FRAMES;
   let bytes = 0;
   let large = null;
   for (let start = 0; start < largeFrames; start += smallFrames) {
-    const small = PartialSummary.of(gauge, frameAt(start), undefined);
+    const small = PartialSummary.of(measurer, frameAt(start), undefined);
     for (let seq = start + 1; seq < start + smallFrames; seq++) small.add(frameAt(seq), undefined);
     bytes += bytesOf(small);
     if (large) large.append(small);

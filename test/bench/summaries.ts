@@ -9,7 +9,7 @@ import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
 import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { formatTime } from "../../core/recording/time.ts";
-import { Walk } from "../../core/summary/partial-reader.ts";
+import { PartialReader } from "../../core/summary/partial-reader.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { collect, START_US } from "../support/frames.ts";
@@ -80,7 +80,7 @@ function byRequest(path, args) {
 async function secondsAFrame({ archive }) {
   const [outline] = await archive.outlines("bed1");
   const startMs = performance.now();
-  await collect(new Walk({}, []).ofRange(archive, outline, [0, 12_000]));
+  await collect(new PartialReader({}, []).ofRange(archive, outline, [0, 12_000]));
   return (performance.now() - startMs) / 1000 / 12_000;
 }
 

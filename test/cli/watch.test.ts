@@ -96,11 +96,11 @@ test("the picture fits any terminal, and prints no outside control characters", 
     ...viewOf(frameOf(seqs(0, 64 * 27), { rows: 64, cols: 27 })),
     problems: ["long ".repeat(30)],
   };
-  const happenings = seqs(0, 8).map(() => ({ timeUs: START_US, text: "\x07".repeat(99) }));
+  const eventLines = seqs(0, 8).map(() => ({ timeUs: START_US, text: "\x07".repeat(99) }));
   const style = { fullScale: 1500, colour: true, palette: colourScale() };
   for (const columns of [12, 40, 64, 80, 200]) {
     for (const rows of [5, 24, 70]) {
-      const lines = drawPicture(view, happenings, style, { rows, columns });
+      const lines = drawPicture(view, eventLines, style, { rows, columns });
       expect(lines.length).toBeLessThan(rows);
       expect(lines.filter((line) => stripVTControlCharacters(line).length > columns)).toEqual([]);
       expect(lines.join()).not.toContain("\x07");

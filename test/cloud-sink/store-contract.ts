@@ -31,7 +31,7 @@ const partialIndex = (firstSeq, frames) => ({
   level: 0,
   firstSeq,
   frames,
-  gaugeId: 2 ** 32 - 1,
+  measurerId: 2 ** 32 - 1,
   earliestUs: 1,
   latestUs: 2,
 });

@@ -5,7 +5,7 @@ import { formatTime } from "../../core/recording/time.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
 import { summarise } from "../../core/summary/summariser.ts";
 import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
-import { LiveWatch } from "../../edge/summary/live-summariser.ts";
+import { LiveSummariser } from "../../edge/summary/live-summariser.ts";
 import { NAME, RECORDING, START_US, seqs, testFrames, testHeader } from "../support/frames.ts";
 import { batchPayload, openReceiver } from "../support/sinks.ts";
 import { ANCHOR } from "../support/spools.ts";
@@ -148,7 +148,7 @@ test("the sink finds the very events that the gateway told, for any window", asy
     cells: sleeper.cellsAt(seq / 50),
   }));
   const told = [];
-  const watch = new LiveWatch({ event: (event) => told.push(event), block: () => undefined });
+  const watch = new LiveSummariser({ event: (event) => told.push(event), block: () => undefined });
   for (const frame of frames) {
     watch.add({ header, frames: [frame] });
     if (frame.seq % 77 === 0) watch.turn();

@@ -12,7 +12,7 @@ import { CODEC_IDS } from "../../core/codec/codec-ids.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { FORMAT } from "../../core/recording/header.ts";
 import { formatTime } from "../../core/recording/time.ts";
-import { Gauge } from "../../core/summary/frame-measurer.ts";
+import { FrameMeasurer } from "../../core/summary/frame-measurer.ts";
 import { decodePartial, PARTIAL_VERSION } from "../../core/summary/partial-format.ts";
 import { BATCH_VERSION, decodeBatch } from "../../core/wire/batch.ts";
 import { decodeCbor } from "../../core/wire/cbor.ts";
@@ -132,8 +132,8 @@ describe.each(RELEASES)("%s", (release) => {
     expect(paths).not.toEqual([]);
     for (const path of paths) {
       const [recording, , , frames] = path.split("/").at(-1).split("_");
-      const gauge = new Gauge(firstSegment(release, spool, recording)[0]);
-      expect(decodePartial(goldenBytes(release, path), gauge).frames).toBe(Number(frames));
+      const measurer = new FrameMeasurer(firstSegment(release, spool, recording)[0]);
+      expect(decodePartial(goldenBytes(release, path), measurer).frames).toBe(Number(frames));
     }
   });
 

@@ -14,7 +14,7 @@ import { Summaries } from "../../core/summary/summaries.ts";
 import { decodeCbor, encodeCbor } from "../../core/wire/cbor.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { gzipFormat } from "../../edge/spool/gzip-format.ts";
-import { PartialShelf } from "../../edge/spool/partial-files.ts";
+import { PartialFiles } from "../../edge/spool/partial-files.ts";
 import { SpoolOutbox } from "../../edge/spool/spool-outbox.ts";
 import { GatewayArchive } from "../../edge/summary/gateway-archive.ts";
 import { FileSource } from "../../formats/file-source.ts";
@@ -111,7 +111,7 @@ describe("a spool", () => {
       const cursorOf = () => JSON.parse(readFileSync(join(path, "cursor.json"))).recordings;
       const [{ "cursor.json": _, ...before }, known] = [hashesIn(path), cursorOf()];
       const { spool, log, record, close } = await openSpool(new DiskFolder(path), { maxBytes: 4000 });
-      // The uplink may come first, before any chore has run.
+      // The uplink may come first, before any background task has run.
       const outbox = new SpoolOutbox(spool, () => 0, log);
       const [owed] = outbox.owed();
       expect(await outbox.read(owed.name, owed.frames[0])).toBeUndefined();
@@ -138,10 +138,10 @@ describe("a spool", () => {
     const { archive } = await readSpool(new DiskFolder(spool));
     expect(await new Summaries(archive).summary("bed1", {})).toMatchObject({ frames, peakPressure });
 
-    const shelf = new PartialShelf(spool);
-    const [first] = await shelf.list();
-    await shelf.save(first.recording, first, Buffer.from("ours"), () => Infinity);
-    while (await shelf.removeOne());
+    const partialFiles = new PartialFiles(spool);
+    const [first] = await partialFiles.list();
+    await partialFiles.save(first.recording, first, Buffer.from("ours"), () => Infinity);
+    while (await partialFiles.removeOne());
     expect(hashesIn(folder)).toEqual(before);
   });
 });

@@ -2,13 +2,13 @@ import { readdirSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { fillPartials } from "../../core/summary/fill-partials.ts";
-import { Walk } from "../../core/summary/partial-reader.ts";
+import { PartialReader } from "../../core/summary/partial-reader.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
 import { summarise } from "../../core/summary/summariser.ts";
 import { Gateway } from "../../edge/gateway.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { Room } from "../../edge/spool/space-limiter.ts";
-import { Responder } from "../../edge/summary/request-responder.ts";
+import { RequestResponder } from "../../edge/summary/request-responder.ts";
 import { cellsFor, collect, SIZE, START_US, seqs } from "../support/frames.ts";
 import { recordingLog } from "../support/log.ts";
 import { until } from "../support/processes.ts";
@@ -203,15 +203,15 @@ test("history removed from behind unsent frames leaves the partials and the cach
   const { catalogue, recording } = gateway.spool;
   const [, second, third] = recording.segments;
   recording.acknowledge([[second.firstSeq, third.firstSeq]], recording.end);
-  const shelved = await gateway.archive.partials(recording, 0, [0, Infinity]);
-  const contents = await Promise.all(shelved.map((index) => catalogue.shelf.load(index)));
+  const partial = await gateway.archive.partials(recording, 0, [0, Infinity]);
+  const contents = await Promise.all(partial.map((index) => catalogue.partialFiles.load(index)));
   const limits = { maxBytes: 600_000, whenFull: "stop" };
   expect(await new Room(catalogue, {}, limits, recordingLog()).removeHistory()).toBe(true);
   const expected = await fromFrames(path, window);
   expect(expected.frames).toBeLessThan(9000);
   expect(kept(0).filter((name) => name.includes("_0_4096_2048_"))).toEqual([]);
   // As when they were made before the removal, and their turn to be saved comes after it.
-  for (const [at, index] of shelved.entries())
+  for (const [at, index] of partial.entries())
     if (contents[at]) await gateway.archive.savePartial(recording, index, contents[at]);
   expectAlike(await ask(window), expected);
 });
@@ -222,7 +222,7 @@ test("a block that cannot be completed is not read again after every request", a
   await record(8192);
   await stop();
   const { catalogue, recording } = gateway.spool;
-  for (const shelved of await catalogue.shelf.list()) await catalogue.shelf.remove(shelved);
+  for (const partial of await catalogue.partialFiles.list()) await catalogue.partialFiles.remove(partial);
   truncateSync(join(path, recording.segments[0].name), recording.segments[0].bytes - 20);
   const [outline] = await gateway.archive.fillable();
   const options = { unfinished: true, inVain: new Set() };
@@ -255,15 +255,15 @@ test("a search through frames that are all outside the window ends when it is to
   const { gateway, record } = await startGateway(scratchFolder());
   await record(100);
   const [outline] = await gateway.archive.outlines("bed1");
-  const walk = new Walk({ toUs: 0 }, [], { signal: AbortSignal.abort(new Error("stopping")) });
-  await expect(collect(walk.ofRecording(gateway.archive, outline))).rejects.toThrow("stopping");
+  const reader = new PartialReader({ toUs: 0 }, [], { signal: AbortSignal.abort(new Error("stopping")) });
+  await expect(collect(reader.ofRecording(gateway.archive, outline))).rejects.toThrow("stopping");
 });
 
 function openResponder(summarise = async (question) => ({ frames: 1, question })) {
   const responses = [];
   const time = { nowMs: 0 };
   const publish = (payload) => responses.push(JSON.parse(Buffer.from(payload)));
-  const responder = new Responder({
+  const responder = new RequestResponder({
     summarise,
     publish,
     nowMs: () => time.nowMs,

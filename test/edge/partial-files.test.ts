@@ -3,40 +3,40 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { DiskFolder } from "../../edge/spool/folder.ts";
-import { PartialShelf } from "../../edge/spool/partial-files.ts";
+import { PartialFiles } from "../../edge/spool/partial-files.ts";
 import { RECORDING, seqs } from "../support/frames.ts";
 import { scratchFolder } from "../support/scratch.ts";
 
-const INDEX = { level: 0, firstSeq: 0, frames: 2048, gaugeId: 1, earliestUs: 0, latestUs: 1 };
+const INDEX = { level: 0, firstSeq: 0, frames: 2048, measurerId: 1, earliestUs: 0, latestUs: 1 };
 const BYTES = randomBytes(1000);
 
 /** Calls `act` with the partial once it is listed, while its file is still to be written. */
-async function duringSave(shelf, act) {
+async function duringSave(partialFiles, act) {
   let acted = null;
   const spareBytes = () => {
-    acted = shelf.list().then(([shelved]) => act(shelved));
+    acted = partialFiles.list().then(([partial]) => act(partial));
     return Infinity;
   };
-  await shelf.save(RECORDING, INDEX, BYTES, spareBytes);
+  await partialFiles.save(RECORDING, INDEX, BYTES, spareBytes);
   return acted;
 }
 
 test("a partial that is being saved is not taken for a damaged one", async () => {
-  const shelf = new PartialShelf(scratchFolder());
-  expect(await duringSave(shelf, (shelved) => shelf.load(shelved))).toEqual(BYTES);
+  const partialFiles = new PartialFiles(scratchFolder());
+  expect(await duringSave(partialFiles, (partial) => partialFiles.load(partial))).toEqual(BYTES);
 });
 
 test("one that is removed while it is saved leaves no file that nothing counts", async () => {
   const path = scratchFolder();
-  const shelf = new PartialShelf(path);
-  await duringSave(shelf, (shelved) => shelf.remove(shelved));
-  expect([shelf.bytes, readdirSync(join(path, "summaries"))]).toEqual([0, []]);
+  const partialFiles = new PartialFiles(path);
+  await duringSave(partialFiles, (partial) => partialFiles.remove(partial));
+  expect([partialFiles.bytes, readdirSync(join(path, "summaries"))]).toEqual([0, []]);
 });
 
 test("however many windows load partials, one of Node's four pool threads is left", async () => {
-  const shelf = new PartialShelf(scratchFolder());
-  await shelf.save(RECORDING, INDEX, BYTES, () => Infinity);
-  const [shelved] = await shelf.list();
+  const partialFiles = new PartialFiles(scratchFolder());
+  await partialFiles.save(RECORDING, INDEX, BYTES, () => Infinity);
+  const [partial] = await partialFiles.list();
   const loads = { begun: 0, ended: 0, most: 0 };
   const { open } = DiskFolder.prototype;
   const spy = vi.spyOn(DiskFolder.prototype, "open").mockImplementation(function (name) {
@@ -44,6 +44,8 @@ test("however many windows load partials, one of Node's four pool threads is lef
     return open.call(this, name).finally(() => loads.ended++);
   });
   onTestFinished(() => spy.mockRestore());
-  expect(await Promise.all(seqs(0, 12).map(() => shelf.load(shelved)))).toEqual(seqs(0, 12).map(() => BYTES));
+  expect(await Promise.all(seqs(0, 12).map(() => partialFiles.load(partial)))).toEqual(
+    seqs(0, 12).map(() => BYTES),
+  );
   expect(loads.most).toBe(3);
 });

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { batchOf, encodeBatch } from "../../core/wire/batch.ts";
 import { decodeCbor, encodeCbor } from "../../core/wire/cbor.ts";
 import { encodeJson } from "../../core/wire/messages.ts";
-import { Ledger } from "../../mqtt/subscriber/delivered-ranges.ts";
+import { DeliveredRanges } from "../../mqtt/subscriber/delivered-ranges.ts";
 import { Feed } from "../../mqtt/subscriber/feed.ts";
 import { Inbox } from "../../mqtt/subscriber/inbox.ts";
 import { cellsFor, NAME, RECORDING, START_US, seqs, testFrames, testHeader } from "../support/frames.ts";
@@ -199,10 +199,10 @@ test("what waits is bounded, even if no two dropped batches touch", () => {
   expect(counts).toEqual({ batch: 200, overflow: 10_000 });
 });
 
-test("a ledger with too many holes gives up the oldest, and still gives nothing twice", () => {
-  const ledger = new Ledger(true);
-  for (const seq of seqs(0, 400)) ledger.give([2 * seq, 2 * seq + 1]);
-  expect(ledger.give([0, 800]).fresh).toEqual(seqs(144, 400).map((seq) => [2 * seq + 1, 2 * seq + 2]));
+test("a recording with too many holes gives up the oldest, and still gives nothing twice", () => {
+  const delivered = new DeliveredRanges(true);
+  for (const seq of seqs(0, 400)) delivered.give([2 * seq, 2 * seq + 1]);
+  expect(delivered.give([0, 800]).fresh).toEqual(seqs(144, 400).map((seq) => [2 * seq + 1, 2 * seq + 2]));
 });
 
 test("in any order of messages, each frame is given once or lies in a gap", async () => {

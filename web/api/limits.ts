@@ -22,9 +22,9 @@ export const HTTP_LIMITS = {
 /**
  * How many at once. An answer counts until the client has taken it, so these bound what slow clients hold.
  * `callers` ask about a window. They count apart and may be many, since they share a computation and its bytes.
- * One browser makes up to six requests at a time, which may all be seeks.
+ * One browser makes up to six requests at a time, which may all be searches.
  */
 export const AT_ONCE = {
-  gateway: { connections: 256, callers: 128, answers: 16, seeks: 6 },
-  sink: { connections: 1024, callers: 512, answers: 128, seeks: 16, downloads: 4 },
+  gateway: { connections: 256, callers: 128, answers: 16, searches: 6 },
+  sink: { connections: 1024, callers: 512, answers: 128, searches: 16, downloads: 4 },
 } as const;

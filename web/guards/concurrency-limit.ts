@@ -2,7 +2,7 @@ import { TooBusyError } from "../../core/summary/cache.ts";
 import type { RouteContext } from "../request-context.ts";
 
 /** Bounds how many requests of one kind are under way. */
-export class Slots {
+export class ConcurrencyLimit {
   readonly #count: number;
   readonly #what: string;
   #taken = 0;

@@ -3,7 +3,7 @@ import { LRUCache } from "lru-cache";
 export const REMEMBERED_CLIENTS = 4096;
 
 /** A token bucket for each client. */
-export class Allowance {
+export class RateLimit {
   /** When each client's bucket is full again. */
   readonly #fullAtMs = new LRUCache<string, number>({
     maxSize: REMEMBERED_CLIENTS,

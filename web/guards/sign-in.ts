@@ -9,7 +9,7 @@ import { UsageError } from "../../core/errors.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { HTTP_LIMITS } from "../api/limits.ts";
 import { Refusal, type RouteContext } from "../request-context.ts";
-import { Allowance, REMEMBERED_CLIENTS } from "./rate-limit.ts";
+import { RateLimit, REMEMBERED_CLIENTS } from "./rate-limit.ts";
 
 const SESSION_S = 7 * 86_400;
 
@@ -28,8 +28,8 @@ export interface SignInOptions {
 export class SignIn {
   readonly #password: Uint8Array;
   readonly #publicUrl: URL | undefined;
-  readonly #guesses: Allowance;
-  readonly #guessesOfAll: Allowance;
+  readonly #guesses: RateLimit;
+  readonly #guessesOfAll: RateLimit;
   /** Have given the right password, so that guessing from many addresses does not lock them out. */
   readonly #known = new LRUCache<string, true>({ max: REMEMBERED_CLIENTS });
   readonly #warning: ThrottledWarning;
@@ -38,8 +38,8 @@ export class SignIn {
   constructor({ password, publicUrl, nowMs, log }: SignInOptions) {
     this.#password = bytesOf(password);
     this.#publicUrl = publicUrl;
-    this.#guesses = new Allowance(HTTP_LIMITS.guesses, nowMs);
-    this.#guessesOfAll = new Allowance(HTTP_LIMITS.guessesOfAll, nowMs);
+    this.#guesses = new RateLimit(HTTP_LIMITS.guesses, nowMs);
+    this.#guessesOfAll = new RateLimit(HTTP_LIMITS.guessesOfAll, nowMs);
     this.#warning = new ThrottledWarning(log, nowMs);
   }
 

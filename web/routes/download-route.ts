@@ -5,10 +5,10 @@ import type { Log } from "../../core/log.ts";
 import type { Damage, Gap, Source } from "../../core/recording/source.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import type { Mats } from "../../core/serving/mats.ts";
-import { Seeker } from "../../core/summary/frame-finder.ts";
+import { FrameFinder } from "../../core/summary/frame-finder.ts";
 import { EXPORT_FORMATS, exportSource, FORMAT_NAMES } from "../../formats/writers.ts";
 import { AT_ONCE } from "../api/limits.ts";
-import { Slots } from "../guards/concurrency-limit.ts";
+import { ConcurrencyLimit } from "../guards/concurrency-limit.ts";
 import { Refusal, type RouteContext } from "../request-context.ts";
 import { boundedQuestionOf, matOf, queryOf } from "./query.ts";
 
@@ -17,7 +17,7 @@ const downloadQuery = v.object({
 });
 
 export function downloadRoute(mats: Mats, log: Log): (context: RouteContext) => Promise<Response> {
-  const downloads = new Slots(AT_ONCE.sink.downloads, "downloads");
+  const downloads = new ConcurrencyLimit(AT_ONCE.sink.downloads, "downloads");
   return async (context) => {
     const { format } = queryOf(context, downloadQuery);
     const { fromUs, toUs } = boundedQuestionOf(context);
@@ -25,14 +25,14 @@ export function downloadRoute(mats: Mats, log: Log): (context: RouteContext) => 
     const { done } = context.env;
     downloads.take(context);
 
-    const seeker = await Seeker.open(archive, scope, done);
-    if (!(await seeker.sample({ fromUs, toUs, stepUs: 1, isEnough: () => true })))
+    const finder = await FrameFinder.open(archive, scope, done);
+    if (!(await finder.sample({ fromUs, toUs, stepUs: 1, isEnough: () => true })))
       throw new Refusal(404, "There are no frames in this window.");
     // Both passes of a writer that reads twice see the same clock, and no frame that has come since.
     const anchors = await archive.anchors(device);
     const source: Source = {
       kind: "sink",
-      entries: () => seeker.entries((earliestUs, latestUs) => latestUs >= fromUs && earliestUs < toUs),
+      entries: () => finder.entries((earliestUs, latestUs) => latestUs >= fromUs && earliestUs < toUs),
       anchors: async () => anchors,
       close: async () => undefined,
     };

@@ -9,12 +9,12 @@ import type { Frame } from "../../core/recording/frame.ts";
 import type { Header, Run } from "../../core/recording/header.ts";
 import { formatTime, parseTime, TIME_HINT } from "../../core/recording/time.ts";
 import type { Mats } from "../../core/serving/mats.ts";
-import { Seeker } from "../../core/summary/frame-finder.ts";
+import { FrameFinder } from "../../core/summary/frame-finder.ts";
 import { traceLoad } from "../../core/summary/load-curve.ts";
 import { DEFAULT_STEPS } from "../../core/summary/window-question.ts";
 import type { ExtentAnswer, FramesAnswer } from "../api/answers.ts";
 import { AT_ONCE, HTTP_LIMITS } from "../api/limits.ts";
-import { Slots } from "../guards/concurrency-limit.ts";
+import { ConcurrencyLimit } from "../guards/concurrency-limit.ts";
 import type { RouteContext, Routes } from "../request-context.ts";
 import { importsOf } from "./imported-recordings.ts";
 import { boundedQuestionOf, matOf, queryOf, questionOf, signalOf, wholeNumber } from "./query.ts";
@@ -54,11 +54,11 @@ const liveQuery = v.object({
 const frameQuery = v.object({ at: v.pipe(v.string(), v.transform(parseTime), v.number(TIME_HINT)) });
 
 export function frameRoutes(mats: Mats): Routes {
-  const seeks = new Slots(AT_ONCE[mats.role].seeks, "searches for frames");
-  const seekerOf = async (context: RouteContext): Promise<Seeker> => {
+  const searches = new ConcurrencyLimit(AT_ONCE[mats.role].searches, "searches for frames");
+  const seekerOf = async (context: RouteContext): Promise<FrameFinder> => {
     const { archive, scope } = await matOf(context, mats);
-    seeks.take(context);
-    return Seeker.open(archive, scope, signalOf(context));
+    searches.take(context);
+    return FrameFinder.open(archive, scope, signalOf(context));
   };
   return {
     "/api/live": async (context) => {
@@ -76,12 +76,12 @@ export function frameRoutes(mats: Mats): Routes {
     "/api/frames": async (context) => {
       const { stepMs, limit } = queryOf(context, framesQuery);
       const { fromUs = 0, toUs = Infinity } = questionOf(context);
-      const seeker = await seekerOf(context);
+      const finder = await seekerOf(context);
       const endMs = performance.now() + SAMPLE_MS;
       const isEnough = ({ header, frames }: Run): boolean =>
         frames.length >= maxFramesOf(header, limit) || performance.now() > endMs;
       return context.json(
-        answerOf(await seeker.sample({ fromUs, toUs, stepUs: Math.round(stepMs * 1000), isEnough })),
+        answerOf(await finder.sample({ fromUs, toUs, stepUs: Math.round(stepMs * 1000), isEnough })),
       );
     },
 
@@ -104,7 +104,7 @@ export function frameRoutes(mats: Mats): Routes {
 
     "/api/imports": async (context) => {
       const mat = await matOf(context, mats);
-      seeks.take(context);
+      searches.take(context);
       return context.json(await importsOf(mat, signalOf(context)));
     },
   };

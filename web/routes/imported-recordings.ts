@@ -2,7 +2,7 @@
 import { importOf } from "../../core/recording/imported.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import type { ServedMat } from "../../core/serving/mats.ts";
-import { Seeker } from "../../core/summary/frame-finder.ts";
+import { FrameFinder } from "../../core/summary/frame-finder.ts";
 import type { ImportEntry, ImportsAnswer } from "../api/answers.ts";
 import { HTTP_LIMITS } from "../api/limits.ts";
 
@@ -15,7 +15,7 @@ export async function importsOf(mat: ServedMat, signal: AbortSignal): Promise<Im
   for (const entry of imported.slice(-HTTP_LIMITS.importsPerAnswer)) {
     signal.throwIfAborted();
     const own = await mat.narrowedTo?.(entry.recording);
-    const extent = own && (await (await Seeker.open(own.archive, own.scope, signal)).extent());
+    const extent = own && (await (await FrameFinder.open(own.archive, own.scope, signal)).extent());
     if (extent) imports.push({ ...entry, from: formatTime(extent.fromUs), to: formatTime(extent.toUs) });
   }
   return { imports };

@@ -1,6 +1,6 @@
 import { userInfo } from "node:os";
 import pg from "pg";
-import { Turns } from "../../../core/task-queue.ts";
+import { TaskQueue } from "../../../core/task-queue.ts";
 import {
   type Access,
   checkSchemaVersion,
@@ -49,7 +49,7 @@ export class PostgresDatabase implements SqlDatabase {
   readonly #readers: pg.Pool;
   readonly #writer: pg.Pool;
   readonly #statementNames = new Map<string, string>();
-  readonly #turns = new Turns();
+  readonly #queue = new TaskQueue();
   /** Of an older schema. Each reading connection makes its own. */
   #views: string | undefined;
 
@@ -105,7 +105,7 @@ export class PostgresDatabase implements SqlDatabase {
   }
 
   transaction<Result>(work: (writer: SqlWriter) => Promise<Result>): Promise<Result> {
-    return this.#turns.take(() => this.#transact(this.#writer, BEGIN_WRITE, work));
+    return this.#queue.run(() => this.#transact(this.#writer, BEGIN_WRITE, work));
   }
 
   snapshot<Result>(work: (session: SqlSession) => Promise<Result>): Promise<Result> {

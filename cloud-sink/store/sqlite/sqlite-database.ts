@@ -2,7 +2,7 @@ import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import Database from "libsql";
 import { fileFaultOf } from "../../../core/file-faults.ts";
-import { Turns } from "../../../core/task-queue.ts";
+import { TaskQueue } from "../../../core/task-queue.ts";
 import {
   type Access,
   checkSchemaVersion,
@@ -20,7 +20,7 @@ export class SqliteDatabase implements SqlDatabase, SqlWriter {
   readonly #database: Database.Database;
   /** libsql frees a statement only when it is collected, so each is prepared once. */
   readonly #statements = new Map<string, Database.Statement<[SqlValue[]]>>();
-  readonly #turns = new Turns();
+  readonly #queue = new TaskQueue();
   readonly #atRest: StoreAtRest | undefined;
 
   /** "fill" is for a new file that nobody else has open. It has no log beside it, so it can be moved. */
@@ -59,16 +59,16 @@ export class SqliteDatabase implements SqlDatabase, SqlWriter {
   async lockAll(): Promise<void> {}
 
   transaction<Result>(work: (writer: SqlWriter) => Promise<Result>): Promise<Result> {
-    return this.#turns.take(() => this.#transact("BEGIN IMMEDIATE", work));
+    return this.#queue.run(() => this.#transact("BEGIN IMMEDIATE", work));
   }
 
   snapshot<Result>(work: (session: SqlSession) => Promise<Result>): Promise<Result> {
-    return this.#turns.take(() => this.#transact("BEGIN", work));
+    return this.#queue.run(() => this.#transact("BEGIN", work));
   }
 
   /** `secure_delete` misses the copies that are left when rows move between pages. Only a rewrite has none. */
   scrub(): Promise<void> {
-    return this.#turns.take(async () => {
+    return this.#queue.run(async () => {
       this.#database.exec("VACUUM");
       // It waits for readers, but gives way at once to another checkpoint.
       for (let tries = 0; tries < 10; tries++) {

@@ -7,7 +7,7 @@ import { STORE_FILE } from "../../../cloud-sink/store/store-file.ts";
 import { indexOf } from "../../../core/recording/frame.ts";
 import { BLOCK_FRAMES } from "../../../core/summary/blocks.ts";
 import { packPartial } from "../../../core/summary/fill-partials.ts";
-import { Gauge } from "../../../core/summary/frame-measurer.ts";
+import { FrameMeasurer } from "../../../core/summary/frame-measurer.ts";
 import { PartialSummary } from "../../../core/summary/partial.ts";
 import { batchOf, encodeBatch } from "../../../core/wire/batch.ts";
 import { SyncMeter } from "../../../edge/health/sync-meter.ts";
@@ -84,14 +84,14 @@ export async function writeTwoDays(folder, frames) {
   const archive = new StoreArchive(store);
   const keep = async (level, partial) => {
     const { index, bytes } = packPartial(level, partial);
-    await catalogue.shelf.save(NAME.recording, index, bytes, () => Infinity);
+    await catalogue.partialFiles.save(NAME.recording, index, bytes, () => Infinity);
     await archive.savePartial(NAME, index, bytes);
   };
-  const gauge = new Gauge(headers[0].fields);
+  const measurer = new FrameMeasurer(headers[0].fields);
   let large = null;
   for (let start = 0; start < frames; start += BLOCK_FRAMES[0]) {
     const end = Math.min(frames, start + BLOCK_FRAMES[0]);
-    const small = PartialSummary.of(gauge, frameAt(start), headerAt(start).fields.clock);
+    const small = PartialSummary.of(measurer, frameAt(start), headerAt(start).fields.clock);
     for (let seq = start + 1; seq < end; seq++) small.add(frameAt(seq), headerAt(seq).fields.clock);
     await keep(0, small);
     if (large) large.append(small);
@@ -101,5 +101,5 @@ export async function writeTwoDays(folder, frames) {
     large = null;
   }
   await store.close();
-  return { frames, partialBytes: catalogue.shelf.bytes };
+  return { frames, partialBytes: catalogue.partialFiles.bytes };
 }

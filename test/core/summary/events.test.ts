@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { toCells } from "../../../core/recording/frame.ts";
 import { findEvents } from "../../../core/summary/events.ts";
 import { SimulatedSleeper } from "../../../device/simulate/simulated-sleeper.ts";
-import { LiveWatch } from "../../../edge/summary/live-summariser.ts";
+import { LiveSummariser } from "../../../edge/summary/live-summariser.ts";
 import { NAME, START_US, seqs, testHeader } from "../../support/frames.ts";
 import { needsTestData } from "../../support/needs.ts";
 import { loadRecording } from "../../support/recordings.ts";
@@ -17,7 +17,7 @@ const NOBODY = patch(0, 0);
 /** Plays scenes of [seconds, values] at 10 Hz. Values of null are a silence, and a function is called for each frame. */
 function play(scenes, fields = SIZE, stepUs = 100_000) {
   const events = [];
-  const watch = new LiveWatch({ event: (event) => events.push(event), block: () => undefined });
+  const watch = new LiveSummariser({ event: (event) => events.push(event), block: () => undefined });
   const header = testHeader(fields);
   const frames = [];
   let [seq, timeUs] = [0, START_US];

@@ -4,7 +4,7 @@ import { describeSummary } from "../../../cli/summary/summary-report.ts";
 import { FormatError } from "../../../core/errors.ts";
 import { TrueTimes } from "../../../core/recording/clock-correction.ts";
 import { toCells } from "../../../core/recording/frame.ts";
-import { Gauge } from "../../../core/summary/frame-measurer.ts";
+import { FrameMeasurer } from "../../../core/summary/frame-measurer.ts";
 import { PartialSummary } from "../../../core/summary/partial.ts";
 import { decodePartial, encodePartial } from "../../../core/summary/partial-format.ts";
 import { Summariser } from "../../../core/summary/summariser.ts";
@@ -16,8 +16,8 @@ const inKpa = (more = {}) => ({ calibrationConfiguration: { unit: "kPa", ...more
 const single = (cell, value = 100, cells = 6) => seqs(0, cells).map((at) => (at === cell ? value : 0));
 
 function figuresOf(fields, values) {
-  const gauge = new Gauge(testHeader(fields).fields);
-  return gauge.figuresOf(gauge.valuesOf(toCells(values)));
+  const measurer = new FrameMeasurer(testHeader(fields).fields);
+  return measurer.figuresOf(measurer.valuesOf(toCells(values)));
 }
 
 describe("a frame", () => {
@@ -276,15 +276,15 @@ describe("a window", () => {
     expectAlike(centreOfPressure.ellipse95.areaCells, Math.PI * ((2 * 5 * 3) / (4 * 2)) * 19 * (2 / 3));
   });
 
-  test("does not walk the path through an empty mat", async () => {
+  test("does not reader the path through an empty mat", async () => {
     expect((await summaryOf([runOf({}, [single(0), ZEROS, single(5)])])).centreOfPressure.pathCells).toBe(0);
   });
 });
 
 describe("partials", () => {
-  const gauge = new Gauge(testHeader(inKpa({ cellPitchMm: 20 })).fields);
+  const measurer = new FrameMeasurer(testHeader(inKpa({ cellPitchMm: 20 })).fields);
   const partialOf = ([first, ...rest]) => {
-    const partial = PartialSummary.of(gauge, first, undefined);
+    const partial = PartialSummary.of(measurer, first, undefined);
     for (const frame of rest) partial.add(frame, undefined);
     return partial;
   };
@@ -320,7 +320,8 @@ describe("partials", () => {
           [seq, timeUs] = [seq + 1 + skip, timeUs + waitUs];
           groups.at(-1).push({ seq, timeUs, cells: toCells(values) });
         }
-        const pieces = () => groups.map((frames) => decodePartial(encodePartial(partialOf(frames)), gauge));
+        const pieces = () =>
+          groups.map((frames) => decodePartial(encodePartial(partialOf(frames)), measurer));
         const whole = partialOf(groups.flat());
         const [merged, ...rest] = pieces();
         for (const piece of rest) merged.append(piece);
@@ -335,8 +336,8 @@ describe("partials", () => {
 
   test("are refused under another calibration, or cut short", () => {
     const bytes = encodePartial(partialOf(runOf({}, [single(0)]).frames));
-    expect(() => decodePartial(bytes, new Gauge(testHeader().fields))).toThrow(FormatError);
+    expect(() => decodePartial(bytes, new FrameMeasurer(testHeader().fields))).toThrow(FormatError);
     for (const length of [0, 3, 100, bytes.length - 64, bytes.length - 1])
-      expect(() => decodePartial(bytes.subarray(0, length), gauge)).toThrow(FormatError);
+      expect(() => decodePartial(bytes.subarray(0, length), measurer)).toThrow(FormatError);
   });
 });

@@ -1,11 +1,11 @@
 import { type Representation, representationOf } from "../../../core/recording/representation.ts";
-import { type FrameFigures, Gauge } from "../../../core/summary/frame-measurer.ts";
+import { type FrameFigures, FrameMeasurer } from "../../../core/summary/frame-measurer.ts";
 import type { FramesAnswer } from "../../api/answers.ts";
 import { timeUsOf } from "../wording.ts";
 
 /** How a recording is measured and drawn. */
 export interface Look {
-  readonly gauge: Gauge;
+  readonly measurer: FrameMeasurer;
   readonly representation: Representation;
 }
 
@@ -19,7 +19,7 @@ export interface Picture extends Look {
 export function picturesOf({ header, frames }: FramesAnswer): Picture[] {
   if (!header) return [];
   const look = {
-    gauge: new Gauge(header),
+    measurer: new FrameMeasurer(header),
     representation: representationOf(header.representationConfiguration),
   };
   return frames.map(({ seq, time, cells }) => ({ ...look, seq, timeUs: timeUsOf(time), cells }));
@@ -27,18 +27,18 @@ export function picturesOf({ header, frames }: FramesAnswer): Picture[] {
 
 /** What `/api/live` takes as `after`. */
 export function nameOf(picture: Picture | undefined): string | undefined {
-  return picture && `${picture.gauge.fields.recording}:${picture.seq}`;
+  return picture && `${picture.measurer.fields.recording}:${picture.seq}`;
 }
 
 /** The representation's threshold hides cells from the drawing, and changes no figure. */
-export function measure({ gauge, representation, cells }: Picture): {
+export function measure({ measurer, representation, cells }: Picture): {
   drawn: Float64Array;
   figures: FrameFigures;
 } {
-  const values = gauge.valuesOf(Float64Array.from(cells));
+  const values = measurer.valuesOf(Float64Array.from(cells));
   const { threshold = -Infinity } = representation;
   return {
-    figures: gauge.figuresOf(values),
+    figures: measurer.figuresOf(values),
     drawn: values.map((value, at) => ((cells[at] as number) > threshold ? value : 0)),
   };
 }

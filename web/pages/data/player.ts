@@ -4,7 +4,7 @@ import { formatTime } from "../../../core/recording/time.ts";
 import type { FramesAnswer } from "../../api/answers.ts";
 import type { Api, ApiError, Query, Subject } from "./api.ts";
 import { nameOf, type Picture, picturesOf } from "./pictures.ts";
-import { coverOf } from "./preview-frame.ts";
+import { previewFrameOf } from "./preview-frame.ts";
 import { repeat } from "./repeat.ts";
 
 const LIVE_POLL_MS = 200;
@@ -60,7 +60,7 @@ export class Player extends EventTarget {
       const last = pictures.at(-1);
       const goesOn =
         last &&
-        newest?.gauge.fields.recording === last.gauge.fields.recording &&
+        newest?.measurer.fields.recording === last.measurer.fields.recording &&
         last.timeUs >= newest.timeUs;
       // A slow mat's frame comes alone, and has waited long enough.
       if (last && newest && goesOn && pictures.length + this.#queue.length > 1) {
@@ -88,7 +88,7 @@ export class Player extends EventTarget {
     const signal = this.#begin("live");
     this.#repeat(signal, async () => {
       const [last] = await this.#fetch("live", {}, signal);
-      const cover = last && (await coverOf(this.#api, last, signal));
+      const cover = last && (await previewFrameOf(this.#api, last, signal));
       if (cover) {
         this.picture = cover;
         this.pause();

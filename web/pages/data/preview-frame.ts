@@ -11,8 +11,12 @@ import { type Picture, picturesOf } from "./pictures.ts";
 const SEARCHED_US = 10e6;
 
 /** The most loaded frame shortly before the `last`. Undefined for a gateway's recording, whose last frame is the news. */
-export async function coverOf(api: Api, last: Picture, signal: AbortSignal): Promise<Picture | undefined> {
-  const { device, recording, imported } = last.gauge.fields;
+export async function previewFrameOf(
+  api: Api,
+  last: Picture,
+  signal: AbortSignal,
+): Promise<Picture | undefined> {
+  const { device, recording, imported } = last.measurer.fields;
   if (!imported) return undefined;
   const window = queryFor({ fromUs: last.timeUs - SEARCHED_US, toUs: last.timeUs + 1 });
   const { from, points } = await api.get<LoadCurve>("load", { device, recording, ...window }, signal);

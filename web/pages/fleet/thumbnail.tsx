@@ -3,7 +3,7 @@ import { useEffect, useMemo, useRef, useState } from "preact/hooks";
 import type { FramesAnswer } from "../../api/answers.ts";
 import { useApi } from "../data/api.ts";
 import { measure, nameOf, type Picture, picturesOf } from "../data/pictures.ts";
-import { coverOf } from "../data/preview-frame.ts";
+import { previewFrameOf } from "../data/preview-frame.ts";
 import { repeat } from "../data/repeat.ts";
 import { HeatMap } from "../map/heat-map.tsx";
 import { scaleFor } from "../map/scale.ts";
@@ -31,7 +31,7 @@ export function Thumbnail({ device, isLive }: { device: string; isLive: boolean 
     void repeat(ending.signal, async () => {
       const query = { device, after: nameOf(newest), limit: 1 };
       const [next] = picturesOf(await api.get<FramesAnswer>("live", query, ending.signal));
-      if (next) setPicture((isLive ? undefined : await coverOf(api, next, ending.signal)) ?? next);
+      if (next) setPicture((isLive ? undefined : await previewFrameOf(api, next, ending.signal)) ?? next);
       else if (!newest) setPicture("none");
       newest = next ?? newest;
       return isLive ? LIVE_MS : STILL_MS;
@@ -49,6 +49,6 @@ export function Thumbnail({ device, isLive }: { device: string; isLive: boolean 
 function Still({ picture }: { picture: Picture }): JSX.Element {
   const { drawn } = useMemo(() => measure(picture), [picture]);
   const fullScale =
-    picture.representation.fullScale ?? scaleFor(drawn, picture.gauge.calibration.contactThreshold);
+    picture.representation.fullScale ?? scaleFor(drawn, picture.measurer.calibration.contactThreshold);
   return <HeatMap look={picture} values={drawn} fullScale={fullScale} smooth label="Newest frame" />;
 }

@@ -30,11 +30,11 @@ export function HeatMap({
   centre,
   path,
 }: HeatMapProps): JSX.Element {
-  const { gauge, representation } = look;
+  const { measurer, representation } = look;
   const canvas = useRef<HTMLCanvasElement>(null);
   const grid = useMemo(
     () => gridOf(values, look),
-    [values, gauge.id, representation.flip, representation.rotateDegrees],
+    [values, measurer.id, representation.flip, representation.rotateDegrees],
   );
   const [pointed, setPointed] = useState<number>();
   useLayoutEffect(() => {
@@ -42,7 +42,7 @@ export function HeatMap({
   }, [grid, fullScale, smooth]);
 
   const percentOf = (row: number, col: number): [left: number, top: number] => {
-    const [down, across] = drawnAt(row, col, gauge, representation);
+    const [down, across] = drawnAt(row, col, measurer, representation);
     return [(100 * (across + 0.5)) / grid.cols, (100 * (down + 0.5)) / grid.rows];
   };
   const placeAt = (row: number, col: number): { left: string; top: string } => {
@@ -56,7 +56,7 @@ export function HeatMap({
       Math.floor((grid.cols * offsetX) / clientWidth);
     setPointed(grid.cells[drawn]);
   };
-  const [row, col] = [Math.floor((pointed ?? 0) / gauge.cols), (pointed ?? 0) % gauge.cols];
+  const [row, col] = [Math.floor((pointed ?? 0) / measurer.cols), (pointed ?? 0) % measurer.cols];
 
   return (
     <div class="heat-map" style={{ "--aspect": aspectOf(look) }}>
@@ -83,7 +83,7 @@ export function HeatMap({
           />
           <span class="tip" style={placeAt(row, col)}>
             <strong>
-              {gauge.calibration.absentCells.includes(pointed)
+              {measurer.calibration.absentCells.includes(pointed)
                 ? "No sensor"
                 : `${formatFigure(values[pointed])} ${unit}`}
             </strong>

@@ -19,14 +19,14 @@ export interface Grid extends Size {
   readonly absent: Uint8Array;
 }
 
-export function gridOf(values: ArrayLike<number>, { gauge, representation }: Look): Grid {
-  const size = drawnSize(gauge, representation);
+export function gridOf(values: ArrayLike<number>, { measurer, representation }: Look): Grid {
+  const size = drawnSize(measurer, representation);
   const cells = new Uint32Array(values.length);
   for (let at = 0; at < values.length; at++) {
-    const [row, col] = drawnAt(Math.floor(at / gauge.cols), at % gauge.cols, gauge, representation);
+    const [row, col] = drawnAt(Math.floor(at / measurer.cols), at % measurer.cols, measurer, representation);
     cells[row * size.cols + col] = at;
   }
-  const absent = new Set(gauge.calibration.absentCells);
+  const absent = new Set(measurer.calibration.absentCells);
   return {
     rows: size.rows,
     cols: size.cols,
@@ -37,9 +37,9 @@ export function gridOf(values: ArrayLike<number>, { gauge, representation }: Loo
 }
 
 /** Width over height. Cells are square unless the calibration gives their pitch. */
-export function aspectOf({ gauge, representation }: Look): number {
-  const [rowMm, colMm] = gauge.calibration.cellPitchMm ?? [1, 1];
-  const aspect = (gauge.cols * colMm) / (gauge.rows * rowMm);
+export function aspectOf({ measurer, representation }: Look): number {
+  const [rowMm, colMm] = measurer.calibration.cellPitchMm ?? [1, 1];
+  const aspect = (measurer.cols * colMm) / (measurer.rows * rowMm);
   return representation.rotateDegrees % 180 === 0 ? aspect : 1 / aspect;
 }
 

@@ -32,10 +32,11 @@ export function FrameCard({
   useChanges(player);
   const { picture, lastPicture: look, mode } = player;
   const measured = useMemo(() => picture && measure(picture), [picture]);
-  const suiting = picture && measured && scaleFor(measured.drawn, picture.gauge.calibration.contactThreshold);
+  const suiting =
+    picture && measured && scaleFor(measured.drawn, picture.measurer.calibration.contactThreshold);
   const automatic = useSteadyScale(suiting, mode === "paused");
   const fullScale = view.scale ?? look?.representation.fullScale ?? automatic;
-  const { unit = "", problem } = look?.gauge.calibration ?? {};
+  const { unit = "", problem } = look?.measurer.calibration ?? {};
   const timeUs = picture?.timeUs ?? player.timeUs;
   const heading = { live: mat.state === "live" ? "Now" : "Last frame", paused: "Paused", playing: "Replay" }[
     mode
@@ -51,7 +52,7 @@ export function FrameCard({
       <header>
         <h2>{heading}</h2>
         {/* The title's badge comes from a gateway's status, which an uploaded recording lacks. */}
-        {look?.gauge.fields.simulated && !mat.simulated && <span class="badge">Simulated</span>}
+        {look?.measurer.fields.simulated && !mat.simulated && <span class="badge">Simulated</span>}
         {timeUs !== undefined && (
           <time class="push">
             <span class="quiet">{formatDay(timeUs)}</span> {formatClock(timeUs, mode !== "live")}
@@ -67,7 +68,7 @@ export function FrameCard({
             smooth={view.draw !== "cells"}
             unit={unit}
             centre={measured.figures.centreOfPressure}
-            label={`Pressure map of ${picture.gauge.rows} by ${picture.gauge.cols} cells`}
+            label={`Pressure map of ${picture.measurer.rows} by ${picture.measurer.cols} cells`}
           />
         ) : player.loading ? (
           <Loading problem={player.problem} />

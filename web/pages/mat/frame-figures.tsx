@@ -11,7 +11,7 @@ export function FrameFigures({ player, mat }: { player: Player; mat: FleetEntry 
   useChanges(player);
   const { picture, lastPicture, mode } = player;
   const figures = useMemo(() => picture && measure(picture).figures, [picture]);
-  const { unit = "", cellAreaCm2 } = lastPicture?.gauge.calibration ?? {};
+  const { unit = "", cellAreaCm2 } = lastPicture?.measurer.calibration ?? {};
   const inContact = figures ? (figures.contactAreaCm2 ?? figures.contactCells) : null;
   const sinceS = mode === "live" ? mat.sinceRepositioningS : null;
   return (
@@ -20,7 +20,7 @@ export function FrameFigures({ player, mat }: { player: Player; mat: FleetEntry 
       figures={[
         ["Peak", figures?.peakPressure ?? null, unit],
         ["Mean", figures?.meanPressure ?? null, unit],
-        lastPicture?.gauge.newtonsPerUnit
+        lastPicture?.measurer.newtonsPerUnit
           ? ["Force", figures?.forceN ?? null, "N"]
           : ["Load", figures?.load ?? null, unit],
         ["Contact", inContact, cellAreaCm2 ? "cm²" : "cells"],

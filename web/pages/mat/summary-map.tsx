@@ -3,7 +3,7 @@ import { useMemo } from "preact/hooks";
 import { FORMAT } from "../../../core/recording/header.ts";
 import { representationOf } from "../../../core/recording/representation.ts";
 import type { Summary } from "../../../core/summary/figures.ts";
-import { Gauge } from "../../../core/summary/frame-measurer.ts";
+import { FrameMeasurer } from "../../../core/summary/frame-measurer.ts";
 import { MAP_NAMES, type MapName, mapNamed } from "../../../core/summary/map-names.ts";
 import type { FramesAnswer } from "../../api/answers.ts";
 import type { Subject } from "../data/api.ts";
@@ -80,9 +80,9 @@ export function SummaryMap({
 function lookOf(answer: FramesAnswer, map: readonly number[][]): Look {
   const size = { rows: map.length, cols: map[0]?.length ?? 1 };
   const [picture] = picturesOf(answer);
-  if (picture?.gauge.rows === size.rows && picture.gauge.cols === size.cols) return picture;
+  if (picture?.measurer.rows === size.rows && picture.measurer.cols === size.cols) return picture;
   return {
-    gauge: new Gauge({ format: FORMAT, device: "", recording: "", ...size }),
+    measurer: new FrameMeasurer({ format: FORMAT, device: "", recording: "", ...size }),
     representation: representationOf({}),
   };
 }

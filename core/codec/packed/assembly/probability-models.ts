@@ -1,8 +1,8 @@
-/** What the codec learns as it goes: the odds of a yes-or-no flag, and of a symbol from 0 to 15. */
+/** What the codec learns as it goes: the probabilities of a yes-or-no flag, and of a symbol from 0 to 15. */
 import { allocate } from "./arena";
 import { coder } from "./range-coder";
 
-/** Odds move far towards what happened at first, then ever less, and in the end by 1/2^this. */
+/** Probabilities move far towards what happened at first, then ever less, and in the end by 1/2^this. */
 const LAST_FLAG_SHIFT = 6;
 const LAST_SYMBOL_SHIFT = 7;
 
