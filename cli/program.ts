@@ -1,13 +1,13 @@
-import { Command, CommanderError } from "commander";
+import { CommanderError, Command as Parser } from "commander";
 import { UsageError } from "../core/errors.ts";
 import { plainMessageOf } from "../core/file-faults.ts";
-import { COMMANDS, type CommandSpec } from "./command-table.ts";
+import { COMMANDS, type Command } from "./command-table.ts";
 import { checkSettings } from "./config/settings.ts";
 import { hideSecrets } from "./hide-secrets.ts";
 import { createLog } from "./log.ts";
-import { LOG_OPTIONS } from "./options/log.ts";
 import { keysOf, type OptionSpec } from "./options/option-spec.ts";
 import { flagOf, OPTIONS } from "./options/option-table.ts";
+import { LOG_OPTIONS } from "./options/output.ts";
 import { VERSION } from "./version.ts";
 
 const WHERE_OPTIONS_COME_FROM = `An option can also be a variable (MATLINK_LOG_LEVEL) or a key in the --config file (log-level).
@@ -16,7 +16,7 @@ A flag wins, then the variable.`;
 /** Runs the command that `args` name, and gives the exit code. */
 export async function runProgram(args: readonly string[]): Promise<number> {
   let exitCode = 0;
-  const program = new Command("matlink")
+  const program = new Parser("matlink")
     .description("Records a pressure mat for days, and gets every frame to a server.")
     .version(VERSION)
     .exitOverride()
@@ -41,7 +41,7 @@ export async function runProgram(args: readonly string[]): Promise<number> {
   }
 }
 
-function describe(command: Command, spec: CommandSpec): Command {
+function describe(command: Parser, spec: Command): Parser {
   command.description(spec.summary);
   if (spec.takesPath)
     command.argument(
@@ -67,7 +67,7 @@ function describe(command: Command, spec: CommandSpec): Command {
     .addHelpText("after", `\n${WHERE_OPTIONS_COME_FROM}\n\nExample:\n  ${spec.example}`);
 }
 
-async function invoke(name: string, spec: CommandSpec, command: Command): Promise<number> {
+async function invoke(name: string, spec: Command, command: Parser): Promise<number> {
   const checked = await checkSettings({
     keys: [...spec.options, ...keysOf(LOG_OPTIONS)],
     required: spec.required ?? [],

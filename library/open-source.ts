@@ -1,7 +1,7 @@
 import { createReadStream } from "node:fs";
 import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
-import type { Invocation } from "../cli/command-table.ts";
+import type { Invocation } from "../cli/config/settings.ts";
 import { keepHeapSmall } from "../cli/small-heap.ts";
 import { Progress } from "../cli/terminal/progress.ts";
 import { STORE_FILE } from "../cloud-sink/store/store-file.ts";

@@ -1,8 +1,7 @@
 import { dirname, resolve } from "node:path";
 import { checkWritable } from "../../library/data-folder.ts";
 import { requireStore } from "../../library/open-store.ts";
-import type { Invocation } from "../command-table.ts";
-import { accept } from "../config/settings.ts";
+import { accept, type Invocation } from "../config/settings.ts";
 import { copyTo } from "./copy-to.ts";
 
 export async function run(invocation: Invocation): Promise<number> {

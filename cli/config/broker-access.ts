@@ -1,9 +1,9 @@
 import { UsageError } from "../../core/errors.ts";
 import { readPasswordFile } from "../../library/secret-file.ts";
 import { type BrokerAccess, usesTls, withBareUrl } from "../../mqtt/broker-access.ts";
-import { EMBEDDED_BROKER_OPTIONS } from "../options/embedded-broker.ts";
 import { keysOf } from "../options/option-spec.ts";
 import { flagOf, type Settings } from "../options/option-table.ts";
+import { EMBEDDED_BROKER_OPTIONS } from "../sink/options.ts";
 import type { CheckedSettings } from "./settings.ts";
 
 export type BrokerAccessSettings = Pick<

@@ -1,6 +1,7 @@
 /** Gathers a command's options from flags, variables and the file, and checks them all in one go. */
 import * as v from "valibot";
 import { messageOf, UsageError } from "../../core/errors.ts";
+import type { Log } from "../../core/log.ts";
 import { previewText } from "../../core/preview.ts";
 import { describeIssue } from "../../core/validate.ts";
 import { PROFILE_KEYS } from "../../device/profile/profile.ts";
@@ -25,6 +26,15 @@ export interface CheckedSettings {
   readonly configPath?: string | undefined;
   /** The file's `mats`, for a command that takes them. Their problems so far are among `problems`. */
   readonly mats?: readonly ListedMat[] | undefined;
+}
+
+/** What a command's `run` is given. */
+export interface Invocation extends CheckedSettings {
+  /** Empty for a command that takes none. */
+  readonly path: string;
+  /** As they were typed. */
+  readonly flags: Readonly<Record<string, unknown>>;
+  readonly log: Log;
 }
 
 /** An entry of `mats`, with what it inherits. */

@@ -16,9 +16,8 @@ import { createSystemClock, monotonicUs } from "../../edge/clock/system-clock.ts
 import { Gateway } from "../../edge/gateway.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import type { HttpServer } from "../../web/server.ts";
-import type { Invocation } from "../command-table.ts";
 import { readHttpAccess } from "../config/http-access.ts";
-import { accept } from "../config/settings.ts";
+import { accept, type Invocation } from "../config/settings.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { formatCount } from "../terminal/wording.ts";
 import { VERSION } from "../version.ts";

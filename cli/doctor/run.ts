@@ -3,16 +3,17 @@ import { resolve } from "node:path";
 import { codeOf, messageOf } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import { Board } from "../../edge/health/board.ts";
-import { COMMANDS, type Invocation } from "../command-table.ts";
 import { readHttpAccess } from "../config/http-access.ts";
-import { checkSettings } from "../config/settings.ts";
+import { checkSettings, type Invocation } from "../config/settings.ts";
+import { GATEWAY } from "../gateway/options.ts";
 import { planMats } from "../gateway/run.ts";
 import { hideSecrets } from "../hide-secrets.ts";
-import { LOG_OPTIONS } from "../options/log.ts";
 import { keysOf } from "../options/option-spec.ts";
+import { LOG_OPTIONS } from "../options/output.ts";
 import { checkBoard, checkClock } from "./board-checks.ts";
 import { Machine } from "./machine.ts";
 import { checkMat } from "./mat-checks.ts";
+import { DOCTOR } from "./options.ts";
 import { type Check, describeChecks } from "./report.ts";
 import { becomeUserOf, findService, type Service } from "./service.ts";
 import { fail, pass, type Verdict } from "./verdict.ts";
@@ -39,8 +40,8 @@ async function examine(invocation: Invocation, machine: Machine): Promise<Check[
 
   // Read again, as the gateway would: with what it requires, and now as the service's user.
   const checked = await checkSettings({
-    keys: [...(COMMANDS.doctor?.options ?? []), ...keysOf(LOG_OPTIONS)],
-    required: COMMANDS.gateway?.required ?? [],
+    keys: [...DOCTOR.options, ...keysOf(LOG_OPTIONS)],
+    required: GATEWAY.required,
     flags: { ...invocation.flags, ...(service && { config: service.configPath }) },
     environment: { ...service?.environment, ...process.env },
   });

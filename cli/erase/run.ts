@@ -3,8 +3,7 @@ import type { StoreReader } from "../../cloud-sink/store/store.ts";
 import { UsageError } from "../../core/errors.ts";
 import { countOf } from "../../core/ranges.ts";
 import { requireStore, withStore } from "../../library/open-store.ts";
-import type { Invocation } from "../command-table.ts";
-import { accept } from "../config/settings.ts";
+import { accept, type Invocation } from "../config/settings.ts";
 import { plural } from "../terminal/wording.ts";
 
 export async function run(invocation: Invocation): Promise<number> {

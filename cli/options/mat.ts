@@ -3,7 +3,7 @@ import { calibrationSchema } from "../../core/recording/calibration.ts";
 import { idSchema, sideSchema } from "../../core/recording/header.ts";
 import { baudSchema } from "../../device/profile/profile.ts";
 import type { OptionGroup } from "./option-spec.ts";
-import { mapping, path, whole } from "./quantities.ts";
+import { mapping, path, pitchMm, whole } from "./quantities.ts";
 
 /** Which mat, and what its values mean. */
 export const MAT_OPTIONS = {
@@ -20,4 +20,15 @@ export const MAT_OPTIONS = {
     schema: calibrationSchema,
   },
   representationConfiguration: { nested: true, help: "display settings, kept as they are", schema: mapping },
+  cellPitch: {
+    value: "MM",
+    help: "distance between cells, such as 25, or 20x25 for rows and columns",
+    schema: pitchMm,
+  },
 } as const satisfies OptionGroup;
+
+export const MAT_KEYS = ["source", "profile", "rows", "cols", "baud", "device", "mats"] as const;
+
+export const LISTEN_FOR_PROFILE = {
+  profile: "a built-in profile or a YAML file (default: found by listening)",
+};

@@ -17,3 +17,18 @@ export type OptionGroup = Readonly<Record<string, OptionSpec>>;
 export function keysOf<Group extends OptionGroup>(group: Group): (keyof Group)[] {
   return Object.keys(group);
 }
+
+/** What `--help` and the checks need of a command. It stands in the command's `options.ts`, which every start loads. */
+export interface CommandSpec<Key extends string = string> {
+  readonly summary: string;
+  readonly takesPath?: true;
+  /** Where PATH is not any source of frames. */
+  readonly pathHelp?: string;
+  /** An argument that may be left out. It arrives as `path`. */
+  readonly optionalArgument?: { readonly name: string; readonly help: string };
+  readonly options: readonly Key[];
+  readonly required?: readonly Key[];
+  /** Where an option means something more particular here. */
+  readonly help?: Partial<Record<Key, string>>;
+  readonly example: string;
+}

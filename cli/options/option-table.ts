@@ -1,43 +1,48 @@
 /** Every option, once. The flags, the variables, the file's keys and `--help` all come from this table. */
 import type * as v from "valibot";
+import { CALIBRATE_OPTIONS } from "../calibrate/options.ts";
+import { ERASE_OPTIONS } from "../erase/options.ts";
+import { EXPORT_OPTIONS } from "../export/options.ts";
+import { GATEWAY_OPTIONS, SPOOL_OPTIONS } from "../gateway/options.ts";
+import { PROBE_OPTIONS } from "../probe/options.ts";
+import { PROVISION_OPTIONS } from "../provision/options.ts";
+import { SIMULATE_OPTIONS } from "../simulate/options.ts";
+import { EMBEDDED_BROKER_OPTIONS, SINK_OPTIONS } from "../sink/options.ts";
+import { SUMMARY_COMMAND_OPTIONS } from "../summary/options.ts";
+import { UPLOAD_OPTIONS } from "../upload/options.ts";
 import { BROKER_OPTIONS } from "./broker.ts";
 import { DATABASE_OPTIONS } from "./database.ts";
-import { DEPLOY_OPTIONS } from "./deploy.ts";
-import { EMBEDDED_BROKER_OPTIONS } from "./embedded-broker.ts";
-import { ERASE_OPTIONS } from "./erase.ts";
-import { EXPORT_OPTIONS } from "./export.ts";
 import { HTTP_OPTIONS } from "./http.ts";
-import { LOG_OPTIONS } from "./log.ts";
 import { MAT_OPTIONS } from "./mat.ts";
-import { MAT_TOOL_OPTIONS } from "./mat-tool.ts";
-import { OUTPUT_OPTIONS } from "./output.ts";
+import { LOG_OPTIONS, OUTPUT_OPTIONS } from "./output.ts";
 import { READING_OPTIONS } from "./reading.ts";
-import { SINK_OPTIONS } from "./sink.ts";
-import { SPOOL_OPTIONS } from "./spool.ts";
-import { SUBSCRIBER_OPTIONS } from "./subscriber.ts";
 import { SUMMARY_OPTIONS } from "./summary.ts";
 import { UPLINK_OPTIONS } from "./uplink.ts";
 import { WINDOW_OPTIONS } from "./window.ts";
 
 export const OPTIONS = {
   ...MAT_OPTIONS,
-  ...MAT_TOOL_OPTIONS,
-  ...SPOOL_OPTIONS,
   ...BROKER_OPTIONS,
   ...UPLINK_OPTIONS,
   ...HTTP_OPTIONS,
-  ...SINK_OPTIONS,
-  ...EMBEDDED_BROKER_OPTIONS,
   ...DATABASE_OPTIONS,
-  ...ERASE_OPTIONS,
   ...WINDOW_OPTIONS,
   ...READING_OPTIONS,
-  ...OUTPUT_OPTIONS,
-  ...EXPORT_OPTIONS,
   ...SUMMARY_OPTIONS,
-  ...SUBSCRIBER_OPTIONS,
-  ...DEPLOY_OPTIONS,
+  ...OUTPUT_OPTIONS,
   ...LOG_OPTIONS,
+  ...PROBE_OPTIONS,
+  ...CALIBRATE_OPTIONS,
+  ...SIMULATE_OPTIONS,
+  ...GATEWAY_OPTIONS,
+  ...SPOOL_OPTIONS,
+  ...PROVISION_OPTIONS,
+  ...SINK_OPTIONS,
+  ...EMBEDDED_BROKER_OPTIONS,
+  ...UPLOAD_OPTIONS,
+  ...EXPORT_OPTIONS,
+  ...SUMMARY_COMMAND_OPTIONS,
+  ...ERASE_OPTIONS,
 };
 
 export type OptionKey = keyof typeof OPTIONS;

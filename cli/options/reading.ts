@@ -52,10 +52,12 @@ export const READING_OPTIONS = {
 } as const satisfies OptionGroup;
 
 /** For every command that takes PATH. */
-export const FILE_OPTIONS = ["rows", "cols", "cellPitch", ...keysOf(READING_OPTIONS)] as const;
+export const FILE_KEYS = ["rows", "cols", "cellPitch", ...keysOf(READING_OPTIONS)] as const;
 
 export const FILE_HELP = {
   rows: "rows of the mat, for a table that does not say",
   cols: "columns of the mat, for a table that does not say",
   cellPitch: "distance between a file's cells, such as 25, or 20x25 for rows and columns",
 } as const;
+
+export const ONE_DEVICE = { ...FILE_HELP, device: "only this device's recordings" };

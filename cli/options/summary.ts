@@ -1,7 +1,6 @@
 import * as v from "valibot";
 import type { SummarySettings } from "../../core/summary/settings.ts";
 import type { OptionGroup } from "./option-spec.ts";
-import type { Settings } from "./option-table.ts";
 import { durationMs, positive } from "./quantities.ts";
 
 export const SUMMARY_OPTIONS = {
@@ -22,10 +21,8 @@ export const SUMMARY_OPTIONS = {
   },
 } as const satisfies OptionGroup;
 
-export function summarySettingsIn({
-  threshold,
-  holdLimit,
-  occupiedShare,
-}: Partial<Settings>): SummarySettings {
+type Given = { readonly [Key in keyof typeof SUMMARY_OPTIONS]?: number };
+
+export function summarySettingsIn({ threshold, holdLimit, occupiedShare }: Given): SummarySettings {
   return { threshold, holdLimitS: holdLimit && holdLimit / 1000, occupiedShare };
 }

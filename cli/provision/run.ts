@@ -3,9 +3,9 @@ import { existsSync } from "node:fs";
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { UsageError } from "../../core/errors.ts";
-import { GATEWAY_OPTIONS, type Invocation } from "../command-table.ts";
 import { readHttpAccess } from "../config/http-access.ts";
-import { accept } from "../config/settings.ts";
+import { accept, type Invocation } from "../config/settings.ts";
+import { GATEWAY_KEYS } from "../gateway/options.ts";
 import { calibrationDoubts } from "../gateway/recording-checks.ts";
 import { planMats } from "../gateway/run.ts";
 import { OPTIONS, variableOf } from "../options/option-table.ts";
@@ -25,11 +25,11 @@ export async function run(invocation: Invocation): Promise<number> {
   await checkAsGateway(invocation);
   for (const doubt of doubtsAsService(invocation)) log.warn(doubt);
 
-  const typed = GATEWAY_OPTIONS.flatMap((key) => {
+  const typed = GATEWAY_KEYS.flatMap((key) => {
     const text = flags[key] ?? process.env[variableOf(key)]?.trim();
     return text && !("nested" in OPTIONS[key]) ? [[key, String(text)] as const] : [];
   });
-  const files = await cardSettings({ keys: GATEWAY_OPTIONS, typed: new Map(typed), configPath });
+  const files = await cardSettings({ keys: GATEWAY_KEYS, typed: new Map(typed), configPath });
   return settings.here ? setUpHere(files) : prepareCard(invocation, files);
 }
 

@@ -1,7 +1,6 @@
 import { requireStore, targetIn, targetProblems } from "../../library/open-store.ts";
 import { copyTo } from "../backup/copy-to.ts";
-import type { Invocation } from "../command-table.ts";
-import { accept } from "../config/settings.ts";
+import { accept, type Invocation } from "../config/settings.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
   invocation.problems.push(...targetProblems(invocation));

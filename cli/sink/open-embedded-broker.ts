@@ -2,8 +2,7 @@ import {
   type EmbeddedBroker,
   startEmbeddedBroker,
 } from "../../cloud-sink/embedded-broker/embedded-broker.ts";
-import type { BrokerUser } from "../../cloud-sink/embedded-broker/users.ts";
-import { parseUsers } from "../../cloud-sink/embedded-broker/users.ts";
+import { type BrokerUser, parseUsers } from "../../cloud-sink/embedded-broker/users.ts";
 import { messageOf, UsageError } from "../../core/errors.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { isLoopback } from "../../core/wire/address.ts";

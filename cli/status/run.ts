@@ -1,7 +1,6 @@
 import { readStatuses } from "../../mqtt/subscriber/statuses.ts";
-import type { Invocation } from "../command-table.ts";
 import { readBrokerAccess } from "../config/broker-access.ts";
-import { accept } from "../config/settings.ts";
+import { accept, type Invocation } from "../config/settings.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { describeReport, reportOn } from "./status-report.ts";
 

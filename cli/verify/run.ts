@@ -2,8 +2,7 @@ import { UsageError } from "../../core/errors.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { withSource } from "../../library/open-source.ts";
 import { describePath } from "../../library/open-store.ts";
-import type { Invocation } from "../command-table.ts";
-import { accept } from "../config/settings.ts";
+import { accept, type Invocation } from "../config/settings.ts";
 import { describeAudit } from "./audit-report.ts";
 
 export async function run(invocation: Invocation): Promise<number> {

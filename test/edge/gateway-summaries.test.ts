@@ -7,7 +7,7 @@ import { Summaries } from "../../core/summary/summaries.ts";
 import { summarise } from "../../core/summary/summariser.ts";
 import { Gateway } from "../../edge/gateway.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
-import { Room } from "../../edge/spool/space-limiter.ts";
+import { SpaceLimiter } from "../../edge/spool/space-limiter.ts";
 import { RequestResponder } from "../../edge/summary/request-responder.ts";
 import { cellsFor, collect, SIZE, START_US, seqs } from "../support/frames.ts";
 import { recordingLog } from "../support/log.ts";
@@ -206,7 +206,7 @@ test("history removed from behind unsent frames leaves the partials and the cach
   const partial = await gateway.archive.partials(recording, 0, [0, Infinity]);
   const contents = await Promise.all(partial.map((index) => catalogue.partialFiles.load(index)));
   const limits = { maxBytes: 600_000, whenFull: "stop" };
-  expect(await new Room(catalogue, {}, limits, recordingLog()).removeHistory()).toBe(true);
+  expect(await new SpaceLimiter(catalogue, {}, limits, recordingLog()).removeHistory()).toBe(true);
   const expected = await fromFrames(path, window);
   expect(expected.frames).toBeLessThan(9000);
   expect(kept(0).filter((name) => name.includes("_0_4096_2048_"))).toEqual([]);

@@ -3,7 +3,7 @@ import { createServer } from "node:net";
 import { Aedes } from "aedes";
 import { expect, onTestFinished, test } from "vitest";
 import { batchOf, encodeBatch } from "../../core/wire/batch.ts";
-import { subscribe } from "../../index.ts";
+import { subscribe } from "../../mqtt/subscriber/subscribe.ts";
 import { testFrames, testHeader } from "../support/frames.ts";
 import { freePort } from "../support/free-port.ts";
 import { until } from "../support/processes.ts";

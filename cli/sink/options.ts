@@ -1,8 +1,11 @@
 import * as v from "valibot";
 import { idSchema } from "../../core/recording/header.ts";
 import { integerSchema } from "../../core/validate.ts";
-import type { OptionGroup } from "./option-spec.ts";
-import { parsed, path, whole } from "./quantities.ts";
+import { BROKER_OPTIONS } from "../options/broker.ts";
+import { DATABASE_OPTIONS } from "../options/database.ts";
+import { HTTP_OPTIONS } from "../options/http.ts";
+import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
+import { ipAddress, parsed, path, whole } from "../options/quantities.ts";
 
 const DAY_MS = 86_400_000;
 const AGE_UNITS_MS = new Map([
@@ -51,3 +54,32 @@ export const SINK_OPTIONS = {
     schema: whole(integerSchema(0, 65_535)),
   },
 } as const satisfies OptionGroup;
+
+/** How the sink's own broker serves other machines. */
+export const EMBEDDED_BROKER_OPTIONS = {
+  brokerHost: {
+    value: "ADDRESS",
+    help: "where the embedded broker listens; beyond loopback it needs --broker-users (default: 127.0.0.1)",
+    schema: ipAddress,
+  },
+  brokerUsers: {
+    value: "FILE",
+    help: "who may use the embedded broker, as lines of ROLE NAME PASSWORD",
+    secret: true,
+    schema: path,
+  },
+  brokerCert: { value: "FILE", help: "certificate with which the embedded broker takes TLS", schema: path },
+  brokerKey: { value: "FILE", help: "private key of --broker-cert", secret: true, schema: path },
+} as const satisfies OptionGroup;
+
+export const SINK = {
+  summary: "Store what gateways send, and acknowledge it",
+  options: [
+    ...keysOf(SINK_OPTIONS),
+    ...keysOf(DATABASE_OPTIONS),
+    ...keysOf(EMBEDDED_BROKER_OPTIONS),
+    ...keysOf(BROKER_OPTIONS),
+    ...keysOf(HTTP_OPTIONS),
+  ],
+  example: "matlink sink --data data --broker mqtt://127.0.0.1",
+} as const satisfies CommandSpec;

@@ -1,7 +1,9 @@
 import { MAP_NAMES } from "../../core/summary/map-names.ts";
 import { FORMAT_NAMES } from "../../formats/writers.ts";
-import type { OptionGroup } from "./option-spec.ts";
-import { choice, durationMs, parsed } from "./quantities.ts";
+import { DATABASE_OPTIONS } from "../options/database.ts";
+import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
+import { choice, durationMs, parsed } from "../options/quantities.ts";
+import { FILE_KEYS, ONE_DEVICE } from "../options/reading.ts";
 
 export const EXPORT_OPTIONS = {
   format: {
@@ -33,3 +35,21 @@ export const EXPORT_OPTIONS = {
     ),
   },
 } as const satisfies OptionGroup;
+
+export const EXPORT = {
+  summary: "Write the frames of PATH, in order",
+  takesPath: true,
+  options: [
+    "device",
+    "from",
+    "to",
+    ...keysOf(EXPORT_OPTIONS),
+    "threshold",
+    "occupiedShare",
+    "output",
+    ...keysOf(DATABASE_OPTIONS),
+    ...FILE_KEYS,
+  ],
+  help: ONE_DEVICE,
+  example: "matlink export data --device bed1 --from 2026-01-05T22:00:00Z --output night.ndjson",
+} as const satisfies CommandSpec;

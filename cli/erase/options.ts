@@ -1,0 +1,17 @@
+import { DATABASE_OPTIONS } from "../options/database.ts";
+import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
+import { toggle } from "../options/quantities.ts";
+
+export const ERASE_OPTIONS = {
+  yes: { help: "do it; without this, only say what would go", schema: toggle },
+} as const satisfies OptionGroup;
+
+export const ERASE = {
+  summary: "Remove all that a sink's store holds of one device",
+  takesPath: true,
+  pathHelp: "a sink's data folder, a backup or a postgres:// URL",
+  options: ["device", "yes", ...keysOf(DATABASE_OPTIONS)],
+  required: ["device"],
+  help: { device: "the device to erase" },
+  example: "matlink erase data --device bed1 --yes",
+} as const satisfies CommandSpec;

@@ -1,0 +1,33 @@
+import { BROKER_OPTIONS } from "../options/broker.ts";
+import { DATABASE_OPTIONS } from "../options/database.ts";
+import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
+import { durationMs, toggle } from "../options/quantities.ts";
+import { FILE_HELP, FILE_KEYS } from "../options/reading.ts";
+
+export const UPLOAD_OPTIONS = {
+  timeout: {
+    value: "DURATION",
+    help: "give up when the sink takes nothing for this long",
+    default: "60s",
+    schema: durationMs,
+  },
+  resend: { help: "send even what the sink says it holds, to replace batches damaged there", schema: toggle },
+} as const satisfies OptionGroup;
+
+export const UPLOAD = {
+  summary: "Send PATH to a sink, and exit 0 once the sink holds all of it",
+  takesPath: true,
+  options: [
+    ...keysOf(BROKER_OPTIONS),
+    ...(["device", "batchFrames", "codec", "backlogRate", "timeout", "resend"] as const),
+    ...keysOf(DATABASE_OPTIONS),
+    ...FILE_KEYS,
+  ],
+  required: ["broker"],
+  help: {
+    ...FILE_HELP,
+    device: "store it under this id instead of its own",
+    backlogRate: "cap on the bytes a second",
+  },
+  example: "matlink upload /media/card/spool --broker mqtt://127.0.0.1",
+} as const satisfies CommandSpec;
