@@ -13,7 +13,7 @@ import { checkEachMat } from "../config/mat-list.ts";
 import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
 import { accept, type CheckedSettings, type Invocation } from "../config/settings.ts";
 import { formatYaml } from "../config/yaml-output.ts";
-import { openMat } from "../gateway/open-mat.ts";
+import { openMat } from "../open-mat.ts";
 import type { Settings } from "../options/option-table.ts";
 import { pitchMm } from "../options/quantities.ts";
 import { overwriteProblems, writeResult } from "../output.ts";

@@ -14,7 +14,7 @@ import { type OpenPort, openPort } from "../../device/serial/port.ts";
 import { SerialMat } from "../../device/serial/serial-mat.ts";
 import { monotonicUs } from "../../edge/clock/system-clock.ts";
 import type { MatSettings } from "../config/mat-settings.ts";
-import { openMat } from "../gateway/open-mat.ts";
+import { openMat } from "../open-mat.ts";
 import { profileFlags } from "../probe/report.ts";
 import { formatCount, plural } from "../terminal/wording.ts";
 import { fail, failWith, pass, skip, type Verdict } from "./verdict.ts";

@@ -16,14 +16,14 @@ import { checkEachMat } from "../config/mat-list.ts";
 import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
 import { accept, type CheckedSettings, type Invocation } from "../config/settings.ts";
 import { prefixed } from "../log.ts";
+import { openMat } from "../open-mat.ts";
 import type { Settings } from "../options/option-table.ts";
 import { summarySettingsIn } from "../options/summary.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { plural } from "../terminal/wording.ts";
 import { VERSION } from "../version.ts";
 import { withBoardDevice } from "./board-device.ts";
-import { openMat } from "./open-mat.ts";
-import { calibrationDoubts, headerProblems, spoolProblems } from "./recording-checks.ts";
+import { calibrationDoubts, headerProblems, spoolProblems } from "./plan-mats.ts";
 import type { GatewayServer } from "./serve-gateway.ts";
 
 type GatewaySettings = Settings<"device" | "spool"> & { readonly access: BrokerAccess | undefined };

@@ -6,7 +6,7 @@ import { UsageError } from "../../core/errors.ts";
 import { readHttpAccess } from "../config/http-access.ts";
 import { accept, type Invocation } from "../config/settings.ts";
 import { GATEWAY_KEYS } from "../gateway/options.ts";
-import { calibrationDoubts } from "../gateway/recording-checks.ts";
+import { calibrationDoubts } from "../gateway/plan-mats.ts";
 import { planMats } from "../gateway/run.ts";
 import { OPTIONS, variableOf } from "../options/option-table.ts";
 import { CARD_FOLDER, readBootPartition, writeBootPartition } from "./boot-partition.ts";

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { COMMANDS } from "../../cli/command-table.ts";
 import { resolveMat } from "../../cli/config/mat-settings.ts";
 import { checkSettings } from "../../cli/config/settings.ts";
-import { calibrationDoubts, spoolProblems } from "../../cli/gateway/recording-checks.ts";
+import { calibrationDoubts, spoolProblems } from "../../cli/gateway/plan-mats.ts";
 import { scratchFolder } from "../support/scratch.ts";
 
 function fileOf(content) {
