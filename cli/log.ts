@@ -1,44 +1,32 @@
 import { fstatSync } from "node:fs";
-import { pino } from "pino";
 import type { Log } from "../core/log.ts";
 import type { Settings } from "./options/option-table.ts";
 
-interface Entry {
-  readonly time: string;
-  readonly level: keyof Log;
-  readonly msg: string;
-}
-
 const SYSLOG_PRIORITIES = { debug: 7, info: 6, warn: 4, error: 3 };
 
-export function createLog(level: Settings["logLevel"], format: Settings["logFormat"]): Log {
-  const render = stderrIsJournal() ? forJournal : forStream;
-  const write = (line: string): void =>
-    void process.stderr.write(render(JSON.parse(line), format === "json" ? line.trimEnd() : undefined));
-  return pino(
-    {
-      level,
-      base: null,
-      timestamp: pino.stdTimeFunctions.isoTime,
-      formatters: { level: (label) => ({ level: label }) },
-    },
-    { write },
-  );
+/** Writes to stderr. */
+export function createLog(least: keyof Log, format: Settings["logFormat"]): Log {
+  const isJournal = stderrIsJournal();
+  return logOf((level, msg) => {
+    if (SYSLOG_PRIORITIES[level] > SYSLOG_PRIORITIES[least]) return;
+    const time = new Date().toISOString();
+    const json = format === "json" ? JSON.stringify({ level, time, msg }) : undefined;
+    // journald stamps each line itself, and takes its priority from the prefix.
+    const line = isJournal
+      ? (json ?? msg).replace(/^/gm, `<${SYSLOG_PRIORITIES[level]}>`)
+      : (json ?? `${time} ${level.toUpperCase().padEnd(5)} ${msg}`);
+    process.stderr.write(`${line}\n`);
+  });
 }
 
 /** For one mat among several. */
 export function prefixed(log: Log, name: string): Log {
-  const at = (level: keyof Log) => (message: string) => log[level](`[${name}] ${message}`);
+  return logOf((level, message) => log[level](`[${name}] ${message}`));
+}
+
+function logOf(write: (level: keyof Log, message: string) => void): Log {
+  const at = (level: keyof Log) => (message: string) => write(level, message);
   return { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") };
-}
-
-function forStream({ time, level, msg }: Entry, json: string | undefined): string {
-  return `${json ?? `${time} ${level.toUpperCase().padEnd(5)} ${msg}`}\n`;
-}
-
-/** journald stamps each line itself, and takes its priority from the prefix. */
-function forJournal({ level, msg }: Entry, json: string | undefined): string {
-  return `${(json ?? msg).replace(/^/gm, `<${SYSLOG_PRIORITIES[level]}>`)}\n`;
 }
 
 /** The variable alone proves nothing: a desktop's terminals inherit it. */

@@ -1,9 +1,7 @@
 /** Finds and opens a sink's store. Each database's library is loaded only if it is the one in use. */
 import { existsSync, statSync } from "node:fs";
 import { open } from "node:fs/promises";
-import { basename, dirname, join } from "node:path";
-import type { CheckedSettings } from "../cli/config/settings.ts";
-import type { Settings } from "../cli/options/option-table.ts";
+import { basename, join } from "node:path";
 import {
   describeAddress,
   isPostgresUrl,
@@ -14,36 +12,23 @@ import type { Access } from "../cloud-sink/store/sql-database.ts";
 import type { SqlStore } from "../cloud-sink/store/sql-store.ts";
 import { STORE_FILE } from "../cloud-sink/store/store-file.ts";
 import { UsageError } from "../core/errors.ts";
-import { checkDataFolder } from "./data-folder.ts";
+import type { NamedFile } from "./pem-files.ts";
 import { readPasswordFile } from "./secret-file.ts";
 
 const SQLITE_MAGIC = "SQLite format 3\0";
 
-type SignIn = Pick<Settings, "databasePasswordFile" | "databaseCa">;
+/** Files for signing in to PostgreSQL, each with the name that errors give it. */
+export interface SignIn {
+  readonly passwordFile: NamedFile;
+  readonly ca: NamedFile;
+}
 
 /** A SQLite file, or a PostgreSQL database. */
 export type StorePlace = string | PostgresAccess;
 
-/** For a command that writes to `--data` or to `--database`. */
-export function targetProblems({ settings: { data, database }, faulty }: CheckedSettings): string[] {
-  if (data !== undefined && isPostgresUrl(data))
-    return ["--data: takes a folder. Give the URL to --database"];
-  if (data !== undefined || database !== undefined || faulty.has("data") || faulty.has("database")) return [];
-  return ["--data: is required (folder for the sink's store), unless --database is given"];
-}
-
-/** `--database` wins, so that one added to a configuration that has `data` takes effect. */
-export async function targetIn(settings: SignIn & Pick<Settings, "data" | "database">): Promise<StorePlace> {
-  const { data = "", database } = settings;
-  if (database !== undefined) return postgresAt(database, "--database", settings);
-  const file = join(data, STORE_FILE);
-  await checkDataFolder(dirname(file));
-  return file;
-}
-
 /** Undefined unless PATH is a postgres:// URL, a sink's data folder or a store's file, such as a backup. */
-export async function findStore(path: string, settings: SignIn): Promise<StorePlace | undefined> {
-  if (isPostgresUrl(path)) return postgresAt(path, "PATH", settings);
+export async function findStore(path: string, signIn: SignIn): Promise<StorePlace | undefined> {
+  if (isPostgresUrl(path)) return postgresAt(path, "PATH", signIn);
   if (basename(path) === STORE_FILE && existsSync(path)) return path;
   if (existsSync(join(path, STORE_FILE))) return join(path, STORE_FILE);
   return existsSync(path) && statSync(path).isFile() && (await isSqlite(path)) ? path : undefined;
@@ -54,8 +39,8 @@ export function describePath(path: string): string {
   return isPostgresUrl(path) ? describeAddress(parsePostgresUrl(path, "PATH")) : path;
 }
 
-export async function requireStore(path: string, settings: SignIn): Promise<StorePlace> {
-  const place = await findStore(path, settings);
+export async function requireStore(path: string, signIn: SignIn): Promise<StorePlace> {
+  const place = await findStore(path, signIn);
   if (place !== undefined) return place;
   throw new UsageError(`${path} is not a sink's data folder, a backup or a postgres:// URL.`);
 }
@@ -78,20 +63,20 @@ export async function withStore<Result>(
   return use(store).finally(() => store.close());
 }
 
-async function postgresAt(url: string, origin: string, settings: SignIn): Promise<PostgresAccess> {
+/** `origin` names the URL in errors. */
+export async function postgresAt(url: string, origin: string, signIn: SignIn): Promise<PostgresAccess> {
   const address = parsePostgresUrl(url, origin);
-  const { databasePasswordFile: passwordFile, databaseCa: caFile = address.caFile } = settings;
-  if (caFile !== undefined && address.tls === false)
+  const { passwordFile } = signIn;
+  const ca = signIn.ca.path ? signIn.ca : { option: `${origin}: sslrootcert`, path: address.caFile };
+  if (ca.path !== undefined && address.tls === false)
     throw new UsageError(`${origin}: has sslmode=disable, so the authority that is given would not be used`);
   const { readCertificates } = await import("./pem-files.ts");
   return {
     ...address,
-    password: passwordFile
-      ? await readPasswordFile("--database-password-file", passwordFile)
+    password: passwordFile.path
+      ? await readPasswordFile(passwordFile.option, passwordFile.path)
       : address.password,
-    ca:
-      caFile &&
-      (await readCertificates(settings.databaseCa ? "--database-ca" : `${origin}: sslrootcert`, caFile)),
+    ca: ca.path && (await readCertificates(ca.option, ca.path)),
   };
 }
 

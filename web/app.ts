@@ -31,6 +31,7 @@ const HEADERS = {
 /** What one kind of server brings. */
 export interface Service {
   readonly mats: Mats;
+  readonly softwareVersion: string;
   /** Further routes behind the sign-in. */
   readonly routes?: Routes;
   /** Routes for anyone, under any host name. They must say nothing about a mat. */
@@ -42,7 +43,6 @@ export interface AppOptions extends Service, Site {
   readonly assets: Assets;
   /** With none, whoever reaches the port is let in. */
   readonly password?: string | undefined;
-  readonly softwareVersion: string;
   readonly log: Log;
   /** Monotonic. */
   readonly nowMs?: () => number;

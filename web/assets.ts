@@ -1,3 +1,6 @@
+import { readdir, readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { crc32 } from "../core/codec/crc32.ts";
 import type { RouteContext, Routes } from "./request-context.ts";
 
@@ -27,5 +30,17 @@ export function assetRoutes(assets: Assets): Routes {
           : context.body(bytes, 200, headers);
       return [name === "index.html" ? "/" : `/${name}`, send];
     }),
+  );
+}
+
+/** From a chunk in dist/chunks/, and from this file when it runs as source. */
+const FOLDER = fileURLToPath(
+  new URL(import.meta.url.endsWith(".ts") ? "../dist/web" : "../web", import.meta.url),
+);
+
+export async function readBuiltPages(): Promise<Assets> {
+  const names = await readdir(FOLDER);
+  return new Map(
+    await Promise.all(names.map(async (name) => [name, await readFile(join(FOLDER, name))] as const)),
   );
 }

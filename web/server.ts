@@ -4,15 +4,12 @@ import { createServer, type IncomingMessage } from "node:http";
 import { type AddressInfo, isIP } from "node:net";
 import { hostname } from "node:os";
 import { getRequestListener } from "@hono/node-server";
-import type { HttpAccess } from "../cli/config/http-access.ts";
-import { VERSION } from "../cli/version.ts";
 import { codeOf, messageOf } from "../core/errors.ts";
 import type { Log } from "../core/log.ts";
 import { isLoopback } from "../core/wire/address.ts";
 import { AT_ONCE, HTTP_LIMITS } from "./api/limits.ts";
 import { createApp, type Service } from "./app.ts";
-import type { Assets } from "./assets.ts";
-import { readBuiltPages } from "./built-pages.ts";
+import { type Assets, readBuiltPages } from "./assets.ts";
 
 const REQUEST_MS = 10_000;
 
@@ -20,6 +17,13 @@ const LISTEN_FAULTS: Record<string, string> = {
   EADDRINUSE: "is in use. Choose another, or stop what has it.",
   EACCES: "needs root. Choose one above 1023.",
 };
+
+export interface HttpAccess {
+  readonly host: string;
+  readonly port: number;
+  readonly password?: string | undefined;
+  readonly publicUrl?: URL | undefined;
+}
 
 export interface HttpServer {
   /** It ends in a slash. */
@@ -43,7 +47,6 @@ export async function serveHttp(access: HttpAccess, service: Service, log: Log):
     password,
     publicUrl,
     hostNames,
-    softwareVersion: VERSION,
     log,
   });
 

@@ -1,7 +1,7 @@
-import { type CopyOptions, copyStore } from "../../cloud-sink/store/copy-store.ts";
-import { copyToFile } from "../../cloud-sink/store/sqlite/copy-to-file.ts";
+import type { CopyOptions } from "../../cloud-sink/store/copy-store.ts";
 import type { Log } from "../../core/log.ts";
-import { type StorePlace, withStore } from "../../library/open-store.ts";
+import { copyBetween } from "../../library/copy-between.ts";
+import type { StorePlace } from "../../library/open-store.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { formatBytes } from "../terminal/wording.ts";
 
@@ -14,12 +14,7 @@ export async function copyTo(from: StorePlace, to: StorePlace, log: Log): Promis
   const options: CopyOptions = { signal, onProgress: (bytes) => (copiedBytes = bytes) };
   const progress = setInterval(() => log.info(`${formatBytes(copiedBytes)} so far`), PROGRESS_MS);
   try {
-    const name = await withStore(from, "read", async (source) => {
-      if (typeof to === "string") return copyToFile(source.database, to, options).then(() => to);
-      return withStore(to, "write", ({ database }) =>
-        copyStore(source.database, database, options).then(() => database.name),
-      );
-    });
+    const name = await copyBetween(from, to, options);
     console.log(`Copied ${formatBytes(copiedBytes)} of frames and summaries to ${name}.`);
   } catch (error) {
     throw signal.aborted ? new Error("Interrupted. Nothing was kept.") : error;

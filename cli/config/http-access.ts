@@ -3,6 +3,7 @@
 import { messageOf } from "../../core/errors.ts";
 import { isLoopback } from "../../core/wire/address.ts";
 import { readPasswordFile } from "../../library/secret-file.ts";
+import type { HttpAccess } from "../../web/server.ts";
 import type { Address } from "../options/quantities.ts";
 import type { CheckedSettings } from "./settings.ts";
 
@@ -10,11 +11,6 @@ const MIN_PASSWORD_CHARS = 8;
 
 /** Fits a sign-in's body and an Authorization header, in any script. */
 const MAX_PASSWORD_CHARS = 512;
-
-export interface HttpAccess extends Address {
-  readonly password?: string | undefined;
-  readonly publicUrl?: URL | undefined;
-}
 
 /** Undefined with no `--http`. What is wrong joins `problems`, so call it before `accept`. */
 export async function readHttpAccess(

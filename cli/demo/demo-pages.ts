@@ -1,8 +1,7 @@
 import type { Store } from "../../cloud-sink/store/store.ts";
 import { codeOf } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
-import type { HttpServer } from "../../web/server.ts";
-import type { HttpAccess } from "../config/http-access.ts";
+import type { HttpAccess, HttpServer } from "../../web/server.ts";
 import { serveSink } from "../sink/serve-sink.ts";
 
 export const DEMO_ADDRESS = { host: "127.0.0.1", port: 8080 };

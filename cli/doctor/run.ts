@@ -6,7 +6,7 @@ import { Board } from "../../edge/health/board.ts";
 import { readHttpAccess } from "../config/http-access.ts";
 import { checkSettings, type Invocation } from "../config/settings.ts";
 import { GATEWAY } from "../gateway/options.ts";
-import { planMats } from "../gateway/run.ts";
+import { planMats } from "../gateway/plan-mats.ts";
 import { hideSecrets } from "../hide-secrets.ts";
 import { keysOf } from "../options/option-spec.ts";
 import { LOG_OPTIONS } from "../options/output.ts";

@@ -4,12 +4,13 @@ import { UsageError } from "../../core/errors.ts";
 import { countOf } from "../../core/ranges.ts";
 import { requireStore, withStore } from "../../library/open-store.ts";
 import { accept, type Invocation } from "../config/settings.ts";
+import { signInOf } from "../config/store-settings.ts";
 import { plural } from "../terminal/wording.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
   const settings = accept<"device">(invocation);
   const { device, yes } = settings;
-  const place = await requireStore(invocation.path, settings);
+  const place = await requireStore(invocation.path, signInOf(settings));
   const held = await withStore(place, "read", (store) => describeHeld(store, device));
   const unknown = `--device: this store holds nothing of ${device}.`;
   if (!yes) throw new UsageError(held ? `This would erase ${held}, for good. Add --yes to do it.` : unknown);

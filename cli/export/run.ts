@@ -1,6 +1,5 @@
 import { messageOf } from "../../core/errors.ts";
 import { chooseFormat, EXPORT_FORMATS, exportSource, type FormatName } from "../../formats/writers.ts";
-import { withSource } from "../../library/open-source.ts";
 import { filesOfSource } from "../../library/source-files.ts";
 import { accept, type Invocation } from "../config/settings.ts";
 import { summarySettingsIn } from "../options/summary.ts";
@@ -8,6 +7,7 @@ import { isStdout, overwriteProblems, writeOutput } from "../output.ts";
 import { keepHeapSmall } from "../small-heap.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
+import { withSource } from "../with-source.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
   const { settings, problems, path, configPath, log } = invocation;

@@ -1,4 +1,4 @@
-/** What a gateway is told to record with, beside its mat: the spool's folder and the header's configurations. */
+/** Checks all that a gateway is told to record with. `doctor` and `provision` run the same checks. */
 import { readdirSync } from "node:fs";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
 import { codeOf, messageOf } from "../../core/errors.ts";
@@ -7,7 +7,13 @@ import { previewText } from "../../core/preview.ts";
 import type { CalibrationSettings } from "../../core/recording/calibration.ts";
 import { conversionTableOf } from "../../core/recording/conversion-table.ts";
 import { checkStorableHeader } from "../../core/recording/storable.ts";
+import { readBoardSerial } from "../../edge/board-serial.ts";
 import { looksLikeSpool } from "../../edge/spool/spool-source.ts";
+import type { BrokerAccess } from "../../mqtt/broker-access.ts";
+import { checkBrokerAccess } from "../config/broker-access.ts";
+import { checkEachMat } from "../config/mat-list.ts";
+import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
+import type { CheckedSettings } from "../config/settings.ts";
 import type { Settings } from "../options/option-table.ts";
 
 const APPLIED_KEYS = Object.keys({
@@ -20,6 +26,34 @@ const APPLIED_KEYS = Object.keys({
   stuckCells: true,
   absentCells: true,
 } satisfies Record<keyof CalibrationSettings, true>);
+
+export type GatewaySettings = Settings<"device" | "spool"> & { readonly access: BrokerAccess | undefined };
+
+interface Plan {
+  readonly settings: GatewaySettings;
+  readonly mat: MatSettings;
+}
+
+/** Adds what is wrong to the problems. Until those are accepted, any part of a plan may be missing. */
+export function planMats(invocation: CheckedSettings): Promise<Plan[]> {
+  return checkEachMat(withBoardDevice(invocation), async (checked) => {
+    const mat = await resolveMat(checked);
+    checked.problems.push(...spoolProblems(checked.settings), ...headerProblems(checked.settings));
+    if (checked.settings.homeAssistant && !checked.settings.broker && !checked.faulty.has("broker"))
+      checked.problems.push("--home-assistant: needs a --broker");
+    const access = await checkBrokerAccess(checked, checked.settings.device);
+    return { settings: { ...checked.settings, access }, mat } as Plan;
+  });
+}
+
+/** Names a lone mat after the board if it has no --device. Read at each start, so cloned cards do not collide. */
+function withBoardDevice<Checked extends CheckedSettings>(checked: Checked): Checked {
+  if (checked.mats || checked.settings.device !== undefined || checked.faulty.has("device")) return checked;
+  const device = readBoardSerial();
+  if (device !== undefined) return { ...checked, settings: { ...checked.settings, device } };
+  checked.problems.push("--device: is required, as this machine has no board serial number to use instead");
+  return checked;
+}
 
 /** Any other trouble with the folder may pass, so the gateway starts and keeps trying. */
 export function spoolProblems({ spool }: Partial<Settings>): string[] {

@@ -9,31 +9,19 @@ import { Gateway, type GatewayOptions } from "../../edge/gateway.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { looksLikeSpool } from "../../edge/spool/spool-source.ts";
 import type { Watchdog } from "../../edge/systemd-watchdog.ts";
-import type { BrokerAccess } from "../../mqtt/broker-access.ts";
-import { checkBrokerAccess } from "../config/broker-access.ts";
 import { readHttpAccess } from "../config/http-access.ts";
-import { checkEachMat } from "../config/mat-list.ts";
-import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
-import { accept, type CheckedSettings, type Invocation } from "../config/settings.ts";
+import type { MatSettings } from "../config/mat-settings.ts";
+import { accept, type Invocation } from "../config/settings.ts";
 import { prefixed } from "../log.ts";
 import { openMat } from "../open-mat.ts";
-import type { Settings } from "../options/option-table.ts";
 import { summarySettingsIn } from "../options/summary.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { plural } from "../terminal/wording.ts";
 import { VERSION } from "../version.ts";
-import { withBoardDevice } from "./board-device.ts";
-import { calibrationDoubts, headerProblems, spoolProblems } from "./plan-mats.ts";
+import { calibrationDoubts, type GatewaySettings, planMats } from "./plan-mats.ts";
 import type { GatewayServer } from "./serve-gateway.ts";
 
-type GatewaySettings = Settings<"device" | "spool"> & { readonly access: BrokerAccess | undefined };
-
 const LISTEN_AGAIN_MS = 60_000;
-
-interface Plan {
-  readonly settings: GatewaySettings;
-  readonly mat: MatSettings;
-}
 
 export async function run(invocation: Invocation): Promise<number> {
   const { log } = invocation;
@@ -68,18 +56,6 @@ export async function run(invocation: Invocation): Promise<number> {
   const failure = outcomes.find((outcome) => outcome.status === "rejected");
   if (failure) throw failure.reason;
   return 0;
-}
-
-/** Adds what is wrong to the problems. Until those are accepted, any part of a plan may be missing. */
-export function planMats(invocation: CheckedSettings): Promise<Plan[]> {
-  return checkEachMat(withBoardDevice(invocation), async (checked) => {
-    const mat = await resolveMat(checked);
-    checked.problems.push(...spoolProblems(checked.settings), ...headerProblems(checked.settings));
-    if (checked.settings.homeAssistant && !checked.settings.broker && !checked.faulty.has("broker"))
-      checked.problems.push("--home-assistant: needs a --broker");
-    const access = await checkBrokerAccess(checked, checked.settings.device);
-    return { settings: { ...checked.settings, access }, mat } as Plan;
-  });
 }
 
 /** Only under systemd. */

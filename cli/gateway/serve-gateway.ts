@@ -4,8 +4,8 @@ import type { Log } from "../../core/log.ts";
 import type { Gateway } from "../../edge/gateway.ts";
 import { GatewayMats } from "../../edge/gateway-mats.ts";
 import { respondWithHealth, respondWithMetrics } from "../../edge/health/routes.ts";
-import { type HttpServer, serveHttp } from "../../web/server.ts";
-import type { HttpAccess } from "../config/http-access.ts";
+import { type HttpAccess, type HttpServer, serveHttp } from "../../web/server.ts";
+import { VERSION } from "../version.ts";
 
 /** An address or a name that this machine may have once its network is up. */
 const NOT_YET = /^(EADDRNOTAVAIL|ENOTFOUND|EAI_AGAIN)$/;
@@ -25,6 +25,7 @@ export async function serveGateway(
   const mats = new GatewayMats(devices);
   const service = {
     mats,
+    softwareVersion: VERSION,
     routes: { "/metrics": () => respondWithMetrics(mats.gateways) },
     openRoutes: { "/healthz": () => respondWithHealth(mats.gateways) },
   };

@@ -14,7 +14,6 @@ import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 import { openVirtualPort } from "../../device/simulate/virtual-port.ts";
 import { valueRangeOf, WireEncoder } from "../../device/simulate/wire-encoder.ts";
 import { withGapsInWindow } from "../../formats/writing/gaps-in-window.ts";
-import { withSource } from "../../library/open-source.ts";
 import { describePath } from "../../library/open-store.ts";
 import { filesOfSource } from "../../library/source-files.ts";
 import { checkProfile, loadProfile } from "../config/profile-settings.ts";
@@ -24,6 +23,7 @@ import { overwriteProblems, writeOutput } from "../output.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
 import { plural } from "../terminal/wording.ts";
+import { withSource } from "../with-source.ts";
 
 const SIMULATED_SIZE = { rows: 32, cols: 32 };
 const SIMULATED_HZ = 100;

@@ -1,14 +1,15 @@
 import { Sink } from "../../cloud-sink/sink.ts";
 import type { Log } from "../../core/log.ts";
-import { openStore, targetIn } from "../../library/open-store.ts";
+import { openStore } from "../../library/open-store.ts";
 import type { BrokerAccess } from "../../mqtt/broker-access.ts";
 import type { HttpServer } from "../../web/server.ts";
 import { readBrokerAccess, unusedBrokerProblems } from "../config/broker-access.ts";
 import { readHttpAccess } from "../config/http-access.ts";
-import { accept, type Invocation } from "../config/settings.ts";
+import { accept, type CheckedSettings, type Invocation } from "../config/settings.ts";
+import { targetIn, targetProblems } from "../config/store-settings.ts";
+import type { OptionKey } from "../options/option-table.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { plural } from "../terminal/wording.ts";
-import { sinkProblems } from "./sink-problems.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
   invocation.problems.push(...sinkProblems(invocation), ...unusedBrokerProblems(invocation.settings));
@@ -39,6 +40,20 @@ export async function run(invocation: Invocation): Promise<number> {
     await http?.close();
     await store.close();
   }
+}
+
+/** Options of a sink that are each right, and wrong together. */
+function sinkProblems(checked: CheckedSettings): string[] {
+  const { group, keepFrames = Infinity, keepSummaries = Infinity } = checked.settings;
+  const lacks = (key: OptionKey): boolean => checked.settings[key] === undefined && !checked.faulty.has(key);
+  const problems = targetProblems(checked);
+  if (group !== undefined && lacks("database"))
+    problems.push("--group: needs --database, since each sink gets only some of a recording's frames");
+  if (group !== undefined && lacks("broker"))
+    problems.push("--group: needs --broker, since the embedded broker has no shared subscriptions");
+  if (keepSummaries < keepFrames && !checked.faulty.has("keepFrames"))
+    problems.push("--keep-summaries: needs a --keep-frames that is no longer");
+  return problems;
 }
 
 async function serve(sink: Sink, what: string, log: Log, signal: AbortSignal): Promise<void> {

@@ -1,9 +1,19 @@
 import type { Sink } from "../../cloud-sink/sink.ts";
 import type { Store } from "../../cloud-sink/store/store.ts";
+import { StoreMats } from "../../cloud-sink/store-mats.ts";
 import type { Log } from "../../core/log.ts";
-import { sinkService } from "../../library/sink-service.ts";
-import { type HttpServer, serveHttp } from "../../web/server.ts";
-import type { HttpAccess } from "../config/http-access.ts";
+import { FORMAT_NAMES } from "../../formats/writers.ts";
+import type { Service } from "../../web/app.ts";
+import { downloadRoute } from "../../web/routes/download-route.ts";
+import { type HttpAccess, type HttpServer, serveHttp } from "../../web/server.ts";
+import { VERSION } from "../version.ts";
+
+/** What a sink serves over HTTP. */
+export function sinkService(store: Store, log: Log): Service {
+  const mats = new StoreMats(store);
+  const routes = { "/api/export": downloadRoute(mats, log) };
+  return { mats, softwareVersion: VERSION, formats: FORMAT_NAMES, routes };
+}
 
 /** `running` gives the sink once it has started, which is after this, so that a wrong address stops it first. */
 export function serveSink(

@@ -1,10 +1,10 @@
 import type { Gap } from "../../core/recording/source.ts";
 import { summarise } from "../../core/summary/summariser.ts";
 import { gapsInWindow, withGapsInWindow } from "../../formats/writing/gaps-in-window.ts";
-import { withSource } from "../../library/open-source.ts";
 import { accept, type Invocation } from "../config/settings.ts";
 import { summarySettingsIn } from "../options/summary.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
+import { withSource } from "../with-source.ts";
 import { describeSummary } from "./summary-report.ts";
 
 export async function run(invocation: Invocation): Promise<number> {

@@ -4,12 +4,12 @@ import { describeRange } from "../../core/ranges.ts";
 import { keyOf } from "../../core/recording/header.ts";
 import type { Source } from "../../core/recording/source.ts";
 import { type UploadResult, upload } from "../../edge/uplink/upload.ts";
-import { withSource } from "../../library/open-source.ts";
 import { readBrokerAccess } from "../config/broker-access.ts";
 import { accept, type Invocation } from "../config/settings.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
 import { formatBytes, plural } from "../terminal/wording.ts";
+import { withSource } from "../with-source.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
   const settings = accept<"broker">(invocation);

@@ -1,8 +1,8 @@
 import { UsageError } from "../../core/errors.ts";
 import { audit } from "../../core/recording/audit.ts";
-import { withSource } from "../../library/open-source.ts";
 import { describePath } from "../../library/open-store.ts";
 import { accept, type Invocation } from "../config/settings.ts";
+import { withSource } from "../with-source.ts";
 import { describeAudit } from "./audit-report.ts";
 
 export async function run(invocation: Invocation): Promise<number> {

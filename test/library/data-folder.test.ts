@@ -20,7 +20,7 @@ test("a data folder may be new or hold a store, and may not be a file", async ()
   const file = join(folder, "matlink.db");
   writeFileSync(file, "");
   for (const path of [folder, join(folder, "a", "b")])
-    await expect(checkDataFolder(path)).resolves.toBeUndefined();
+    await expect(checkDataFolder("--data", path)).resolves.toBeUndefined();
   for (const path of [file, join(file, "a")])
-    await expect(checkDataFolder(path)).rejects.toThrow("is a file");
+    await expect(checkDataFolder("--data", path)).rejects.toThrow("is a file");
 });

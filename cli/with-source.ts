@@ -1,0 +1,58 @@
+import { UsageError } from "../core/errors.ts";
+import type { Entry, Source, SourceFilter } from "../core/recording/source.ts";
+import { openSource } from "../library/open-source.ts";
+import type { Invocation } from "./config/settings.ts";
+import { signInOf } from "./config/store-settings.ts";
+import { keepHeapSmall } from "./small-heap.ts";
+import { Progress } from "./terminal/progress.ts";
+
+/** Opens PATH for reading, shows on a terminal how far `use` has read it, and closes it afterwards. */
+export async function withSource<Result>(
+  invocation: Invocation,
+  use: (source: Source) => Promise<Result>,
+): Promise<Result> {
+  const { path, settings, log } = invocation;
+  const { logFormat, logLevel, cellPitch, fileUnit, hz, start } = settings;
+  const shows = process.stderr.isTTY && logFormat !== "json" && logLevel !== "warn" && logLevel !== "error";
+  const progress = shows ? new Progress({ columns: process.stderr.columns, write: draw }) : undefined;
+  if (path === "-" && process.stdin.isTTY) throw new UsageError("PATH is -, and nothing is piped in.");
+  const source = await openSource(path === "-" ? "stdin" : path, {
+    reading: settings,
+    signIn: signInOf(settings),
+    pipe: path === "-" ? process.stdin : undefined,
+    // Parsing makes so much garbage that V8 would otherwise keep growing the heap for it.
+    beforeFile: keepHeapSmall,
+    onWarning: (message) => log.warn(message),
+    onRead: (position, size) => progress?.reach(position, size),
+  });
+  if (source.kind !== "file" && (cellPitch ?? fileUnit ?? hz ?? start) !== undefined)
+    log.warn(
+      `--cell-pitch, --file-unit, --hz and --start are for files, and are not used on a ${source.kind}.`,
+    );
+  return use(progress ? counted(source, progress) : source).finally(() => {
+    progress?.clear();
+    return source.close();
+  });
+}
+
+/** Output that goes to the terminal shows its own progress, and would be overwritten. */
+function draw(text: string): void {
+  if (!process.stdout.isTTY || process.stdout.bytesWritten === 0) process.stderr.write(text);
+}
+
+/** The same source, whatever else it offers, with its frames counted as they pass. */
+function counted(source: Source, progress: Progress): Source {
+  async function* entries(filter?: SourceFilter): AsyncGenerator<Entry> {
+    progress.restart();
+    for await (const entry of source.entries(filter)) {
+      if (entry.kind === "frames") progress.addFrames(entry.frames.length);
+      yield entry;
+    }
+  }
+  return new Proxy(source, {
+    get(_, key): unknown {
+      const member: unknown = key === "entries" ? entries : Reflect.get(source, key);
+      return typeof member === "function" ? member.bind(source) : member;
+    },
+  });
+}
