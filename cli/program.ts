@@ -1,6 +1,5 @@
 import { CommanderError, Command as Parser } from "commander";
-import { UsageError } from "../core/errors.ts";
-import { plainMessageOf } from "../core/file-faults.ts";
+import { plainMessageOf, UsageError } from "../core/errors.ts";
 import { COMMANDS, type Command } from "./command-table.ts";
 import { checkSettings } from "./config/settings.ts";
 import { hideSecrets } from "./hide-secrets.ts";

@@ -3,9 +3,8 @@
  * and `summary` topics, so this adds no traffic beyond the description.
  */
 import { calibrationOf } from "../core/recording/calibration.ts";
-import { objectIdOf } from "../core/wire/home-assistant-id.ts";
 import { encodeJson } from "../core/wire/messages.ts";
-import { topicOf } from "../core/wire/topics.ts";
+import { objectIdOf, topicOf } from "../core/wire/topics.ts";
 import type { Mat, MatHealth } from "../device/mat.ts";
 import type { Transport } from "../mqtt/broker-link.ts";
 

@@ -3,7 +3,7 @@ import { access, readdir } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { STORE_FILE } from "../cloud-sink/store/store-file.ts";
 import { codeOf, UsageError } from "../core/errors.ts";
-import { looksLikeSpool } from "../edge/spool/spool-source.ts";
+import { looksLikeSpool } from "../edge/spool/file-names.ts";
 
 /** Throws a UsageError unless the path is, or can be made, a folder for a store. `option` names it in errors. */
 export async function checkDataFolder(option: string, path: string): Promise<void> {

@@ -4,9 +4,10 @@ import { join } from "node:path";
 import { STORE_FILE } from "../cloud-sink/store/store-file.ts";
 import { codeOf, UsageError } from "../core/errors.ts";
 import type { Source } from "../core/recording/source.ts";
+import { looksLikeSpool } from "../edge/spool/file-names.ts";
 import { DiskFolder } from "../edge/spool/folder.ts";
 import { isLocked } from "../edge/spool/lock.ts";
-import { looksLikeSpool, SpoolSource } from "../edge/spool/spool-source.ts";
+import { SpoolSource } from "../edge/spool/spool-source.ts";
 import type { ReadingOptions } from "../formats/reading/reader.ts";
 import { describePath, findStore, openStore, type SignIn, type StorePlace } from "./open-store.ts";
 

@@ -47,10 +47,10 @@ export async function requireStore(path: string, signIn: SignIn): Promise<StoreP
 
 export async function openStore(place: StorePlace, access: Access): Promise<SqlStore> {
   if (typeof place === "string") {
-    const { SqliteStore } = await import("../cloud-sink/store/sqlite/sqlite-store.ts");
+    const { SqliteStore } = await import("../cloud-sink/store/sqlite/sqlite-database.ts");
     return new SqliteStore(place, access);
   }
-  const { openPostgresStore } = await import("../cloud-sink/store/postgres/postgres-store.ts");
+  const { openPostgresStore } = await import("../cloud-sink/store/postgres/postgres-database.ts");
   return openPostgresStore(place, access);
 }
 

@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { STORE_FILE } from "../cloud-sink/store/store-file.ts";
-import { looksLikeSpool } from "../edge/spool/spool-source.ts";
+import { looksLikeSpool } from "../edge/spool/file-names.ts";
 
 /** PATH, and the files in which a spool or a sink there keeps its frames. No output may replace one. */
 export function filesOfSource(path: string): string[] {

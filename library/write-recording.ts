@@ -5,10 +5,10 @@ import { previewValue } from "../core/preview.ts";
 import { calibrationOf } from "../core/recording/calibration.ts";
 import { type Frame, memoryBytesOf, type Size, sameSize } from "../core/recording/frame.ts";
 import { FORMAT, type Header, makeHeader, type Run } from "../core/recording/header.ts";
+import { runSource } from "../core/recording/source.ts";
 import { readMatrix } from "../core/recording/storable.ts";
 import { isTimeUs, parseTime, TIME_HINT } from "../core/recording/time.ts";
 import { chooseFormat, EXPORT_FORMATS, exportSource } from "../formats/writers.ts";
-import { runSource } from "../formats/writing/run-source.ts";
 import { writeWholeFile } from "../formats/writing/whole-file.ts";
 
 /** A header's keys. Any beyond these are kept. */

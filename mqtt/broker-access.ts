@@ -1,3 +1,5 @@
+import { percentDecoded } from "../core/wire/address.ts";
+
 /** Where a broker is, and how to sign in. Of all this, only `withoutCredentials(url)` may be shown. */
 export interface BrokerAccess {
   /** mqtt, mqtts, ws or wss. A user name and password in it apply unless they are given below. */
@@ -30,13 +32,4 @@ export function withBareUrl(access: BrokerAccess): BrokerAccess {
   url.username = "";
   url.password = "";
   return { url: url.href, username, password, ca: access.ca, cert: access.cert, key: access.key };
-}
-
-/** A password typed with a bare % is meant as it stands. */
-export function percentDecoded(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
 }

@@ -2,8 +2,7 @@ import { chmod, chown, realpath, rename, rm, stat, writeFile } from "node:fs/pro
 import { isMap, isSeq, parseDocument, YAMLMap } from "yaml";
 import type { CalibrationSettings } from "../../core/recording/calibration.ts";
 import { readYamlText } from "../config/yaml-file.ts";
-import { AS_TYPED, formatYaml, LAYOUT } from "../config/yaml-output.ts";
-import { pairIn } from "../config/yaml-pair.ts";
+import { AS_TYPED, formatYaml, LAYOUT, pairIn } from "../config/yaml-output.ts";
 
 const KEY = "calibrationConfiguration";
 

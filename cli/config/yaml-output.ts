@@ -1,4 +1,5 @@
-import { Document, isSeq, visit } from "yaml";
+import { Document, isScalar, isSeq, type Pair, visit, type YAMLMap } from "yaml";
+import { sameKey } from "./yaml-file.ts";
 
 /** Under this schema every value is text, so that `device: 007` is written back as it was typed. */
 export const AS_TYPED = { schema: "failsafe" } as const;
@@ -15,4 +16,9 @@ export function formatYaml(value: unknown): string {
     },
   });
   return document.toString(LAYOUT);
+}
+
+/** An option's entry, however its key is spelt. */
+export function pairIn(map: YAMLMap, key: string): Pair | undefined {
+  return map.items.find((pair) => isScalar(pair.key) && sameKey(String(pair.key.value), key));
 }

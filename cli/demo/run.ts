@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker/embedded-broker.ts";
 import { Sink } from "../../cloud-sink/sink.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
 import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";

@@ -8,7 +8,7 @@ import type { CalibrationSettings } from "../../core/recording/calibration.ts";
 import { conversionTableOf } from "../../core/recording/conversion-table.ts";
 import { checkStorableHeader } from "../../core/recording/storable.ts";
 import { readBoardSerial } from "../../edge/board-serial.ts";
-import { looksLikeSpool } from "../../edge/spool/spool-source.ts";
+import { looksLikeSpool } from "../../edge/spool/file-names.ts";
 import type { BrokerAccess } from "../../mqtt/broker-access.ts";
 import { checkBrokerAccess } from "../config/broker-access.ts";
 import { checkEachMat } from "../config/mat-list.ts";

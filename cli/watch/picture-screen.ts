@@ -1,6 +1,5 @@
 import { createLogUpdate } from "log-update";
-import { colourScale } from "../../core/recording/representation.ts";
-import { roundUp } from "../../core/recording/round-up.ts";
+import { colourScale, roundUp } from "../../core/recording/representation.ts";
 import type { EventLine } from "./event-lines.ts";
 import { drawPicture } from "./picture.ts";
 import type { MatView } from "./watched-mat.ts";

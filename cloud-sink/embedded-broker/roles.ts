@@ -1,5 +1,5 @@
 /** Who may read and write which topics. deploy/mosquitto/roles says the same, and a test compares the two. */
-import { objectIdOf } from "../../core/wire/home-assistant-id.ts";
+import { objectIdOf } from "../../core/wire/topics.ts";
 
 export interface Rights {
   /** Topic filters. In ROLES they have `{prefix}`, `{device}` and `{object}` in them. */

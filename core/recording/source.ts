@@ -128,3 +128,25 @@ function correctHeader(stamped: Header, anchors: readonly DeviceAnchor[]): Corre
   const { apply, confirmed } = correctionFor(clock, known);
   return { stamped, header: makeHeader({ ...fields, timeConfirmed: confirmed }), apply };
 }
+
+/** A source with its entries changed. It has no archive, whose partials are of the entries as they were. */
+export function withEntries(source: Source, entries: Source["entries"]): Source {
+  return {
+    kind: source.kind,
+    entries,
+    anchors: (device) => source.anchors(device),
+    close: () => source.close(),
+  };
+}
+
+/** Runs that come from no store, for code that takes a source. It applies no filter. */
+export function runSource(read: () => AsyncIterable<Run>): Source {
+  return {
+    kind: "file",
+    async *entries(): AsyncGenerator<Entry> {
+      for await (const run of read()) yield { kind: "frames", ...run };
+    },
+    anchors: async () => [],
+    close: async () => undefined,
+  };
+}

@@ -2,3 +2,12 @@
 export function isLoopback(host: string): boolean {
   return /^(localhost|(::ffff:)?127(\.(25[0-5]|(2[0-4]|1\d|[1-9])?\d)){3}|::1|\[::1\])$/i.test(host);
 }
+
+/** A password typed with a bare % is meant as it stands. */
+export function percentDecoded(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}

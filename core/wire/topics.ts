@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { crc32 } from "../codec/crc32.ts";
 import { idSchema } from "../recording/header.ts";
 
 export const DEFAULT_PREFIX = "matlink";
@@ -36,4 +37,10 @@ export function parseTopic(prefix: string, topic: string): { device: string; cha
   return v.is(idSchema, device) && channel !== undefined && rest.length === 0
     ? { device, channel }
     : undefined;
+}
+
+/** Home Assistant ignores a topic with a dot in the id. The checksum keeps "bed.1" apart from "bed_1". */
+export function objectIdOf(device: string): string {
+  if (!device.includes(".")) return device;
+  return `${device.replaceAll(".", "_")}-${crc32(new TextEncoder().encode(device)).toString(16)}`;
 }

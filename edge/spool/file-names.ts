@@ -75,3 +75,7 @@ export function parseFileName(name: string): SpoolFile | undefined {
   if (/^\.ndjson(\.gz)?\.\d+\.damaged$/.test(ending)) return { kind: "damaged" };
   return /^\.ndjson(\.gz)?\.tmp$/.test(ending) ? { kind: "unfinished" } : undefined;
 }
+
+export function looksLikeSpool(fileNames: readonly string[]): boolean {
+  return fileNames.some((name) => name === CURSOR_FILE || parseFileName(name) !== undefined);
+}

@@ -10,7 +10,6 @@ import type {
   SourceFilter,
 } from "../../core/recording/source.ts";
 import { Catalogue } from "./catalogue.ts";
-import { CURSOR_FILE, parseFileName } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
 import { damageIn, scanSegmentIfThere } from "./segment-reader.ts";
 import { anchorsOf } from "./spool-anchors.ts";
@@ -19,10 +18,6 @@ import type { SpooledRecording } from "./spooled-recording.ts";
 
 /** Of one stretch with no good frame. A wrecked segment must not fill memory with its own report. */
 const MAX_DAMAGE_HELD = 100;
-
-export function looksLikeSpool(fileNames: readonly string[]): boolean {
-  return fileNames.some((name) => name === CURSOR_FILE || parseFileName(name) !== undefined);
-}
 
 /** Reads a spool and never writes to it, so it works beside a gateway and on a read-only card. */
 export class SpoolSource implements Source {

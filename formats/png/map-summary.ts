@@ -3,7 +3,7 @@ import { UsageError } from "../../core/errors.ts";
 import type { Archive, Outline } from "../../core/recording/archive.ts";
 import { correctionFor } from "../../core/recording/clock.ts";
 import { type Header, makeHeader, type Run } from "../../core/recording/header.ts";
-import type { Source } from "../../core/recording/source.ts";
+import { runSource, type Source } from "../../core/recording/source.ts";
 import type { Summary } from "../../core/summary/figures.ts";
 import { type FrameMeasurer, isTimed } from "../../core/summary/frame-measurer.ts";
 import type { PartialSummary } from "../../core/summary/partial.ts";
@@ -13,7 +13,6 @@ import type { ExportOptions } from "../writers.ts";
 import { calibrationWarningOf } from "../writing/calibrated-runs.ts";
 import { gapsInWindow } from "../writing/gaps-in-window.ts";
 import { DEVICE, oneKindCheck, SENSOR, SIZE } from "../writing/matching-headers.ts";
-import { runSource } from "../writing/run-source.ts";
 
 /** Takes a spool's or a sink's kept partials in place of `runs`, unless the values are raw, which they are not of. */
 export async function summaryForMap(

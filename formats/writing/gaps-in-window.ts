@@ -9,8 +9,8 @@ import {
   type Source,
   type SourceFilter,
   select,
+  withEntries,
 } from "../../core/recording/source.ts";
-import { withEntries } from "../../core/recording/with-entries.ts";
 
 /** Frames with no gap among them, read or passed over. */
 interface Stretch extends FrameIndex {

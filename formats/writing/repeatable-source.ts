@@ -1,7 +1,6 @@
 import { rangeOf, sliceFrames } from "../../core/recording/frame.ts";
 import { keyOf } from "../../core/recording/header.ts";
-import type { Entry, Source, SourceFilter } from "../../core/recording/source.ts";
-import { withEntries } from "../../core/recording/with-entries.ts";
+import { type Entry, type Source, type SourceFilter, withEntries } from "../../core/recording/source.ts";
 
 /**
  * A gateway or a sink may add frames and clock anchors between two readings. Here each later reading

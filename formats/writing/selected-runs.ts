@@ -1,8 +1,14 @@
 /** What every writer is given: the selected frames, thinned and calibrated as asked, and checked. */
 import type { Run } from "../../core/recording/header.ts";
-import { type Damage, type Gap, type Selection, type Source, select } from "../../core/recording/source.ts";
+import {
+  type Damage,
+  type Gap,
+  type Selection,
+  type Source,
+  select,
+  withEntries,
+} from "../../core/recording/source.ts";
 import { checkStorableFrame } from "../../core/recording/storable.ts";
-import { withEntries } from "../../core/recording/with-entries.ts";
 import { calibratedRuns, calibrationWarningOf, uncalibratedRuns } from "./calibrated-runs.ts";
 import { downsampledFrames, downsampledRecordings } from "./downsample.ts";
 import { withGapsInWindow } from "./gaps-in-window.ts";

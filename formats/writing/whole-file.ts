@@ -3,8 +3,7 @@ import { createWriteStream, rmSync } from "node:fs";
 import { open, realpath, rename, stat } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
-import { codeOf, UsageError } from "../../core/errors.ts";
-import { fileFaultOf } from "../../core/file-faults.ts";
+import { codeOf, fileFaultOf, UsageError } from "../../core/errors.ts";
 import { GZIP_SUFFIX } from "../writers.ts";
 
 /** Writes a file that appears, or replaces the old one, only once it is complete. A name in `.gz` is gzipped. */

@@ -5,7 +5,6 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { monitorEventLoopDelay } from "node:perf_hooks";
 import { setTimeout as sleep } from "node:timers/promises";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
 import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { formatTime } from "../../core/recording/time.ts";
@@ -41,6 +40,8 @@ for folder, _, names in os.walk(sys.argv[1]):
         os.posix_fadvise(file, 0, 0, os.POSIX_FADV_DONTNEED)
         os.close(file)
 `;
+
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 
 const WINDOW = { from: formatTime(START_US + FIRST * 10_000), to: formatTime(START_US + END * 10_000) };
 

@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { Progress } from "../../cli/terminal/progress.ts";
 import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker/embedded-broker.ts";
 import { Sink } from "../../cloud-sink/sink.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { cellsFor, seqs } from "../support/frames.ts";

@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { fillStore } from "../cloud-sink/store-contract.ts";
 import { matlink } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { FairQueue } from "../../cloud-sink/ingest/fair-queue.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { RECORDING, seqs, testHeader } from "../support/frames.ts";
 import { batchPayload, openReceiver } from "../support/sinks.ts";
 

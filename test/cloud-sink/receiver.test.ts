@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { union } from "../../core/ranges.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { collect, framesOf, RECORDING, START_US, seqs, testFrames, testHeader } from "../support/frames.ts";

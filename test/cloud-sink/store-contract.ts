@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { copyStore } from "../../cloud-sink/store/copy-store.ts";
 import { eraseDevice } from "../../cloud-sink/store/erase-device.ts";
 import { NEW_RECORDING } from "../../cloud-sink/store/recording-state.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { TABLES } from "../../cloud-sink/store/tables.ts";
 import { Indexer } from "../../cloud-sink/summary/indexer.ts";
 import { Summaries } from "../../core/summary/summaries.ts";

@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { Indexer } from "../../cloud-sink/summary/indexer.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { Summaries } from "../../core/summary/summaries.ts";

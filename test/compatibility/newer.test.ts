@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { expireFrames } from "../../cloud-sink/retention/expire-frames.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { crc32 } from "../../core/codec/crc32.ts";

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { union } from "../../core/ranges.ts";
 import { SpoolArchive } from "../../edge/spool/spool-archive.ts";
 import { spoolStatusOf } from "../../edge/status.ts";

@@ -10,7 +10,7 @@ import { COMMANDS } from "../../cli/command-table.ts";
 import { checkSettings } from "../../cli/config/settings.ts";
 import { withSource } from "../../cli/with-source.ts";
 import { readInbound } from "../../cloud-sink/ingest/inbound.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { addChecksum } from "../../core/codec/ndjson/frame-line.ts";
 import { FormatError, UsageError } from "../../core/errors.ts";
 import { audit } from "../../core/recording/audit.ts";

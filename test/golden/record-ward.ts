@@ -7,7 +7,7 @@ import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker/embedded-b
 import { expireFrames } from "../../cloud-sink/retention/expire-frames.ts";
 import { Retention } from "../../cloud-sink/retention/retention.ts";
 import { Sink } from "../../cloud-sink/sink.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { readBatchName } from "../../core/wire/batch.ts";
 import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 import { Gateway } from "../../edge/gateway.ts";

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { select } from "../../core/recording/source.ts";
 

@@ -1,7 +1,7 @@
 /** A sink's HTTP server over a real store, which tests fill through the sink's own receiver. */
 import { request } from "node:http";
 import { serveSink } from "../../cli/sink/serve-sink.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { Indexer } from "../../cloud-sink/summary/indexer.ts";
 import { RECORDING, testHeader } from "./frames.ts";
 import { batchPayload, openReceiver } from "./sinks.ts";

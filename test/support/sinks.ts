@@ -1,5 +1,5 @@
 import { Receiver } from "../../cloud-sink/ingest/receiver.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { batchOf, encodeBatch } from "../../core/wire/batch.ts";
 import { decodeAck } from "../../core/wire/messages.ts";

@@ -1,7 +1,7 @@
 /** What each user should be able to do, written out by hand, and a way to find what a broker lets it do. */
 import { once } from "node:events";
 import { expect, onTestFinished } from "vitest";
-import { objectIdOf } from "../../core/wire/home-assistant-id.ts";
+import { objectIdOf } from "../../core/wire/topics.ts";
 import { until } from "./processes.ts";
 
 const DELIVERY = "frames|backlog|header|loss|clock|probe";

@@ -4,7 +4,7 @@
  */
 import { setImmediate } from "node:timers/promises";
 import { Receiver } from "../../cloud-sink/ingest/receiver.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
 import { audit } from "../../core/recording/audit.ts";

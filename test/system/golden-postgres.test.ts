@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { parsePostgresUrl } from "../../cloud-sink/store/postgres/postgres-address.ts";
 import { PostgresDatabase } from "../../cloud-sink/store/postgres/postgres-database.ts";
 import { POSTGRES_SCHEMA } from "../../cloud-sink/store/postgres/postgres-schema.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { dumpOf } from "../cloud-sink/store-contract.ts";
 import { copyOf, expectContent, goldenBytes, idleBroker, startSink } from "../compatibility/opening.ts";
 import { RELEASES, readExpected } from "../golden/releases.ts";

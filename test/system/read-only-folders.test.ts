@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { fillStore } from "../cloud-sink/store-contract.ts";
 import { matlink } from "../support/processes.ts";

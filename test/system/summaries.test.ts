@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
 import { START_US, seqs, testHeader } from "../support/frames.ts";

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { readHttpAccess } from "../../cli/config/http-access.ts";
 import { sinkService } from "../../cli/sink/serve-sink.ts";
-import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { createApp } from "../../web/app.ts";
 import { testFrames } from "../support/frames.ts";
 import { recordingLog } from "../support/log.ts";

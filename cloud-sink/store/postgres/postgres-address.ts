@@ -1,7 +1,7 @@
 /** Reads a postgres:// URL. No error repeats any of it, since a slip can put the password anywhere. */
 
 import { UsageError } from "../../../core/errors.ts";
-import { percentDecoded } from "../../../mqtt/broker-access.ts";
+import { percentDecoded } from "../../../core/wire/address.ts";
 
 export interface PostgresAddress {
   /** A name, an IP address, or the folder of a Unix socket. */

@@ -10,6 +10,7 @@ import {
   type SqlValue,
   type SqlWriter,
 } from "../sql-database.ts";
+import { SqlStore } from "../sql-store.ts";
 import { TABLES } from "../tables.ts";
 import { describeAddress, type PostgresAccess, usesTls } from "./postgres-address.ts";
 import { describePostgresFault } from "./postgres-faults.ts";
@@ -210,4 +211,8 @@ async function migrate(client: pg.Client, schema: Schema): Promise<void> {
   for (const migration of due) await client.query(migration);
   if (due.length > 0) await client.query(`UPDATE matlink_schema SET version = ${schema.migrations.length}`);
   await client.query("COMMIT");
+}
+
+export async function openPostgresStore(address: PostgresAccess, access: Access): Promise<SqlStore> {
+  return new SqlStore(await PostgresDatabase.open(address, access));
 }

@@ -1,7 +1,7 @@
 import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import Database from "libsql";
-import { fileFaultOf } from "../../../core/file-faults.ts";
+import { fileFaultOf } from "../../../core/errors.ts";
 import { TaskQueue } from "../../../core/task-queue.ts";
 import {
   type Access,
@@ -11,6 +11,7 @@ import {
   type SqlValue,
   type SqlWriter,
 } from "../sql-database.ts";
+import { SqlStore } from "../sql-store.ts";
 import { type StoreAtRest, storeAtRest } from "./sqlite-at-rest.ts";
 import { SQLITE_MIGRATIONS, SQLITE_SCHEMA } from "./sqlite-schema.ts";
 
@@ -136,4 +137,10 @@ export class SqliteDatabase implements SqlDatabase, SqlWriter {
 /** libsql takes bytes only as a Buffer. */
 function bindable(value: SqlValue): SqlValue {
   return value instanceof Uint8Array ? Buffer.from(value.buffer, value.byteOffset, value.byteLength) : value;
+}
+
+export class SqliteStore extends SqlStore {
+  constructor(path: string, access: Access) {
+    super(new SqliteDatabase(path, access));
+  }
 }

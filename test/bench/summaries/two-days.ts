@@ -1,7 +1,7 @@
 // A spool and a store with the partials, files and clock anchors of a long recording at the reference load.
 // Every frame goes into the partials. To spare 25 GB, only those near the two ends are also stored.
 import { join } from "node:path";
-import { SqliteStore } from "../../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { StoreArchive } from "../../../cloud-sink/store/store-archive.ts";
 import { STORE_FILE } from "../../../cloud-sink/store/store-file.ts";
 import { indexOf } from "../../../core/recording/frame.ts";

@@ -1,7 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { nestsDeeperThan } from "../../../core/wire/json-depth.ts";
-import { decodeLoss, encodeJson } from "../../../core/wire/messages.ts";
+import { decodeLoss, encodeJson, nestsDeeperThan } from "../../../core/wire/messages.ts";
 
 const depthOf = (value) =>
   typeof value === "object" && value ? 1 + Math.max(0, ...Object.values(value).map(depthOf)) : 0;

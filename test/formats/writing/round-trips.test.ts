@@ -1,6 +1,6 @@
 /** What an export keeps for the readers, and what it takes from spools and sinks. */
 import { expect, test, vi } from "vitest";
-import { SqliteStore } from "../../../cloud-sink/store/sqlite/sqlite-store.ts";
+import { SqliteStore } from "../../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { Indexer } from "../../../cloud-sink/summary/indexer.ts";
 import { UNITS } from "../../../core/recording/calibration.ts";
 import { ofSensor } from "../../../formats/reading/sensor-choice.ts";

@@ -1,4 +1,4 @@
-import { roundUp } from "../../../core/recording/round-up.ts";
+import { roundUp } from "../../../core/recording/representation.ts";
 
 /** A scale that a few hot cells do not stretch, and on which an empty mat's noise stays dark. */
 export function scaleFor(values: ArrayLike<number>, contactThreshold: number): number {

@@ -2,7 +2,7 @@
 import type { JSX } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 import uPlot from "uplot";
-import { roundUp } from "../../../core/recording/round-up.ts";
+import { roundUp } from "../../../core/recording/representation.ts";
 import type { LoadCurve } from "../../../core/summary/load-curve.ts";
 import type { TimeWindow } from "../data/api.ts";
 import { useChanges } from "../data/changes.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { plainMessageOf } from "../../core/file-faults.ts";
+import { plainMessageOf } from "../../core/errors.ts";
 
 const systemError = (code, more) => Object.assign(new Error(`${code}: in Node's words`), { code, ...more });
 
