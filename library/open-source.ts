@@ -7,7 +7,7 @@ import type { Source } from "../core/recording/source.ts";
 import { looksLikeSpool } from "../edge/spool/file-names.ts";
 import { DiskFolder } from "../edge/spool/folder.ts";
 import { isLocked } from "../edge/spool/lock.ts";
-import { SpoolSource } from "../edge/spool/spool-source.ts";
+import { SpoolSource } from "../edge/spool/recording-reader.ts";
 import type { ReadingOptions } from "../formats/reading/reader.ts";
 import { describePath, findStore, openStore, type SignIn, type StorePlace } from "./open-store.ts";
 

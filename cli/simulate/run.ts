@@ -1,6 +1,7 @@
 import { UsageError } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import { type Cells, type Size, sameSize, toCells } from "../../core/recording/frame.ts";
+import { withGapsInWindow } from "../../core/recording/gaps-in-window.ts";
 import type { HeaderFields } from "../../core/recording/header.ts";
 import { importOf } from "../../core/recording/imported.ts";
 import { type Source, select } from "../../core/recording/source.ts";
@@ -13,7 +14,6 @@ import { type Pace, playBack, type TimedCells } from "../../device/simulate/play
 import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 import { openVirtualPort } from "../../device/simulate/virtual-port.ts";
 import { valueRangeOf, WireEncoder } from "../../device/simulate/wire-encoder.ts";
-import { withGapsInWindow } from "../../formats/writing/gaps-in-window.ts";
 import { describePath } from "../../library/open-store.ts";
 import { filesOfSource } from "../../library/source-files.ts";
 import { checkProfile, loadProfile } from "../config/profile-settings.ts";

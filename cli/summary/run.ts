@@ -1,6 +1,6 @@
+import { gapsInWindow, withGapsInWindow } from "../../core/recording/gaps-in-window.ts";
 import type { Gap } from "../../core/recording/source.ts";
 import { summarise } from "../../core/summary/summariser.ts";
-import { gapsInWindow, withGapsInWindow } from "../../formats/writing/gaps-in-window.ts";
 import { accept, type Invocation } from "../config/settings.ts";
 import { summarySettingsIn } from "../options/summary.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";

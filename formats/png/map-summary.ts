@@ -2,6 +2,7 @@
 import { UsageError } from "../../core/errors.ts";
 import type { Archive, Outline } from "../../core/recording/archive.ts";
 import { correctionFor } from "../../core/recording/clock.ts";
+import { gapsInWindow } from "../../core/recording/gaps-in-window.ts";
 import { type Header, makeHeader, type Run } from "../../core/recording/header.ts";
 import { runSource, type Source } from "../../core/recording/source.ts";
 import type { Summary } from "../../core/summary/figures.ts";
@@ -11,7 +12,6 @@ import { PartialReader } from "../../core/summary/partial-reader.ts";
 import { Summariser } from "../../core/summary/summariser.ts";
 import type { ExportOptions } from "../writers.ts";
 import { calibrationWarningOf } from "../writing/calibrated-runs.ts";
-import { gapsInWindow } from "../writing/gaps-in-window.ts";
 import { DEVICE, oneKindCheck, SENSOR, SIZE } from "../writing/matching-headers.ts";
 
 /** Takes a spool's or a sink's kept partials in place of `runs`, unless the values are raw, which they are not of. */

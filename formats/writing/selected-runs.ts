@@ -1,4 +1,6 @@
 /** What every writer is given: the selected frames, thinned and calibrated as asked, and checked. */
+
+import { withGapsInWindow } from "../../core/recording/gaps-in-window.ts";
 import type { Run } from "../../core/recording/header.ts";
 import {
   type Damage,
@@ -11,7 +13,6 @@ import {
 import { checkStorableFrame } from "../../core/recording/storable.ts";
 import { calibratedRuns, calibrationWarningOf, uncalibratedRuns } from "./calibrated-runs.ts";
 import { downsampledFrames, downsampledRecordings } from "./downsample.ts";
-import { withGapsInWindow } from "./gaps-in-window.ts";
 import { perHeader } from "./per-header.ts";
 
 /** A recording keeps its header and can be uploaded. Frames are for other tools, and summaries hold none. */

@@ -1,5 +1,5 @@
+import { SpoolSource } from "../../edge/spool/recording-reader.ts";
 import { Spool } from "../../edge/spool/spool.ts";
-import { SpoolSource } from "../../edge/spool/spool-source.ts";
 import { cellsFor, NAME, SIZE, START_US } from "./frames.ts";
 import { recordingLog } from "./log.ts";
 

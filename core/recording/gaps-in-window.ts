@@ -1,7 +1,7 @@
-import { subtract } from "../../core/ranges.ts";
-import type { Outline } from "../../core/recording/archive.ts";
-import { type FrameIndex, indexOf } from "../../core/recording/frame.ts";
-import { type Header, keyOf } from "../../core/recording/header.ts";
+import { subtract } from "../ranges.ts";
+import type { Outline } from "./archive.ts";
+import { type FrameIndex, indexOf } from "./frame.ts";
+import { type Header, keyOf } from "./header.ts";
 import {
   type Entry,
   type Gap,
@@ -10,7 +10,7 @@ import {
   type SourceFilter,
   select,
   withEntries,
-} from "../../core/recording/source.ts";
+} from "./source.ts";
 
 /** Frames with no gap among them, read or passed over. */
 interface Stretch extends FrameIndex {
