@@ -7,7 +7,7 @@ import type { Source } from "../core/recording/source.ts";
 import { looksLikeSpool } from "../edge/spool/file-names.ts";
 import { DiskFolder } from "../edge/spool/folder.ts";
 import { isLocked } from "../edge/spool/lock.ts";
-import { SpoolSource } from "../edge/spool/recording-reader.ts";
+import { SpoolArchive } from "../edge/spool/spool-archive.ts";
 import type { ReadingOptions } from "../formats/reading/reader.ts";
 import { describePath, findStore, openStore, type SignIn, type StorePlace } from "./open-store.ts";
 
@@ -58,7 +58,7 @@ async function openFile(path: string, options: OpenOptions): Promise<Source> {
 async function openFolder(path: string): Promise<Source> {
   const names = await readdir(path);
   const inUse = await isLocked(path);
-  if (inUse || looksLikeSpool(names)) return SpoolSource.open(new DiskFolder(path), inUse);
+  if (inUse || looksLikeSpool(names)) return SpoolArchive.open(new DiskFolder(path), inUse);
   const inner = await Promise.all(
     names.map((name) => readdir(join(path, name)).then(looksLikeSpool, () => false)),
   );
@@ -72,6 +72,6 @@ async function openFolder(path: string): Promise<Source> {
 }
 
 async function openStoreSource(place: StorePlace): Promise<Source> {
-  const { StoreSource } = await import("../cloud-sink/store/store-source.ts");
-  return new StoreSource(await openStore(place, "read"));
+  const { StoreArchive } = await import("../cloud-sink/store/store-archive.ts");
+  return new StoreArchive(await openStore(place, "read"));
 }

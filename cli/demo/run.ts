@@ -5,8 +5,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker/embedded-broker.ts";
 import { Sink } from "../../cloud-sink/sink.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
+import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
-import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
 import type { Log } from "../../core/log.ts";
 import { audit } from "../../core/recording/audit.ts";
@@ -58,7 +58,7 @@ export async function run(invocation: Invocation): Promise<number> {
     await show({ gateway, mat, sink, link, screen }, duration, signal).finally(() => gateway.stop());
 
     const read = gateway.status().mat.frames;
-    const { frames: stored, whole } = await audit(new StoreSource(store));
+    const { frames: stored, whole } = await audit(new StoreArchive(store));
     const ok = whole && stored === read;
     const verdict = ok ? "No frame was lost." : "FRAMES ARE MISSING.";
     console.log(

@@ -1,9 +1,6 @@
 /** The sets of frames that follow from a recording's state. */
 
-import { intersect, type Ranges, subtract, union } from "../../core/ranges.ts";
-import type { RecordingName } from "../../core/recording/header.ts";
-import type { Loss } from "../../core/recording/loss.ts";
-import { type Gap, gapsFor } from "../../core/recording/source.ts";
+import { type Ranges, subtract, union } from "../../core/ranges.ts";
 import type { RecordingState } from "./store.ts";
 
 export const NEW_RECORDING: RecordingState = {
@@ -31,18 +28,4 @@ export function withoutFrames(state: RecordingState, removed: Ranges): Recording
 /** The frames that a summary can still count. */
 export function summarisedIn({ stored, expired, forgotten }: RecordingState): Ranges {
   return union(stored, subtract(expired, forgotten));
-}
-
-/** Says of each absent frame whether it is expired, lost or pending, in order. */
-export function absentAt(
-  { device, recording }: RecordingName,
-  absent: Ranges,
-  { expired }: RecordingState = NEW_RECORDING,
-  losses: readonly Loss[] = [],
-): Gap[] {
-  const name = { device, recording };
-  return [
-    ...intersect(absent, expired).map((range): Gap => ({ kind: "gap", name, state: "expired", range })),
-    ...gapsFor(name, subtract(absent, expired), losses, "pending"),
-  ].sort((a, b) => a.range[0] - b.range[0]);
 }

@@ -1,6 +1,6 @@
 import { type Range, type Ranges, union } from "../../core/ranges.ts";
+import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import { type Header, keyOf, type RecordingName } from "../../core/recording/header.ts";
-import type { DeviceAnchor } from "../../core/recording/source.ts";
 import { withoutFrames } from "./recording-state.ts";
 import type { SqlValue, SqlWriter } from "./sql-database.ts";
 import { finite, OF_RECORDING, SqlReader, STATE_COLUMNS, stateOf } from "./sql-reader.ts";

@@ -4,19 +4,22 @@ import { refusalAt } from "../../core/codec/newer-format.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { describeRange, intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
 import type { Outline, PartialIndex, Remnant, WritableArchive } from "../../core/recording/archive.ts";
-import { steadyTimeOf } from "../../core/recording/clock.ts";
+import { type DeviceAnchor, steadyTimeOf } from "../../core/recording/clock.ts";
+import { type Entry, gapsFor, type Wanted } from "../../core/recording/entry.ts";
 import { keyOf, type RecordingName } from "../../core/recording/header.ts";
-import type { DeviceAnchor, Entry, SourceFilter } from "../../core/recording/source.ts";
+import type { Loss } from "../../core/recording/loss.ts";
+import type { SourceFilter } from "../../core/recording/source.ts";
 import { blockAt, framesInBlock, type Level } from "../../core/summary/blocks.ts";
 import { newerPartialIn } from "../../core/summary/partial-format.ts";
 import { parseStatus } from "../../core/wire/status.ts";
 import { recordingsInOrder } from "./recording-order.ts";
-import { absentAt, NEW_RECORDING, summarisedIn } from "./recording-state.ts";
+import { NEW_RECORDING, summarisedIn } from "./recording-state.ts";
 import { REMNANT, type Store, type StoredPartial } from "./store.ts";
-import { readBatches } from "./stored-batch.ts";
+import { gapsAt, readBatches } from "./stored-batch.ts";
 
-/** A sink's store as the summaries see it. It keeps no state, so any sink of a group gives the same answers. */
+/** Reassembles the recordings in a sink's store. It keeps no state, so any sink of a group gives the same answers. */
 export class StoreArchive implements WritableArchive {
+  readonly kind = "sink";
   readonly #store: Store;
 
   constructor(store: Store) {
@@ -25,6 +28,12 @@ export class StoreArchive implements WritableArchive {
 
   devices(): Promise<string[]> {
     return this.#store.devices();
+  }
+
+  async *entries({ device, wanted }: SourceFilter = {}): AsyncGenerator<Entry> {
+    for (const each of device === undefined ? await this.devices() : [device]) {
+      for (const name of await recordingsInOrder(this.#store, each)) yield* this.#entriesOf(name, wanted);
+    }
   }
 
   async outlines(device: string): Promise<Outline[]> {
@@ -40,12 +49,7 @@ export class StoreArchive implements WritableArchive {
     const held = summarisedIn(state);
     const losses = await store.losses(name);
     const heldEnd = held.at(-1)?.[1] ?? 0;
-    const end =
-      union(
-        held,
-        state.expired,
-        losses.map(({ range }) => range),
-      ).at(-1)?.[1] ?? 0;
+    const absent = absentFrom(held, state.expired, losses);
     const [newest] = heldEnd > 0 ? await store.batches(name, [heldEnd - 1, heldEnd], 1) : [];
     const own = newest && (await store.header(name, newest.headerId));
     const reported = await store.status(name);
@@ -55,7 +59,7 @@ export class StoreArchive implements WritableArchive {
       header: own ?? (await store.anyHeader(name)),
       held,
       expired: subtract(state.expired, state.forgotten),
-      gaps: absentAt(name, subtract(end > 0 ? [[0, end]] : [], held), state, losses),
+      gaps: gapsFor(name, absent, { expired: state.expired, losses, otherwise: "pending" }),
       // Only a gateway's own clock promises that times rise.
       newestUs: own?.fields.clock && newest && steadyTimeOf(newest.latestUs, own.fields.clock),
       silent: status?.activity?.silent === true && status.mat?.frames === heldEnd,
@@ -63,11 +67,14 @@ export class StoreArchive implements WritableArchive {
     };
   }
 
-  anchors(device: string): Promise<DeviceAnchor[]> {
-    return this.#store.anchors(device);
+  async anchors(device?: string): Promise<DeviceAnchor[]> {
+    if (device !== undefined) return this.#store.anchors(device);
+    const anchors: DeviceAnchor[] = [];
+    for (const each of await this.devices()) anchors.push(...(await this.#store.anchors(each)));
+    return anchors;
   }
 
-  async *read(name: RecordingName, range: Range, wanted: SourceFilter["wanted"]): AsyncGenerator<Entry> {
+  async *read(name: RecordingName, range: Range, wanted?: Wanted): AsyncGenerator<Entry> {
     for await (const { entries } of readBatches(this.#store, name, range, wanted)) yield* entries;
   }
 
@@ -102,6 +109,24 @@ export class StoreArchive implements WritableArchive {
     });
   }
 
+  /** For whoever opened the store. */
+  close(): Promise<void> {
+    return this.#store.close();
+  }
+
+  async *#entriesOf(name: RecordingName, wanted: Wanted | undefined): AsyncGenerator<Entry> {
+    const store = this.#store;
+    const losses = await store.losses(name);
+    let next = 0;
+    for await (const { range, entries } of readBatches(store, name, [0, Infinity], wanted)) {
+      if (range[0] > next) yield* await gapsAt(store, name, [[next, range[0]]], losses);
+      next = range[1];
+      yield* entries;
+    }
+    const { expired } = (await store.recording(name)) ?? NEW_RECORDING;
+    yield* gapsFor(name, absentFrom([[0, next]], expired, losses), { expired, losses, otherwise: "pending" });
+  }
+
   /** The frames that this partial alone stands in for. A large block's is made from its small ones. */
   async #onlyIn(name: RecordingName, index: StoredPartial): Promise<Ranges> {
     if (index.level === REMNANT) return [runOf(index)];
@@ -111,6 +136,13 @@ export class StoreArchive implements WritableArchive {
     const remnants = await this.#store.partials(name, REMNANT, block);
     return subtract(intersect(expired, [block]), union(remnants.map(runOf)));
   }
+}
+
+/** What `present` lacks, up to the last frame that the recording is known to have had. */
+function absentFrom(present: Ranges, expired: Ranges, losses: readonly Loss[]): Ranges {
+  const lost = losses.map(({ range }) => range);
+  const end = union(present, expired, lost).at(-1)?.[1] ?? 0;
+  return subtract(union([[0, end]]), present);
 }
 
 function runOf({ firstSeq, frames }: StoredPartial): Range {

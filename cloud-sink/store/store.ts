@@ -2,10 +2,10 @@
 
 import type { Range, Ranges } from "../../core/ranges.ts";
 import type { PartialIndex } from "../../core/recording/archive.ts";
+import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import type { FrameIndex, Size } from "../../core/recording/frame.ts";
 import type { Header, RecordingName } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
-import type { DeviceAnchor } from "../../core/recording/source.ts";
 import type { Level } from "../../core/summary/blocks.ts";
 
 export interface RecordingState {

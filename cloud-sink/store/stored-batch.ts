@@ -1,11 +1,11 @@
 import { isNewerFormat, refusalAt } from "../../core/codec/newer-format.ts";
 import { FormatError } from "../../core/errors.ts";
-import { describeRange, type Range } from "../../core/ranges.ts";
+import { describeRange, type Range, type Ranges } from "../../core/ranges.ts";
+import { type Entry, type Gap, gapsFor, type Wanted } from "../../core/recording/entry.ts";
 import { type Header, keyOf, type RecordingName, rebuildHeader } from "../../core/recording/header.ts";
-import type { LossReason } from "../../core/recording/loss.ts";
-import { type Entry, gapsFor, type SourceFilter } from "../../core/recording/source.ts";
+import type { Loss, LossReason } from "../../core/recording/loss.ts";
 import { type Batch, decodeBatch } from "../../core/wire/batch.ts";
-import { absentAt } from "./recording-state.ts";
+import { NEW_RECORDING } from "./recording-state.ts";
 import type { BatchIndex, StoreReader } from "./store.ts";
 
 /** Short reads let a running sink checkpoint its log during a long export. */
@@ -29,7 +29,7 @@ export async function* readBatches(
   store: StoreReader,
   name: RecordingName,
   within: Range,
-  wanted: SourceFilter["wanted"],
+  wanted?: Wanted,
 ): AsyncGenerator<{ range: Range; entries: Entry[] }> {
   const size = (await store.recording(name))?.size ?? { rows: 1, cols: 1 };
   let current: { id: number; header: Header } | undefined;
@@ -57,6 +57,17 @@ export async function* readBatches(
   }
 }
 
+/** Says of each absent frame whether it is expired, lost or pending. Frames may expire at any moment. */
+export async function gapsAt(
+  store: StoreReader,
+  name: RecordingName,
+  absent: Ranges,
+  losses: readonly Loss[],
+): Promise<Gap[]> {
+  const { expired } = (await store.recording(name)) ?? NEW_RECORDING;
+  return gapsFor(name, absent, { expired, losses, otherwise: "pending" });
+}
+
 async function entriesOf(
   store: StoreReader,
   name: RecordingName,
@@ -66,7 +77,7 @@ async function entriesOf(
 ): Promise<Entry[]> {
   const payload = fetched ?? (await store.payload(name, range[0]));
   // A sink has removed it since its page was read.
-  if (!payload) return absentAt(name, [range], await store.recording(name), []);
+  if (!payload) return gapsAt(store, name, [range], []);
   const batch = decodeStored(payload);
   if (isNewerFormat(batch)) throw refusalAt(`${keyOf(name)}, ${describeRange(range)}`, batch);
   return batch instanceof FormatError
@@ -75,9 +86,10 @@ async function entriesOf(
 }
 
 function damageOf(name: RecordingName, range: Range): Entry[] {
+  const reason: LossReason = "damaged";
   const problem = "the stored batch is damaged. `matlink upload SPOOL --resend` replaces it";
   return [
     { kind: "damage", where: `${keyOf(name)}, ${describeRange(range)}`, problem },
-    ...gapsFor(name, [range], [{ range, reason: "damaged" satisfies LossReason }], "pending"),
+    ...gapsFor(name, [range], { losses: [{ range, reason }], otherwise: "pending" }),
   ];
 }

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Range } from "../../core/ranges.ts";
+import type { Entry, Wanted } from "../../core/recording/entry.ts";
 import type { RecordingName } from "../../core/recording/header.ts";
-import type { Entry, SourceFilter } from "../../core/recording/source.ts";
 import { createCpuClock } from "../ingest/cpu-clock.ts";
 import { restMsAfter } from "../ingest/fair-queue.ts";
 import type { Store } from "../store/store.ts";
@@ -17,11 +17,7 @@ export class PacedArchive extends StoreArchive {
     this.#signal = signal;
   }
 
-  override async *read(
-    name: RecordingName,
-    range: Range,
-    wanted: SourceFilter["wanted"],
-  ): AsyncGenerator<Entry> {
+  override async *read(name: RecordingName, range: Range, wanted?: Wanted): AsyncGenerator<Entry> {
     let sinceMs = this.#cpuMs();
     for await (const entry of super.read(name, range, wanted)) {
       const restMs = restMsAfter(this.#cpuMs() - sinceMs);

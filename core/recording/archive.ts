@@ -1,9 +1,10 @@
-/** What the summaries ask of a spool or a sink's store, beyond reading all of it in order. */
+/** What a spool and a sink's store offer beyond being read in order: any range of frames, and kept partial summaries. */
 
 import type { Range, Ranges } from "../ranges.ts";
 import type { Level } from "../summary/blocks.ts";
+import type { Entry, Gap, Wanted } from "./entry.ts";
 import type { Header, RecordingName } from "./header.ts";
-import type { DeviceAnchor, Entry, Gap, SourceFilter } from "./source.ts";
+import type { Source } from "./source.ts";
 
 /** A recording, with none of its frames read. */
 export interface Outline extends RecordingName {
@@ -40,13 +41,12 @@ export interface Remnant extends Omit<PartialIndex, "level"> {
   load(): Promise<Uint8Array | undefined>;
 }
 
-export interface Archive {
+export interface Archive extends Source {
   devices(): Promise<string[]>;
   /** In the order they were recorded. */
   outlines(device: string): Promise<Outline[]>;
-  anchors(device: string): Promise<DeviceAnchor[]>;
   /** At least the held frames of `range`, in order. */
-  read(name: RecordingName, range: Range, wanted: SourceFilter["wanted"]): AsyncIterable<Entry>;
+  read(name: RecordingName, range: Range, wanted?: Wanted): AsyncIterable<Entry>;
   /** Those whose block starts within `range`, in order. */
   partials(name: RecordingName, level: Level, range: Range): Promise<PartialIndex[]>;
   /** Those that start within `range`, in order. */
@@ -58,4 +58,8 @@ export interface Archive {
 export interface WritableArchive extends Archive {
   /** Replaces any other of the same block. */
   savePartial(name: RecordingName, index: PartialIndex, bytes: Uint8Array): Promise<void>;
+}
+
+export function isArchive(source: Source): source is Archive {
+  return "outlines" in source;
 }

@@ -1,16 +1,10 @@
 import { subtract } from "../ranges.ts";
-import type { Outline } from "./archive.ts";
+import type { Archive, Outline } from "./archive.ts";
+import type { Entry, Gap } from "./entry.ts";
 import { type FrameIndex, indexOf } from "./frame.ts";
 import { type Header, keyOf } from "./header.ts";
-import {
-  type Entry,
-  type Gap,
-  type Selection,
-  type Source,
-  type SourceFilter,
-  select,
-  withEntries,
-} from "./source.ts";
+import { type Source, type SourceFilter, select, withEntries } from "./source.ts";
+import type { Selection } from "./time-window.ts";
 
 /** Frames with no gap among them, read or passed over. */
 interface Stretch extends FrameIndex {
@@ -73,17 +67,16 @@ export function withGapsInWindow(source: Source): Source {
 
 /** By the same rule, for a reader of kept partials, who passes no frames: those beside each gap are looked up. */
 export async function* gapsInWindow(
-  source: Source,
+  archive: Archive,
   gaps: readonly Gap[],
   selection: Selection,
 ): AsyncGenerator<Gap> {
-  const { archive } = source;
-  if (!archive || (selection.fromUs === undefined && selection.toUs === undefined)) return yield* gaps;
+  if (selection.fromUs === undefined && selection.toUs === undefined) return yield* gaps;
   const outlines = new Map<string, Outline>();
   for (const device of new Set(gaps.map(({ name }) => name.device)))
     for (const outline of await archive.outlines(device)) outlines.set(keyOf(outline), outline);
 
-  const amongNeighbours = withEntries(source, async function* ({ wanted } = {}) {
+  const amongNeighbours = withEntries(archive, async function* ({ wanted } = {}) {
     for (const gap of gaps) {
       const { held = [], expired = [] } = outlines.get(keyOf(gap.name)) ?? {};
       const readable = subtract(subtract(held, expired), [gap.range]);

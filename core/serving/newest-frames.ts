@@ -5,7 +5,6 @@ import type { Archive } from "../recording/archive.ts";
 import { TrueTimes } from "../recording/clock-correction.ts";
 import { type Frame, sliceFrames } from "../recording/frame.ts";
 import type { Header, RecordingName, Run } from "../recording/header.ts";
-import { inTrueTime } from "../summary/frame-finder.ts";
 import type { FrameName } from "./mats.ts";
 
 /** A viewer who is further behind than either skips ahead. They hold a second's batch of the fastest mats. */
@@ -33,10 +32,10 @@ export async function readUnseen(
   const times = new TrueTimes(await archive.anchors(name.device));
   const frames: Frame[] = [];
   let header: Header | undefined;
-  for await (const entry of archive.read(name, range, undefined)) {
+  for await (const entry of archive.read(name, range)) {
     if (entry.kind !== "frames") continue;
     header = entry.header;
-    frames.push(...inTrueTime({ header, frames: sliceFrames(entry.frames, range) }, times).frames);
+    frames.push(...times.framesOf({ header, frames: sliceFrames(entry.frames, range) }));
   }
   return header && { header, frames };
 }

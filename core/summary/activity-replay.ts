@@ -1,7 +1,6 @@
 import { Activity, type EventListener } from "./activity.ts";
-import type { FrameMeasurer } from "./frame-measurer.ts";
+import { continues, type FrameMeasurer } from "./frame-measurer.ts";
 import { type PartialSummary, tickOf } from "./partial.ts";
-import { continues } from "./partial-reader.ts";
 
 /** Replays the traces of a window's partials. Each recording starts afresh, as it did on the gateway. */
 export class ActivityReplay {

@@ -30,3 +30,19 @@ export function* blocksOver(level: Level, ranges: readonly Range[]): Generator<R
     }
   }
 }
+
+/** Goes through `range` in order: gives each of `parts`, which are in order, and the stretches between them. */
+export async function* withStretchesBetween<Part extends { readonly range: Range }>(
+  range: Range,
+  parts: AsyncIterable<Part> | Iterable<Part>,
+): AsyncGenerator<{ range: Range; part?: Part }> {
+  let next = range[0];
+  for await (const part of parts) {
+    // A spool may have been left with two files for one block.
+    if (part.range[0] < next) continue;
+    if (part.range[0] > next) yield { range: [next, part.range[0]] };
+    yield { range: part.range, part };
+    next = part.range[1];
+  }
+  if (next < range[1]) yield { range: [next, range[1]] };
+}

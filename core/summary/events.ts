@@ -1,8 +1,9 @@
 import type { Archive, Outline } from "../recording/archive.ts";
+import type { DeviceAnchor } from "../recording/clock.ts";
 import type { TrueTime } from "../recording/clock-correction.ts";
 import type { RecordingName } from "../recording/header.ts";
-import type { DeviceAnchor, Selection } from "../recording/source.ts";
 import { formatTime } from "../recording/time.ts";
+import type { Selection } from "../recording/time-window.ts";
 import type { EventDetail } from "./activity.ts";
 import { ActivityReplay } from "./activity-replay.ts";
 import { type Trace, UNDECIDED } from "./activity-trace.ts";
@@ -56,7 +57,7 @@ export async function findEvents(
     const found = events.length;
     let lead: Lead | undefined;
     let nextSeq: number | undefined;
-    for await (const partial of reader.ofRecording(archive, outline)) {
+    for await (const partial of reader.ofRecordings(archive, [outline])) {
       const { first, last, trace } = partial.state;
       trueTime = reader.times.under(outline.device, first.clock);
       const isWhole = startUs === -Infinity || first.seq === outline.held[0]?.[0];

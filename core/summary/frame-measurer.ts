@@ -3,7 +3,7 @@
 import { crc32 } from "../codec/crc32.ts";
 import { type Calibration, calibrationOf, KPA_PER_UNIT } from "../recording/calibration.ts";
 import type { Cells, Size } from "../recording/frame.ts";
-import type { HeaderFields } from "../recording/header.ts";
+import { type HeaderFields, keyOf } from "../recording/header.ts";
 import { PressureIndex } from "./pressure-index.ts";
 import { type SummarySettings, summarySettingsOf } from "./settings.ts";
 
@@ -45,6 +45,11 @@ export interface Sums {
 /** False for a file that gave neither times nor a rate. Its stamps only count its frames. */
 export function isTimed(fields: HeaderFields): boolean {
   return Object(fields.imported).times !== "assumed";
+}
+
+/** Whether what these two have measured may merge. */
+export function continues(earlier: FrameMeasurer, later: FrameMeasurer): boolean {
+  return earlier.id === later.id && keyOf(earlier.fields) === keyOf(later.fields);
 }
 
 /** Measures the frames of one header. */

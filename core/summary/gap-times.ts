@@ -1,11 +1,13 @@
 /** Gaps are ranges of seq. This places them in time, by the frames on either side. */
 
+import { covers, type Range } from "../ranges.ts";
 import type { Archive, Outline } from "../recording/archive.ts";
-import { steadyTimeOf } from "../recording/clock.ts";
 import type { TrueTimes } from "../recording/clock-correction.ts";
-import type { Gap } from "../recording/source.ts";
+import type { Gap } from "../recording/entry.ts";
+import type { FrameIndex } from "../recording/frame.ts";
 import { formatTime } from "../recording/time.ts";
 import { blockAt } from "./blocks.ts";
+import { RecordingSearch } from "./recording-search.ts";
 
 /** Of one recording, the latest. Each costs two look-ups. */
 const MAX_GAPS = 200;
@@ -76,26 +78,21 @@ async function findMark(
   seq: number,
   side: "first" | "last",
 ): Promise<Mark | undefined> {
-  let mark: Mark | undefined;
-  const entries = archive.read(outline, [seq, seq + 1], ({ range, earliestUs, latestUs }, { fields }) => {
-    if (range[0] > seq || seq >= range[1]) return false;
-    const steadyUs = steadyTimeOf(side === "first" ? earliestUs : latestUs, fields.clock);
-    mark = {
-      seq: side === "first" ? range[0] : range[1] - 1,
-      timeUs: times.under(outline.device, fields.clock)(steadyUs),
-    };
-    return false;
+  const search = new RecordingSearch(archive, outline, times);
+  let found: FrameIndex | undefined;
+  await search.visitPieces([seq, seq + 1], (piece) => {
+    if (covers([piece.range], [seq, seq + 1])) found = piece;
   });
-  for await (const _ of entries);
-  if (mark) return mark;
-  // A sink keeps partials for longer than frames.
-  const [index] = await archive.partials(outline, 0, blockAt(0, seq));
-  const trueTime = times.under(outline.device, outline.header?.fields.clock);
-  if (!index) return undefined;
+  if (!found) {
+    // A sink keeps partials for longer than frames.
+    const [start, end] = blockAt(0, seq);
+    const [index] = await archive.partials(outline, 0, [start, end]);
+    if (!index) return undefined;
+    const { held } = outline;
+    const range: Range = [Math.max(start, held[0]?.[0] ?? 0), Math.min(end, held.at(-1)?.[1] ?? 0)];
+    found = { range, ...search.spanOfPartial(index) };
+  }
   return side === "first"
-    ? { seq: Math.max(index.firstSeq, outline.held[0]?.[0] ?? 0), timeUs: trueTime(index.earliestUs) }
-    : {
-        seq: Math.min(blockAt(0, seq)[1], outline.held.at(-1)?.[1] ?? 0) - 1,
-        timeUs: trueTime(index.latestUs),
-      };
+    ? { seq: found.range[0], timeUs: found.earliestUs }
+    : { seq: found.range[1] - 1, timeUs: found.latestUs };
 }

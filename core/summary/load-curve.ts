@@ -24,7 +24,7 @@ export async function traceLoad(
   let isBroken = false;
   let lastStep = -1;
   for await (const { header, frames } of finder.runs(
-    (earliestUs, latestUs) => latestUs >= fromUs && earliestUs < toUs,
+    ({ earliestUs, latestUs }) => latestUs >= fromUs && earliestUs < toUs,
   )) {
     const { recording } = header.fields;
     const unit = measurer?.calibration.unit;

@@ -1,21 +1,24 @@
-/** Covers a window with partial summaries, in order: kept ones where they fit, and fresh ones from the frames between. */
+/**
+ * Gives the partial summaries that cover a window, in order, from the cheapest place that has them:
+ * those kept of large blocks, then of small blocks, then of expired frames, and last the frames themselves.
+ * Each of these hands what it cannot cover to the next.
+ */
 
 import { FormatError } from "../errors.ts";
 import { intersect, type Range, subtract } from "../ranges.ts";
 import type { Archive, Outline, PartialIndex } from "../recording/archive.ts";
-import { steadyTimeOf } from "../recording/clock.ts";
-import { TrueTimes } from "../recording/clock-correction.ts";
-import { type FrameIndex, sliceFrames } from "../recording/frame.ts";
-import { type Header, keyOf } from "../recording/header.ts";
-import type { Damage, DeviceAnchor, Entry, Gap, Selection, Source } from "../recording/source.ts";
-import { BLOCK_FRAMES, blockAt, framesInBlock, type Level } from "./blocks.ts";
-import { FrameMeasurer } from "./frame-measurer.ts";
+import { type DeviceAnchor, steadyTimeOf } from "../recording/clock.ts";
+import { type TimeSpan, TrueTimes } from "../recording/clock-correction.ts";
+import type { Damage, Entry, Gap, Wanted } from "../recording/entry.ts";
+import { sliceFrames } from "../recording/frame.ts";
+import type { Header } from "../recording/header.ts";
+import type { Source } from "../recording/source.ts";
+import { type Selection, TimeWindow } from "../recording/time-window.ts";
+import { BLOCK_FRAMES, blockAt, framesInBlock, type Level, withStretchesBetween } from "./blocks.ts";
+import { continues, FrameMeasurer } from "./frame-measurer.ts";
 import { PartialSummary } from "./partial.ts";
 import { decodePartial } from "./partial-format.ts";
 import type { SummarySettings } from "./settings.ts";
-
-/** Frames of one block may be stamped under several anchors, whose corrections differ by less than this. */
-const ANCHOR_SLACK_US = 10_000;
 
 /** Work gives way this often to the mat, or to a sink's ingest. */
 const SLICE_MS = 5;
@@ -31,18 +34,24 @@ export interface PartialReadOptions {
   readonly overhang?: boolean;
 }
 
+/** Frames that need not be read: their partial stands in for them, or with none they lie outside the window. */
+interface Covered {
+  readonly range: Range;
+  readonly partial: PartialSummary | undefined;
+}
+
+type Place = "inside" | "outside" | "across";
+
 export class PartialReader {
   readonly times: TrueTimes;
-  readonly #fromUs: number;
-  readonly #toUs: number;
+  readonly #window: TimeWindow;
   readonly #options: PartialReadOptions;
   #latest: { header: Header; measurer: FrameMeasurer } | undefined;
   #sliceEndsMs = performance.now() + SLICE_MS;
 
-  constructor(window: Selection, anchors: readonly DeviceAnchor[], options: PartialReadOptions = {}) {
+  constructor(selection: Selection, anchors: readonly DeviceAnchor[], options: PartialReadOptions = {}) {
     this.times = new TrueTimes(anchors);
-    this.#fromUs = window.fromUs ?? -Infinity;
-    this.#toUs = window.toUs ?? Infinity;
+    this.#window = new TimeWindow(selection, this.times);
     this.#options = options;
   }
 
@@ -52,106 +61,102 @@ export class PartialReader {
     return this.#latest.measurer;
   }
 
-  /** Of a source with no partials, such as a file. */
+  /** From the frames alone. */
   ofSource(source: Source, device: string | undefined): AsyncGenerator<PartialSummary> {
-    const everything = this.#fromUs === -Infinity && this.#toUs === Infinity;
-    const entries = source.entries(everything ? { device } : { device, wanted: this.#wanted });
-    return this.#ofEntries(entries, [0, Infinity]);
+    return this.#ofEntries(source.entries({ device, wanted: this.#window.wanted && this.#wanted }));
   }
 
-  async *ofRecording(archive: Archive, outline: Outline): AsyncGenerator<PartialSummary> {
-    for (const gap of outline.gaps) this.#options.onFlaw?.(gap);
-    yield* this.ofRange(archive, outline, [0, Infinity], 1);
+  async *ofRecordings(archive: Archive, outlines: readonly Outline[]): AsyncGenerator<PartialSummary> {
+    for (const outline of outlines) {
+      for (const gap of outline.gaps) this.#options.onFlaw?.(gap);
+      yield* this.ofRange(archive, outline, [0, Infinity], 1);
+    }
   }
 
-  /** Uses kept partials of `level` and below. With no level, it reads the frames. */
+  /** Uses the kept partials of `level` and below. With no level, it uses none of a block. */
   async *ofRange(
     archive: Archive,
     outline: Outline,
     range: Range,
     level?: Level,
   ): AsyncGenerator<PartialSummary> {
-    if (level === undefined || !outline.header) {
-      if (intersect(outline.held, [range]).length === 0) return;
-      // Frames that have come since the outline was made belong to a later version of the answer.
-      const known: Range = [range[0], Math.min(range[1], outline.held.at(-1)?.[1] ?? 0)];
-      yield* this.#ofFramesAndRemnants(archive, outline, known);
-      return;
+    if (level === undefined || !outline.header) return yield* this.#ofFrames(archive, outline, range);
+    const blocks = this.#coveredBlocks(archive, outline, range, level, this.measurerFor(outline.header));
+    for await (const { range: stretch, part } of withStretchesBetween(range, blocks)) {
+      if (!part) yield* this.ofRange(archive, outline, stretch, level === 1 ? 0 : undefined);
+      else if (part.partial) yield part.partial;
     }
-    const measurer = this.measurerFor(outline.header);
-    const hasExpired = ({ firstSeq }: PartialIndex): boolean =>
-      level === 0 && intersect(outline.expired ?? [], [blockAt(0, firstSeq)]).length > 0;
-    const kept = (await archive.partials(outline, level, range))
-      .filter((index) => isCurrent(index, outline, measurer))
-      .map((index) => ({ index, place: this.#placeOf(index, measurer, hasExpired(index)) }));
-    const inside = kept.filter(({ place }) => place === "inside");
-    const loaded = readAhead(inside, ({ index }) => archive.loadPartial(outline, index));
-    const below = level === 1 ? 0 : undefined;
-    let next = range[0];
-    for (const { index, place } of kept) {
-      await this.#giveWay();
-      const partial = place === "inside" ? decodeIfSound(await loaded.next().value, measurer) : undefined;
-      if (index.firstSeq < next || (!partial && place !== "outside")) continue;
-      if (index.firstSeq > next) yield* this.ofRange(archive, outline, [next, index.firstSeq], below);
-      if (partial) yield partial;
-      next = index.firstSeq + BLOCK_FRAMES[level];
-    }
-    if (next < range[1]) yield* this.ofRange(archive, outline, [next, range[1]], below);
   }
 
-  /** Expired frames that no remnant stands in for are reported as a gap. */
-  async *#ofFramesAndRemnants(
+  /** Leaves out a block whose partial is outdated or damaged, or which an end of the window cuts. */
+  async *#coveredBlocks(
     archive: Archive,
     outline: Outline,
     range: Range,
-  ): AsyncGenerator<PartialSummary> {
-    const ofFrames = (part: Range) => this.#ofEntries(archive.read(outline, part, this.#wanted), part);
-    let leftOut = intersect(outline.expired ?? [], [range]);
-    let next = range[0];
-    if (leftOut.length > 0 && outline.header) {
-      const measurer = this.measurerFor(outline.header);
-      for (const remnant of (await archive.remnants?.(outline, range)) ?? []) {
-        const run: Range = [remnant.firstSeq, remnant.firstSeq + remnant.frames];
-        const place = remnant.measurerId === measurer.id ? this.#placeOf(remnant, measurer, true) : "across";
-        const partial = place === "inside" ? decodeIfSound(await remnant.load(), measurer) : undefined;
-        if (partial || place === "outside") leftOut = subtract(leftOut, [run]);
-        if (!partial) continue;
-        if (run[0] > next) yield* ofFrames([next, run[0]]);
-        yield partial;
-        next = run[1];
-      }
+    level: Level,
+    measurer: FrameMeasurer,
+  ): AsyncGenerator<Covered> {
+    const kept = (await archive.partials(outline, level, range))
+      .filter((index) => isCurrent(index, outline, measurer))
+      .map((index) => {
+        const block = blockAt(level, index.firstSeq);
+        const hasExpired = level === 0 && intersect(outline.expired ?? [], [block]).length > 0;
+        return { index, block, place: this.#placeOf(index, measurer, hasExpired) };
+      });
+    const inside = kept.filter(({ place }) => place === "inside");
+    const loaded = readAhead(inside, ({ index }) => archive.loadPartial(outline, index));
+    for (const { block, place } of kept) {
+      await this.#giveWay();
+      const partial = place === "inside" ? decodeIfSound(await loaded.next().value, measurer) : undefined;
+      if (partial || place === "outside") yield { range: block, partial };
     }
-    if (next < range[1]) yield* ofFrames([next, range[1]]);
+  }
+
+  /** Where frames have expired, their remnants stand in. Those that have none are reported as a gap. */
+  async *#ofFrames(archive: Archive, outline: Outline, asked: Range): AsyncGenerator<PartialSummary> {
+    if (intersect(outline.held, [asked]).length === 0) return;
+    // Frames that have come since the outline was made belong to a later version of the answer.
+    const range: Range = [asked[0], Math.min(asked[1], outline.held.at(-1)?.[1] ?? 0)];
+    let leftOut = intersect(outline.expired ?? [], [range]);
+    const remnants = leftOut.length > 0 ? this.#coveredRemnants(archive, outline, range) : [];
+    for await (const { range: stretch, part } of withStretchesBetween(range, remnants)) {
+      if (part) leftOut = subtract(leftOut, [stretch]);
+      else yield* this.#ofEntries(archive.read(outline, stretch, this.#wanted), stretch);
+      if (part?.partial) yield part.partial;
+    }
     for (const part of leftOut)
       this.#options.onFlaw?.({ kind: "gap", name: outline, state: "expired", range: part });
   }
 
-  readonly #wanted = ({ earliestUs, latestUs }: FrameIndex, { fields }: Header): boolean => {
-    // Frames that are passed over give no entry, and there may be gigabytes of them.
-    this.#options.signal?.throwIfAborted();
-    const trueTime = this.times.under(fields.device, fields.clock);
-    return (
-      trueTime(steadyTimeOf(latestUs, fields.clock)) >= this.#fromUs &&
-      trueTime(steadyTimeOf(earliestUs, fields.clock)) < this.#toUs
-    );
-  };
+  async *#coveredRemnants(archive: Archive, outline: Outline, range: Range): AsyncGenerator<Covered> {
+    if (!outline.header) return;
+    const measurer = this.measurerFor(outline.header);
+    for (const remnant of (await archive.remnants?.(outline, range)) ?? []) {
+      const { firstSeq, frames, measurerId } = remnant;
+      const place = measurerId === measurer.id ? this.#placeOf(remnant, measurer, true) : "across";
+      const partial = place === "inside" ? decodeIfSound(await remnant.load(), measurer) : undefined;
+      if (partial || place === "outside") yield { range: [firstSeq, firstSeq + frames], partial };
+    }
+  }
 
-  #placeOf(
-    index: Omit<PartialIndex, "level">,
-    { fields: { device, clock } }: FrameMeasurer,
-    hasExpired: boolean,
-  ): "inside" | "outside" | "across" {
-    const trueTime = this.times.under(device, clock);
-    // Slack only sends a reader to the frames, so it is of no use once they have gone.
-    const slackUs = clock && !hasExpired ? ANCHOR_SLACK_US : 0;
-    const earliestUs = trueTime(index.earliestUs) - slackUs;
-    const latestUs = trueTime(index.latestUs) + slackUs;
-    if (earliestUs >= this.#fromUs && latestUs < this.#toUs) return "inside";
-    if (latestUs < this.#fromUs || earliestUs >= this.#toUs) return "outside";
+  #placeOf(index: TimeSpan, { fields }: FrameMeasurer, hasExpired: boolean): Place {
+    // Slack only sends the reading to the frames, so it is of no use once they have gone.
+    const span = this.times.spanOfPartial(index, fields, fields.clock !== undefined && !hasExpired);
+    if (this.#window.includes(span.earliestUs) && this.#window.includes(span.latestUs)) return "inside";
+    if (!this.#window.overlaps(span)) return "outside";
     return hasExpired && this.#options.overhang ? "inside" : "across";
   }
 
-  async *#ofEntries(entries: AsyncIterable<Entry>, range: Range): AsyncGenerator<PartialSummary> {
+  readonly #wanted: Wanted = (index, header) => {
+    // Frames that are passed over give no entry, and there may be gigabytes of them.
+    this.#options.signal?.throwIfAborted();
+    return this.#window.wanted?.(index, header) ?? true;
+  };
+
+  async *#ofEntries(
+    entries: AsyncIterable<Entry>,
+    range: Range = [0, Infinity],
+  ): AsyncGenerator<PartialSummary> {
     let partial: PartialSummary | undefined;
     for await (const entry of entries) {
       await this.#giveWay();
@@ -168,8 +173,7 @@ export class PartialReader {
         partial = undefined;
       }
       for (const frame of sliceFrames(entry.frames, range)) {
-        const timeUs = trueTime(steadyTimeOf(frame.timeUs, clock));
-        if (timeUs < this.#fromUs || timeUs >= this.#toUs) continue;
+        if (!this.#window.includes(trueTime(steadyTimeOf(frame.timeUs, clock)))) continue;
         if (partial) partial.add(frame, clock);
         else partial = PartialSummary.of(measurer, frame, clock);
       }
@@ -185,7 +189,7 @@ export class PartialReader {
   }
 }
 
-/** Starts each load a few turns before it is needed, so that the disk and the maths overlap. */
+/** Starts each load a little before it is needed, so that the disk and the maths overlap. */
 function* readAhead<Item, Result>(
   items: readonly Item[],
   load: (item: Item) => Promise<Result>,
@@ -193,7 +197,7 @@ function* readAhead<Item, Result>(
   const started: Promise<Result>[] = [];
   for (const item of items) {
     const loading = load(item);
-    // Its failure is met when its turn comes, or not at all if the reader ends first.
+    // Its failure is met when it is awaited, or not at all if the reading ends first.
     loading.catch(() => undefined);
     if (started.push(loading) > READ_AHEAD) yield started.shift() as Promise<Result>;
   }
@@ -207,11 +211,6 @@ function decodeIfSound(bytes: Uint8Array | undefined, measurer: FrameMeasurer): 
     if (error instanceof FormatError) return undefined;
     throw error;
   }
-}
-
-/** Whether partials under these two measurers may merge. */
-export function continues(earlier: FrameMeasurer, later: FrameMeasurer): boolean {
-  return earlier.id === later.id && keyOf(earlier.fields) === keyOf(later.fields);
 }
 
 /** Frames never change, so a partial is outdated only by more of them. */

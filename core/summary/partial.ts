@@ -6,7 +6,7 @@
  * clock. No clock step or later correction changes them, so a partial that is on disk stays right.
  */
 
-import { type ClockAnchor, offsetUsOf, steadyTimeOf } from "../recording/clock.ts";
+import { type ClockAnchor, stampOf, steadyTimeOf } from "../recording/clock.ts";
 import type { Frame } from "../recording/frame.ts";
 import { TICK_US, Trace } from "./activity-trace.ts";
 import { Aggregate, type Held } from "./aggregate.ts";
@@ -40,10 +40,6 @@ export interface PartialState {
   lastIntervalUs: number | undefined;
   earliestUs: number;
   latestUs: number;
-}
-
-export function stampOf({ timeUs, clock }: Pick<End, "timeUs" | "clock">): number {
-  return timeUs + (clock ? offsetUsOf(clock) : 0);
 }
 
 /** Which half second a frame is in. By its stamp, so that an export gives the same samples as its source. */

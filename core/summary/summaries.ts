@@ -2,13 +2,13 @@
 import { crc32 } from "../codec/crc32.ts";
 import { UsageError } from "../errors.ts";
 import type { Archive, Outline } from "../recording/archive.ts";
+import type { DeviceAnchor } from "../recording/clock.ts";
 import { TrueTimes } from "../recording/clock-correction.ts";
-import type { DeviceAnchor } from "../recording/source.ts";
 import { type CacheCounts, type CacheLimits, type MaybeStale, SummaryCache } from "./cache.ts";
 import { type EventList, findEvents } from "./events.ts";
 import type { Summary } from "./figures.ts";
 import { PartialReader, type PartialReadOptions } from "./partial-reader.ts";
-import { summariseRecordings } from "./summariser.ts";
+import { Summariser } from "./summariser.ts";
 import { drawUpTimeline, type Timeline } from "./timeline.ts";
 import { DEFAULT_STEPS, type Question } from "./window-question.ts";
 
@@ -42,14 +42,13 @@ export class Summaries {
   }
 
   summary(device: string, question: Question, signal?: AbortSignal): Promise<MaybeStale<Summary>> {
-    return this.#ask(
-      question.maps ? "maps" : "summary",
-      device,
-      question,
-      signal,
-      (outlines, anchors, options) =>
-        summariseRecordings(this.#archive, outlines, new PartialReader(question, anchors, options), question),
-    );
+    const kind = question.maps ? "maps" : "summary";
+    return this.#ask(kind, device, question, signal, async (outlines, anchors, options) => {
+      const reader = new PartialReader(question, anchors, options);
+      const summariser = new Summariser(reader.times);
+      for await (const partial of reader.ofRecordings(this.#archive, outlines)) summariser.add(partial);
+      return summariser.finish(question);
+    });
   }
 
   events(device: string, question: Question, signal?: AbortSignal): Promise<MaybeStale<EventList>> {
@@ -61,18 +60,10 @@ export class Summaries {
   async timeline(device: string, question: Question, signal?: AbortSignal): Promise<MaybeStale<Timeline>> {
     const { fromUs, toUs, steps = DEFAULT_STEPS } = question;
     if (fromUs === undefined || toUs === undefined) throw new UsageError("from, to: a timeline needs both");
-    return this.#ask(`timeline ${steps}`, device, question, signal, (outlines, anchors, options) =>
-      drawUpTimeline(
-        this.#archive,
-        outlines,
-        new PartialReader(question, anchors, { ...options, overhang: true }),
-        {
-          fromUs,
-          toUs,
-          steps,
-        },
-      ),
-    );
+    return this.#ask(`timeline ${steps}`, device, question, signal, (outlines, anchors, options) => {
+      const reader = new PartialReader(question, anchors, { ...options, overhang: true });
+      return drawUpTimeline(this.#archive, outlines, reader, { fromUs, toUs, steps });
+    });
   }
 
   async #ask<Value extends object>(

@@ -1,17 +1,14 @@
 import { UsageError } from "../errors.ts";
-import type { Archive, Outline } from "../recording/archive.ts";
 import type { TrueTimes } from "../recording/clock-correction.ts";
 import { sameSize } from "../recording/frame.ts";
-import type { Selection, Source } from "../recording/source.ts";
 import { formatTime } from "../recording/time.ts";
+import type { Selection } from "../recording/time-window.ts";
 import { ActivityReplay } from "./activity-replay.ts";
 import { Aggregate } from "./aggregate.ts";
-import { BLOCK_FRAMES } from "./blocks.ts";
 import { CentrePath } from "./centre-path.ts";
 import type { CentreOfPressure, Summary, SummaryMaps } from "./figures.ts";
-import { type FrameMeasurer, isTimed } from "./frame-measurer.ts";
+import { continues, type FrameMeasurer, isTimed } from "./frame-measurer.ts";
 import type { PartialSummary } from "./partial.ts";
-import { continues, PartialReader, type PartialReadOptions } from "./partial-reader.ts";
 import { predictionEllipse } from "./scatter.ts";
 
 export interface SummaryWindow extends Selection {
@@ -175,39 +172,4 @@ function mapsOf(
     ...(hasThreshold && { aboveThresholdS: rowsOf(maps.aboveUs, 1e6) }),
     path: route.points.map(([, row, col]) => [row, col]),
   };
-}
-
-/** A source of less than a large block is read in full, which takes a moment and shows any damage. */
-export async function summarise(
-  source: Source,
-  window: SummaryWindow,
-  options: PartialReadOptions = {},
-): Promise<Summary> {
-  const { archive } = source;
-  const reader = new PartialReader(window, await source.anchors(window.device), options);
-  if (archive) {
-    const outlines: Outline[] = [];
-    for (const device of window.device === undefined ? await archive.devices() : [window.device])
-      outlines.push(...(await archive.outlines(device)));
-    let keptFrames = 0;
-    for (const outline of outlines)
-      for (const { frames } of await archive.partials(outline, 1, [0, Infinity])) keptFrames += frames;
-    if (keptFrames >= BLOCK_FRAMES[1] || outlines.some(({ expired }) => expired?.length))
-      return summariseRecordings(archive, outlines, reader, window);
-  }
-  const summariser = new Summariser(reader.times);
-  for await (const partial of reader.ofSource(source, window.device)) summariser.add(partial);
-  return summariser.finish(window);
-}
-
-export async function summariseRecordings(
-  archive: Archive,
-  outlines: readonly Outline[],
-  reader: PartialReader,
-  window: SummaryWindow,
-): Promise<Summary> {
-  const summariser = new Summariser(reader.times);
-  for (const outline of outlines)
-    for await (const partial of reader.ofRecording(archive, outline)) summariser.add(partial);
-  return summariser.finish(window);
 }

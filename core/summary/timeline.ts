@@ -42,7 +42,7 @@ export async function drawUpTimeline(
   for (const outline of outlines) {
     let previous: Sample | undefined;
     let intervalUs: number | undefined;
-    for await (const { measurer, state } of reader.ofRecording(archive, outline)) {
+    for await (const { measurer, state } of reader.ofRecordings(archive, [outline])) {
       if (measurer.calibration.unit !== unit) steps.forgetLoad();
       unit = measurer.calibration.unit;
       newtonsPerUnit = measurer.newtonsPerUnit;

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { NewerFormatError, refusalAt } from "../../core/codec/newer-format.ts";
+import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import { keyOf, type RecordingName } from "../../core/recording/header.ts";
-import type { DeviceAnchor } from "../../core/recording/source.ts";
 import { TaskQueue } from "../../core/task-queue.ts";
 import { encodeCursor, readCursor, writeCursor } from "./cursor.ts";
 import { CURSOR_FILE, isFileOf, lossFileName, parseFileName, type SpooledName } from "./file-names.ts";

@@ -1,106 +1,76 @@
-import { type Ranges, subtract, union } from "../../core/ranges.ts";
+import { codeOf, messageOf } from "../../core/errors.ts";
+import type { Range } from "../../core/ranges.ts";
+import type { Damage, Entry, Wanted } from "../../core/recording/entry.ts";
 import { rangeOf, sliceFrames } from "../../core/recording/frame.ts";
-import type { RecordingName } from "../../core/recording/header.ts";
-import type {
-  Delivery,
-  DeviceAnchor,
-  Entry,
-  Gap,
-  Source,
-  SourceFilter,
-} from "../../core/recording/source.ts";
-import { Catalogue } from "./catalogue.ts";
 import type { Folder } from "./folder.ts";
-import { damageIn, scanSegmentIfThere } from "./segment-reader.ts";
-import { anchorsOf } from "./spool-anchors.ts";
-import { SpoolArchive } from "./spool-archive.ts";
-import type { SpooledRecording } from "./spooled-recording.ts";
+import { type Piece, scanSegment } from "./segment-reader.ts";
+import type { Segment, SpooledRecording } from "./spooled-recording.ts";
 
 /** Of one stretch with no good frame. A wrecked segment must not fill memory with its own report. */
 const MAX_DAMAGE_HELD = 100;
 
-/** Reads a spool and never writes to it, so it works beside a gateway and on a read-only card. */
-export class SpoolSource implements Source {
-  readonly kind = "spool";
-  readonly archive: SpoolArchive;
-  readonly #catalogue: Catalogue;
-  readonly #inUse: boolean;
+/** Where the frames break off. */
+export interface Break {
+  /** The first frame that has not been met. */
+  readonly next: number;
+  /** Met since the last good frame. */
+  readonly damage: readonly Damage[];
+}
 
-  /** With `inUse`, half a commit at the very end is one being written, not damage. */
-  static async open(folder: Folder, inUse: boolean): Promise<SpoolSource> {
-    const catalogue = new Catalogue(folder);
-    await catalogue.load();
-    await catalogue.refuseNewer();
-    return new SpoolSource(catalogue, inUse);
-  }
+export interface RecordingRead {
+  readonly range: Range;
+  readonly wanted: Wanted | undefined;
+  /** What to report of a break, once it is known that the frames go on at `resumes`. */
+  explain(at: Break, resumes: number): Entry[] | Promise<Entry[]>;
+}
 
-  constructor(catalogue: Catalogue, inUse: boolean) {
-    this.#catalogue = catalogue;
-    this.#inUse = inUse;
-    this.archive = new SpoolArchive(catalogue);
-  }
-
-  async *entries(filter: SourceFilter = {}): AsyncGenerator<Entry> {
-    for (const recording of [...this.#catalogue.recordings]) {
-      if ((filter.device ?? recording.device) === recording.device) yield* this.#entriesOf(recording, filter);
+/**
+ * Gives the frames of `range` from one segment after another, each frame once. It returns where they ended:
+ * damage there may be a commit under way, which only the caller can tell.
+ */
+export async function* readRecording(
+  folder: Folder,
+  recording: SpooledRecording,
+  { range: [first, last], wanted, explain }: RecordingRead,
+): AsyncGenerator<Entry, Break> {
+  const inRange: Wanted = (index, header) =>
+    index.range[1] > first && index.range[0] < last && (wanted?.(index, header) ?? true);
+  const from = recording.segmentAt(first)?.firstSeq ?? 0;
+  let next = first;
+  let damage: Damage[] = [];
+  for (const segment of recording.segments.filter(({ firstSeq }) => firstSeq >= from && firstSeq < last)) {
+    for await (const piece of scanIfThere(folder, recording, segment, inRange)) {
+      if (piece.kind === "damage" && damage.length < MAX_DAMAGE_HELD)
+        damage.push({
+          kind: "damage",
+          where: `${segment.name}, byte ${piece.offset}`,
+          problem: piece.problem,
+        });
+      if (piece.kind === "damage" || piece.kind === "header") continue;
+      const [start, end] = piece.kind === "frames" ? rangeOf(piece.frames) : piece.range;
+      if (start > next || damage.length > 0) yield* await explain({ next, damage }, start);
+      damage = [];
+      // A commit that failed to sync may be both here and, written again, in the next segment.
+      const frames = piece.kind === "frames" ? sliceFrames(piece.frames, [next, last]) : [];
+      if (piece.kind === "frames" && frames.length > 0)
+        yield { kind: "frames", header: piece.header, frames };
+      next = Math.max(next, end);
+      if (next >= last) return { next, damage };
     }
   }
+  return { next, damage };
+}
 
-  anchors(): Promise<DeviceAnchor[]> {
-    return anchorsOf(this.#catalogue);
-  }
-
-  delivery(name: RecordingName): Delivery {
-    return this.#catalogue.find(name) ?? { acknowledged: [], losses: [] };
-  }
-
-  async close(): Promise<void> {}
-
-  async *#entriesOf(recording: SpooledRecording, filter: SourceFilter): AsyncGenerator<Entry> {
-    const { end, closed } = recording;
-    const growing = this.#inUse && !closed && recording === this.#catalogue.recordings.at(-1);
-    let next = 0;
-    /** Met since the last good frame, and held back until it is known not to be a commit under way. */
-    let damage: Entry[] = [];
-
-    for (const segment of [...recording.segments]) {
-      for await (const piece of scanSegmentIfThere(
-        this.#catalogue.folder,
-        recording,
-        segment,
-        filter.wanted,
-      )) {
-        if (piece.kind === "header") continue;
-        if (piece.kind === "damage") {
-          if (damage.length < MAX_DAMAGE_HELD) damage.push(damageIn(segment, piece));
-          continue;
-        }
-        const [start, stop] = piece.kind === "frames" ? rangeOf(piece.frames) : piece.range;
-        yield* damage;
-        if (start > next) yield* await this.#gaps(recording, [[next, start]], damage.length > 0);
-        damage = [];
-        // A commit that failed to sync may be both here and, written again, in the next segment.
-        const frames = piece.kind === "frames" ? sliceFrames(piece.frames, [next, stop]) : [];
-        if (piece.kind === "frames" && frames.length > 0)
-          yield { kind: "frames", header: piece.header, frames };
-        next = Math.max(next, stop);
-      }
-    }
-
-    const damaged = damage.length > 0 && !(growing && next >= end);
-    if (damaged) yield* damage;
-    const expected = union([[0, damaged && !closed ? Infinity : end]], growing ? [] : recording.lost);
-    yield* await this.#gaps(recording, subtract(expected, [[0, next]]), damaged);
-  }
-
-  /** A running gateway may have released or dropped these frames since the listing, so it is read again. */
-  async #gaps(known: SpooledRecording, absent: Ranges, afterDamage: boolean): Promise<Gap[]> {
-    let recording = known;
-    if (this.#inUse && !afterDamage && known.unsettled(absent).length > 0) {
-      const fresh = new Catalogue(this.#catalogue.folder);
-      await fresh.load();
-      recording = fresh.find(known) ?? known;
-    }
-    return recording.gapsOf(absent, afterDamage ? "damaged" : "missing");
+/** For readers beside a gateway, which may have removed the segment since the listing. */
+async function* scanIfThere(
+  folder: Folder,
+  recording: SpooledRecording,
+  segment: Segment,
+  wanted: Wanted,
+): AsyncGenerator<Piece> {
+  try {
+    yield* scanSegment(folder, recording, segment, { wanted, salvage: true });
+  } catch (error) {
+    if (codeOf(error) !== "ENOENT") throw new Error(`Cannot read ${segment.name}: ${messageOf(error)}`);
   }
 }

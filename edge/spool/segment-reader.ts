@@ -1,9 +1,9 @@
 import { NewerFormatError } from "../../core/codec/newer-format.ts";
-import { codeOf, FormatError, messageOf } from "../../core/errors.ts";
+import { codeOf, FormatError } from "../../core/errors.ts";
 import type { Range } from "../../core/ranges.ts";
-import { type FrameIndex, type Size, sameSize } from "../../core/recording/frame.ts";
+import type { Wanted } from "../../core/recording/entry.ts";
+import { type Size, sameSize } from "../../core/recording/frame.ts";
 import { type Header, keyOf, makeHeader, type Run, rebuildHeader } from "../../core/recording/header.ts";
-import type { Damage } from "../../core/recording/source.ts";
 import type { Compression } from "./file-names.ts";
 import { FileWindow } from "./file-window.ts";
 import type { Folder } from "./folder.ts";
@@ -28,7 +28,7 @@ export interface ScanOptions {
   readonly resume?: { readonly offset: number; readonly header: Header } | undefined;
   /** Takes unreadable pages for damage, instead of failing. */
   readonly salvage?: boolean;
-  readonly wanted?: (index: FrameIndex, header: Header) => boolean;
+  readonly wanted?: Wanted;
 }
 
 /** A card that resets fails every read for a moment. Only errors on several tries, spaced out, are its sectors'. */
@@ -84,24 +84,6 @@ export async function* scanSegment(
   } finally {
     await opened.close();
   }
-}
-
-/** For readers beside a gateway, which may have removed the segment since the listing. */
-export async function* scanSegmentIfThere(
-  folder: Folder,
-  recording: SpooledRecording,
-  segment: Segment,
-  wanted: ScanOptions["wanted"],
-): AsyncGenerator<Piece> {
-  try {
-    yield* scanSegment(folder, recording, segment, { wanted, salvage: true });
-  } catch (error) {
-    if (codeOf(error) !== "ENOENT") throw new Error(`Cannot read ${segment.name}: ${messageOf(error)}`);
-  }
-}
-
-export function damageIn({ name }: Segment, { offset, problem }: Piece & { kind: "damage" }): Damage {
-  return { kind: "damage", where: `${name}, byte ${offset}`, problem };
 }
 
 /** Undefined if the header is damaged or of a newer format, or the file cannot be read. */

@@ -1,4 +1,4 @@
-import type { DeviceAnchor } from "../../core/recording/source.ts";
+import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { readHeader } from "./segment-reader.ts";
 import type { Segment } from "./spooled-recording.ts";

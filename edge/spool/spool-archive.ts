@@ -1,26 +1,52 @@
 import { setImmediate } from "node:timers/promises";
 import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
 import type { Archive, Outline, PartialIndex } from "../../core/recording/archive.ts";
-import { rangeOf, sliceFrames } from "../../core/recording/frame.ts";
+import type { DeviceAnchor } from "../../core/recording/clock.ts";
+import { type Damage, type Entry, gapsFor, type Wanted } from "../../core/recording/entry.ts";
 import type { RecordingName } from "../../core/recording/header.ts";
 import type { LossReason } from "../../core/recording/loss.ts";
-import { type DeviceAnchor, type Entry, gapsFor, type SourceFilter } from "../../core/recording/source.ts";
+import type { Delivery, SourceFilter } from "../../core/recording/source.ts";
 import { framesInBlock, type Level } from "../../core/summary/blocks.ts";
 import { TaskQueue } from "../../core/task-queue.ts";
-import type { Catalogue } from "./catalogue.ts";
+import { Catalogue } from "./catalogue.ts";
+import type { Folder } from "./folder.ts";
 import type { PartialFile } from "./partial-files.ts";
-import { damageIn, readHeader, scanSegmentIfThere } from "./segment-reader.ts";
+import { type Break, readRecording } from "./recording-reader.ts";
+import { readHeader } from "./segment-reader.ts";
 import { anchorsOf } from "./spool-anchors.ts";
 import type { SpooledRecording } from "./spooled-recording.ts";
 
-/** A spool as the summaries see it. It never writes. */
+/** Reads a spool and never writes to it, so it works beside a gateway and on a read-only card. */
 export class SpoolArchive implements Archive {
+  readonly kind = "spool";
   protected readonly catalogue: Catalogue;
+  readonly #inUse: boolean;
   readonly #queue = new TaskQueue();
 
-  constructor(catalogue: Catalogue) {
-    this.catalogue = catalogue;
+  static async open(folder: Folder, inUse: boolean): Promise<SpoolArchive> {
+    const catalogue = new Catalogue(folder);
+    await catalogue.load();
+    await catalogue.refuseNewer();
+    return new SpoolArchive(catalogue, inUse);
   }
+
+  /** With `inUse`, half a commit at the very end is one being written, not damage. */
+  constructor(catalogue: Catalogue, inUse: boolean) {
+    this.catalogue = catalogue;
+    this.#inUse = inUse;
+  }
+
+  async *entries({ device, wanted }: SourceFilter = {}): AsyncGenerator<Entry> {
+    for (const recording of [...this.catalogue.recordings]) {
+      if ((device ?? recording.device) === recording.device) yield* this.#entriesOf(recording, wanted);
+    }
+  }
+
+  delivery(name: RecordingName): Delivery {
+    return this.catalogue.find(name) ?? { acknowledged: [], losses: [] };
+  }
+
+  async close(): Promise<void> {}
 
   async devices(): Promise<string[]> {
     return [...new Set(this.catalogue.recordings.map(({ device }) => device))];
@@ -39,36 +65,18 @@ export class SpoolArchive implements Archive {
     return this.#inTurn(() => anchorsOf(this.catalogue));
   }
 
-  async *read(name: RecordingName, range: Range, wanted: SourceFilter["wanted"]): AsyncGenerator<Entry> {
+  /** It reports only the gaps that the outline does not have. */
+  async *read(name: RecordingName, range: Range, wanted?: Wanted): AsyncGenerator<Entry> {
     const recording = this.catalogue.find(name);
     if (!recording) return;
-    const inRange: SourceFilter["wanted"] = (index, header) =>
-      index.range[1] > range[0] && index.range[0] < range[1] && (wanted?.(index, header) ?? true);
-    const from = recording.segmentAt(range[0])?.firstSeq ?? 0;
-    let next = range[0];
-    let damage: Entry | undefined;
-    for (const segment of recording.segments.filter(
-      ({ firstSeq }) => firstSeq >= from && firstSeq < range[1],
-    )) {
-      for await (const piece of scanSegmentIfThere(this.catalogue.folder, recording, segment, inRange)) {
-        // At the very end it may be a commit under way, so it counts only once more frames follow.
-        if (piece.kind === "damage") damage ??= damageIn(segment, piece);
-        if (piece.kind === "damage" || piece.kind === "header") continue;
-        const [start, end] = piece.kind === "frames" ? rangeOf(piece.frames) : piece.range;
-        if (start > next) {
-          const expected = intersect(this.heldBy(recording), [[next, Math.min(start, range[1])]]);
-          const reason: LossReason = damage ? "damaged" : "missing";
-          if (damage) yield damage;
-          yield* gapsFor(name, subtract(expected, recording.acknowledged), [{ range, reason }], "absent");
-        }
-        damage = undefined;
-        const frames = piece.kind === "frames" ? sliceFrames(piece.frames, [next, range[1]]) : [];
-        if (piece.kind === "frames" && frames.length > 0)
-          yield { kind: "frames", header: piece.header, frames };
-        next = Math.max(next, end);
-        if (next >= range[1]) return;
-      }
-    }
+    const explain = ({ next, damage }: Break, resumes: number): Entry[] => {
+      if (resumes <= next) return [];
+      const expected = intersect(this.heldBy(recording), [[next, Math.min(resumes, range[1])]]);
+      const losses = [{ range, reason: reasonAfter(damage) }];
+      const gaps = gapsFor(name, subtract(expected, recording.acknowledged), { losses, otherwise: "absent" });
+      return [...damage.slice(0, 1), ...gaps];
+    };
+    yield* readRecording(this.catalogue.folder, recording, { range, wanted, explain });
   }
 
   async partials(name: RecordingName, level: Level, [start, end]: Range): Promise<PartialFile[]> {
@@ -112,12 +120,43 @@ export class SpoolArchive implements Archive {
     return recording.closed;
   }
 
+  async *#entriesOf(recording: SpooledRecording, wanted: Wanted | undefined): AsyncGenerator<Entry> {
+    const { end, closed } = recording;
+    const growing = this.#inUse && !closed && recording === this.catalogue.recordings.at(-1);
+    const last = yield* readRecording(this.catalogue.folder, recording, {
+      range: [0, Infinity],
+      wanted,
+      explain: ({ next, damage }, resumes) => this.#flaws(recording, union([[next, resumes]]), damage),
+    });
+    const damage = growing && last.next >= end ? [] : last.damage;
+    const expected = union(
+      [[0, damage.length > 0 && !closed ? Infinity : end]],
+      growing ? [] : recording.lost,
+    );
+    yield* await this.#flaws(recording, subtract(expected, [[0, last.next]]), damage);
+  }
+
+  /** A running gateway may have released or dropped these frames since the listing, so it is read again. */
+  async #flaws(known: SpooledRecording, absent: Ranges, damage: readonly Damage[]): Promise<Entry[]> {
+    let recording = known;
+    if (this.#inUse && damage.length === 0 && known.unsettled(absent).length > 0) {
+      const fresh = new Catalogue(this.catalogue.folder);
+      await fresh.load();
+      recording = fresh.find(known) ?? known;
+    }
+    return [...damage, ...recording.gapsOf(absent, reasonAfter(damage))];
+  }
+
   /** The callers of a burst find the headers that the first has read, and the mat is read between them. */
   #inTurn<Result>(look: () => Promise<Result>): Promise<Result> {
     const turn = this.#queue.run(look);
     void this.#queue.run(() => setImmediate());
     return turn;
   }
+}
+
+function reasonAfter(damage: readonly Damage[]): LossReason {
+  return damage.length > 0 ? "damaged" : "missing";
 }
 
 /** A spool loses frames as well as gaining them, and its summaries are of those that it holds. */

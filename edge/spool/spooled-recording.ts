@@ -1,8 +1,8 @@
 import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
 import type { ClockAnchor } from "../../core/recording/clock.ts";
+import { type Gap, gapsFor } from "../../core/recording/entry.ts";
 import type { Header } from "../../core/recording/header.ts";
 import type { Loss, LossReason } from "../../core/recording/loss.ts";
-import { type Gap, gapsFor } from "../../core/recording/source.ts";
 import type { Compression, SpooledName } from "./file-names.ts";
 
 export interface Segment {
@@ -73,14 +73,9 @@ export class SpooledRecording implements SpooledName {
 
   /** Says of each absent frame whether it was released or lost, in order. `undeclared` is the reason for the rest. */
   gapsOf(absent: Ranges, undeclared?: LossReason): Gap[] {
-    const name = { device: this.device, recording: this.recording };
     const rest: Loss[] = undeclared ? [{ range: [0, Infinity], reason: undeclared }] : [];
-    return [
-      ...intersect(absent, this.acknowledged).map(
-        (range): Gap => ({ kind: "gap", name, state: "released", range }),
-      ),
-      ...gapsFor(name, subtract(absent, this.acknowledged), [...this.losses, ...rest], "absent"),
-    ].sort((a, b) => a.range[0] - b.range[0]);
+    const losses = [...this.losses, ...rest];
+    return gapsFor(this, absent, { released: this.acknowledged, losses, otherwise: "absent" });
   }
 
   /** Declares whichever of these frames are unsettled, and returns them. */

@@ -10,7 +10,7 @@ export class GatewayArchive extends SpoolArchive implements WritableArchive {
   readonly #isSilent: () => boolean;
 
   constructor(spool: Spool, isSilent: () => boolean) {
-    super(spool.catalogue);
+    super(spool.catalogue, true);
     this.#spool = spool;
     this.#isSilent = isSilent;
   }

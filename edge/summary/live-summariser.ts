@@ -1,3 +1,4 @@
+import { stampOf } from "../../core/recording/clock.ts";
 import { TrueTimes } from "../../core/recording/clock-correction.ts";
 import type { Header, Run } from "../../core/recording/header.ts";
 import { Activity, type ActivityState } from "../../core/summary/activity.ts";
@@ -6,7 +7,7 @@ import { eventOf, type MatEvent } from "../../core/summary/events.ts";
 import type { Summary } from "../../core/summary/figures.ts";
 import { type PackedPartial, packPartial } from "../../core/summary/fill-partials.ts";
 import { FrameMeasurer } from "../../core/summary/frame-measurer.ts";
-import { PartialSummary, stampOf, tickOf } from "../../core/summary/partial.ts";
+import { PartialSummary, tickOf } from "../../core/summary/partial.ts";
 import { Summariser } from "../../core/summary/summariser.ts";
 
 const UNKNOWN: ActivityState = {

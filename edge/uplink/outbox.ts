@@ -1,7 +1,7 @@
 import type { Range, Ranges } from "../../core/ranges.ts";
+import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import type { RecordingName, Run } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
-import type { DeviceAnchor } from "../../core/recording/source.ts";
 import type { Receipt } from "../../core/wire/messages.ts";
 
 /** What the sink has yet to acknowledge of one recording. */

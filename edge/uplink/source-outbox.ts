@@ -1,10 +1,12 @@
 import { createHash } from "node:crypto";
 import { countOf, covers, intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
+import type { DeviceAnchor } from "../../core/recording/clock.ts";
+import type { Damage, Entry, Gap } from "../../core/recording/entry.ts";
 import { type Frame, memoryBytesOf, rangeOf, sliceFrames } from "../../core/recording/frame.ts";
 import { type Header, keyOf, makeHeader, type RecordingName, type Run } from "../../core/recording/header.ts";
 import { importOf } from "../../core/recording/imported.ts";
 import type { Loss, LossReason } from "../../core/recording/loss.ts";
-import type { Damage, DeviceAnchor, Entry, Gap, Source } from "../../core/recording/source.ts";
+import type { Source } from "../../core/recording/source.ts";
 import { maxBatchFrames } from "../../core/wire/batch.ts";
 import type { Receipt } from "../../core/wire/messages.ts";
 import type { Outbox, Owed } from "./outbox.ts";

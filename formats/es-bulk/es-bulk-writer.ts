@@ -2,9 +2,9 @@
 import { keyOf, type Run } from "../../core/recording/header.ts";
 import { importOf } from "../../core/recording/imported.ts";
 import { formatTime } from "../../core/recording/time.ts";
-import { isTimed } from "../../core/summary/frame-measurer.ts";
+import { continues, isTimed } from "../../core/summary/frame-measurer.ts";
 import { PartialSummary } from "../../core/summary/partial.ts";
-import { continues, PartialReader } from "../../core/summary/partial-reader.ts";
+import { PartialReader } from "../../core/summary/partial-reader.ts";
 import { Summariser } from "../../core/summary/summariser.ts";
 import type { ExportOptions } from "../writers.ts";
 import { periodOf } from "../writing/downsample.ts";

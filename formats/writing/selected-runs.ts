@@ -1,16 +1,11 @@
 /** What every writer is given: the selected frames, thinned and calibrated as asked, and checked. */
 
+import type { Damage, Gap } from "../../core/recording/entry.ts";
 import { withGapsInWindow } from "../../core/recording/gaps-in-window.ts";
 import type { Run } from "../../core/recording/header.ts";
-import {
-  type Damage,
-  type Gap,
-  type Selection,
-  type Source,
-  select,
-  withEntries,
-} from "../../core/recording/source.ts";
+import { type Source, select, withEntries } from "../../core/recording/source.ts";
 import { checkStorableFrame } from "../../core/recording/storable.ts";
+import type { Selection } from "../../core/recording/time-window.ts";
 import { calibratedRuns, calibrationWarningOf, uncalibratedRuns } from "./calibrated-runs.ts";
 import { downsampledFrames, downsampledRecordings } from "./downsample.ts";
 import { perHeader } from "./per-header.ts";

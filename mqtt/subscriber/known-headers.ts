@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { type Calibration, calibrationOf } from "../../core/recording/calibration.ts";
-import { type ClockAnchor, type Correction, correctionFor } from "../../core/recording/clock.ts";
+import type { ClockAnchor } from "../../core/recording/clock.ts";
+import { type Correction, correctionFor, UNCORRECTED } from "../../core/recording/clock-correction.ts";
 import { sameSize } from "../../core/recording/frame.ts";
 import { type Header, type HeaderFields, keyOf, type RecordingName } from "../../core/recording/header.ts";
 import type { Batch } from "../../core/wire/batch.ts";
@@ -12,8 +13,6 @@ const MAX_ANCHORS = 64;
 
 /** Enough for both lanes, whose batches follow their own header closely. */
 const MAX_CLOCKS = 256;
-
-const UNCORRECTED: Correction = { confirmed: false, apply: (timeUs) => timeUs };
 
 interface Known {
   readonly fields: HeaderFields;

@@ -6,7 +6,6 @@ import { join } from "node:path";
 import { monitorEventLoopDelay } from "node:perf_hooks";
 import { setTimeout as sleep } from "node:timers/promises";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
-import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { PartialReader } from "../../core/summary/partial-reader.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
@@ -42,6 +41,7 @@ for folder, _, names in os.walk(sys.argv[1]):
 `;
 
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
+import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 
 const WINDOW = { from: formatTime(START_US + FIRST * 10_000), to: formatTime(START_US + END * 10_000) };
 
@@ -87,7 +87,7 @@ async function secondsAFrame({ archive }) {
 
 /** The longest that the serial port would wait while a gateway computes as many windows as it allows. */
 async function longestStallMs(spool) {
-  const summaries = new Summaries((await readSpool(new DiskFolder(spool))).archive);
+  const summaries = new Summaries(await readSpool(new DiskFolder(spool)));
   const delay = monitorEventLoopDelay({ resolution: 1 });
   delay.enable();
   await Promise.all(
@@ -101,7 +101,7 @@ export async function benchSummaries() {
   const folder = mkdtempSync(join(tmpdir(), "matlink-bench-"));
   try {
     const { frames, partialBytes } = await writeTwoDays(folder, END + 1);
-    const store = new StoreSource(new SqliteStore(join(folder, "data", STORE_FILE), "read"));
+    const store = new StoreArchive(new SqliteStore(join(folder, "data", STORE_FILE), "read"));
     const sources = { spool: await readSpool(new DiskFolder(join(folder, "spool"))), data: store };
     const rows = [];
     for (const [name, source] of Object.entries(sources)) {

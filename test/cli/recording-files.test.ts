@@ -5,7 +5,7 @@ import { Progress } from "../../cli/terminal/progress.ts";
 import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker/embedded-broker.ts";
 import { Sink } from "../../cloud-sink/sink.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
-import { StoreSource } from "../../cloud-sink/store/store-source.ts";
+import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { cellsFor, seqs } from "../support/frames.ts";
 import { recordingLog } from "../support/log.ts";
@@ -33,7 +33,7 @@ test("a file is stored once however often it is uploaded, as it grows, and besid
       0,
       expect.stringContaining(`holds ${lines.length} frames of 1 recording`),
     ]);
-    return (await audit(new StoreSource(store))).recordings.map(({ frames }) => frames).sort();
+    return (await audit(new StoreArchive(store))).recordings.map(({ frames }) => frames).sort();
   };
   const edited = (count) => linesOf(count).with(250, "1,2,3,4,5,6\n");
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { describeSummary } from "../../cli/summary/summary-report.ts";
-import { summarise } from "../../core/summary/summariser.ts";
+import { summarise } from "../../core/summary/summarise-source.ts";
 import { sourceOf } from "../formats/reading/read-file.ts";
 
 const reportOf = async (text, options) => describeSummary(await summarise(sourceOf(text, options), {}));

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { Retention } from "../../cloud-sink/retention/retention.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
-import { summarise } from "../../core/summary/summariser.ts";
+import { summarise } from "../../core/summary/summarise-source.ts";
 import { NAME, RECORDING, START_US, testFrames, testHeader } from "../support/frames.ts";
 import { batchPayload, openReceiver } from "../support/sinks.ts";
 import { ANCHOR } from "../support/spools.ts";
@@ -32,7 +32,7 @@ export function testRetention(newStore) {
       wallUs: () => START_US + (time.nowMs + time.wallErrorMs) * 1000 || undefined,
     };
     const start = (kept = policy) => new Retention({ store, log: receiving.log, ...clocks, ...kept });
-    const summaries = new Summaries(receiving.source.archive);
+    const summaries = new Summaries(receiving.source);
     const sink = {
       ...receiving,
       store,

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { eraseDevice } from "../../cloud-sink/store/erase-device.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { SQLITE_MIGRATIONS } from "../../cloud-sink/store/sqlite/sqlite-schema.ts";
-import { StoreSource } from "../../cloud-sink/store/store-source.ts";
+import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { framesOf, NAME, seqs, testFrames, testHeader } from "../support/frames.ts";
 import { scratchFolder } from "../support/scratch.ts";
@@ -24,7 +24,7 @@ test("a second connection reads more than a page of batches while the writer is 
   const { receive, receiver } = openReceiver(new SqliteStore(path, "write"));
   for (const seq of seqs(0, 2100)) receive("frames", batchPayload(seq, seq + 1));
   await receiver.commit();
-  expect(await framesOf(new StoreSource(new SqliteStore(path, "read")).entries())).toEqual(
+  expect(await framesOf(new StoreArchive(new SqliteStore(path, "read")).entries())).toEqual(
     testFrames(0, 2100),
   );
 });
@@ -80,5 +80,5 @@ test("no byte of an erased device is left in the files, though a sink has them o
   expect(mentions("room-17")).not.toEqual([]);
   await eraseDevice(new SqliteStore(path, "write"), "room-17");
   expect(mentions("room-17")).toEqual([]);
-  expect(await audit(new StoreSource(store))).toMatchObject({ whole: false, frames: 300 });
+  expect(await audit(new StoreArchive(store))).toMatchObject({ whole: false, frames: 300 });
 });

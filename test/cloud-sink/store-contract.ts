@@ -214,7 +214,7 @@ export function testStoreContract(newStore) {
     await fillStore(store, ["bed1", "bed10"], 300);
     const other = await dumpOf(store, "bed10");
     expect(Object.values(other).every((rows) => rows.length > 0)).toBe(true);
-    const { archive } = openReceiver(store).source;
+    const archive = openReceiver(store).source;
     const summaries = new Summaries(archive);
     expect((await summaries.summary("bed1", {})).frames).toBe(300);
     await eraseDevice(store, "bed1");

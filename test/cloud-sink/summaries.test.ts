@@ -3,7 +3,7 @@ import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { Indexer } from "../../cloud-sink/summary/indexer.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
-import { summarise } from "../../core/summary/summariser.ts";
+import { summarise } from "../../core/summary/summarise-source.ts";
 import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 import { LiveSummariser } from "../../edge/summary/live-summariser.ts";
 import { NAME, RECORDING, START_US, seqs, testFrames, testHeader } from "../support/frames.ts";
@@ -22,7 +22,7 @@ function openSink() {
     onStored: (...stored) => indexer.note(...stored),
   });
   const indexer = new Indexer(store, sink.log, () => time.nowMs);
-  const summaries = new Summaries(sink.source.archive);
+  const summaries = new Summaries(sink.source);
   return {
     ...sink,
     store,

@@ -6,7 +6,7 @@ import { describe, expect, test } from "vitest";
 import { POSTGRES_SCHEMA } from "../../cloud-sink/store/postgres/postgres-schema.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { SQLITE_SCHEMA } from "../../cloud-sink/store/sqlite/sqlite-schema.ts";
-import { StoreSource } from "../../cloud-sink/store/store-source.ts";
+import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { TABLES } from "../../cloud-sink/store/tables.ts";
 import { CODEC_IDS } from "../../core/codec/codec-ids.ts";
 import { audit } from "../../core/recording/audit.ts";
@@ -47,7 +47,7 @@ const firstSegment = (release, spool, recording) =>
       ),
     ),
   );
-const auditOf = (path) => audit(new StoreSource(new SqliteStore(path, "read")));
+const auditOf = (path) => audit(new StoreArchive(new SqliteStore(path, "read")));
 
 test("no golden file has changed, gone, or come without its hash", () => {
   const pinned = readFileSync(join(GOLDEN, "SHA256SUMS"), "utf8").trim().split("\n");

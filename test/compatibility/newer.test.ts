@@ -6,7 +6,6 @@ import { describe, expect, test } from "vitest";
 import { expireFrames } from "../../cloud-sink/retention/expire-frames.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
-import { StoreSource } from "../../cloud-sink/store/store-source.ts";
 import { crc32 } from "../../core/codec/crc32.ts";
 import { addChecksum, stripChecksum } from "../../core/codec/ndjson/frame-line.ts";
 import { audit } from "../../core/recording/audit.ts";
@@ -135,7 +134,7 @@ describe("a spool", () => {
       writeFileSync(join(folder, name), newerPartial(readFileSync(join(folder, name))));
     const before = hashesIn(folder);
     const { frames, peakPressure } = expected["spool-gzip"].summaries[0];
-    const { archive } = await readSpool(new DiskFolder(spool));
+    const archive = await readSpool(new DiskFolder(spool));
     expect(await new Summaries(archive).summary("bed1", {})).toMatchObject({ frames, peakPressure });
 
     const partialFiles = new PartialFiles(spool);
@@ -228,7 +227,7 @@ describe("a store", () => {
     const payload = await store.payload(name, range[0]);
     const newer = newerBatch(payload, { codec: "later" });
     await store.database.run("UPDATE batches SET payload = $1 WHERE payload = $2", [newer, payload]);
-    await expect(audit(new StoreSource(store))).rejects.toThrow(
+    await expect(audit(new StoreArchive(store))).rejects.toThrow(
       'codec "later" needs a newer matlink. Upgrade',
     );
     expect(await openReceiver(store).deliver("backlog", payload)).toMatchObject({ stored: [range] });

@@ -4,7 +4,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { fillPartials } from "../../core/summary/fill-partials.ts";
 import { PartialReader } from "../../core/summary/partial-reader.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
-import { summarise } from "../../core/summary/summariser.ts";
+import { summarise } from "../../core/summary/summarise-source.ts";
 import { Gateway } from "../../edge/gateway.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { SpaceLimiter } from "../../edge/spool/space-limiter.ts";
@@ -105,7 +105,7 @@ test("a long window reads only the frames at its ends, and gives what all of its
   expect(reads.frames).toBeLessThanOrEqual(2 * 2048);
 
   const source = await readSpool(new DiskFolder(path));
-  const readsOfCommand = countReads(source.archive);
+  const readsOfCommand = countReads(source);
   expectAlike(await summarise(source, { maps: true, ...window }), expected);
   expect(readsOfCommand.frames).toBeGreaterThan(0);
   expect(readsOfCommand.frames).toBeLessThanOrEqual(2 * 2048);
@@ -241,7 +241,7 @@ test("a hundred first requests read each header once, and later ones give way to
   await record(10);
   await stop();
   const folder = new DiskFolder(path);
-  const summaries = new Summaries((await readSpool(folder)).archive);
+  const summaries = new Summaries(await readSpool(folder));
   const opens = vi.spyOn(folder, "open");
   await Promise.all(seqs(0, 100).map(() => summaries.summary("bed1", {})));
   expect(opens.mock.calls.length).toBeLessThanOrEqual(4);
@@ -256,7 +256,7 @@ test("a search through frames that are all outside the window ends when it is to
   await record(100);
   const [outline] = await gateway.archive.outlines("bed1");
   const reader = new PartialReader({ toUs: 0 }, [], { signal: AbortSignal.abort(new Error("stopping")) });
-  await expect(collect(reader.ofRecording(gateway.archive, outline))).rejects.toThrow("stopping");
+  await expect(collect(reader.ofRecordings(gateway.archive, [outline]))).rejects.toThrow("stopping");
 });
 
 function openResponder(summarise = async (question) => ({ frames: 1, question })) {

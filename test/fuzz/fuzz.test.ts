@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { summarise } from "../../core/summary/summariser.ts";
+import { summarise } from "../../core/summary/summarise-source.ts";
 import { MemoryFolder } from "../support/memory-folder.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { readSpool, writeSpool } from "../support/spools.ts";

@@ -16,7 +16,7 @@ import { FormatError, UsageError } from "../../core/errors.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { select } from "../../core/recording/source.ts";
 import { isTimeUs } from "../../core/recording/time.ts";
-import { summarise } from "../../core/summary/summariser.ts";
+import { summarise } from "../../core/summary/summarise-source.ts";
 import { parseQuestion } from "../../core/summary/window-question.ts";
 import { parseJson } from "../../core/validate.ts";
 import { batchOf, decodeBatch, encodeBatch } from "../../core/wire/batch.ts";

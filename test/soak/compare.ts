@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
-import { StoreSource } from "../../cloud-sink/store/store-source.ts";
+import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { select } from "../../core/recording/source.ts";
 
 /** Hashes each frame's seq, its time since its recording began, and its values. */
@@ -25,7 +25,7 @@ export async function compareWithSink(storeFile, runs, loop) {
   const actual = frameHash();
   const held = new Map();
   const gaps = [];
-  for await (const entry of select(new StoreSource(new SqliteStore(storeFile, "read")), {})) {
+  for await (const entry of select(new StoreArchive(new SqliteStore(storeFile, "read")), {})) {
     if (entry.kind !== "frames") {
       // A kill between creating a segment and writing it is declared, though it costs no committed frame.
       if (entry.range?.[1] !== Infinity) gaps.push(entry);

@@ -1,6 +1,6 @@
 import { Receiver } from "../../cloud-sink/ingest/receiver.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
-import { StoreSource } from "../../cloud-sink/store/store-source.ts";
+import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { batchOf, encodeBatch } from "../../core/wire/batch.ts";
 import { decodeAck } from "../../core/wire/messages.ts";
 import { START_US, testFrames, testHeader } from "./frames.ts";
@@ -29,7 +29,7 @@ export function openReceiver(store = new SqliteStore(":memory:", "write"), optio
     acks,
     log,
     receive,
-    source: new StoreSource(store),
+    source: new StoreArchive(store),
     /** Delivers one message, commits, and gives the receipt if there was one. */
     async deliver(channel, payload, device) {
       acks.length = 0;

@@ -1,5 +1,5 @@
-import { SpoolSource } from "../../edge/spool/recording-reader.ts";
 import { Spool } from "../../edge/spool/spool.ts";
+import { SpoolArchive } from "../../edge/spool/spool-archive.ts";
 import { cellsFor, NAME, SIZE, START_US } from "./frames.ts";
 import { recordingLog } from "./log.ts";
 
@@ -54,4 +54,4 @@ export async function writeSpool(folder, count, options) {
   await opened.close();
 }
 
-export const readSpool = (folder) => SpoolSource.open(folder, false);
+export const readSpool = (folder) => SpoolArchive.open(folder, false);

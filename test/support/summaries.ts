@@ -1,6 +1,6 @@
 import { expect } from "vitest";
 import { toCells } from "../../core/recording/frame.ts";
-import { summarise } from "../../core/summary/summariser.ts";
+import { summarise } from "../../core/summary/summarise-source.ts";
 import { START_US, testHeader } from "./frames.ts";
 
 /** Frames of these values, `stepUs` apart. */

@@ -5,14 +5,14 @@
 import { setImmediate } from "node:timers/promises";
 import { Receiver } from "../../cloud-sink/ingest/receiver.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
-import { StoreSource } from "../../cloud-sink/store/store-source.ts";
+import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { sameCells } from "../../core/recording/frame.ts";
 import { select } from "../../core/recording/source.ts";
 import { ClockWatch } from "../../edge/clock/clock-watch.ts";
-import { SpoolSource } from "../../edge/spool/recording-reader.ts";
 import { Spool, TICK_MS } from "../../edge/spool/spool.ts";
+import { SpoolArchive } from "../../edge/spool/spool-archive.ts";
 import { SpoolOutbox } from "../../edge/spool/spool-outbox.ts";
 import { Uplink } from "../../edge/uplink/uplink.ts";
 import { FakeNetwork } from "./fake-network.ts";
@@ -184,17 +184,17 @@ export class World {
       if (!sameCells(cells, expectedCells(recording, seq, cells.length)))
         throw new Error(`Wrong values in frame ${seq} of ${recording}`);
     }
-    return (await audit(new StoreSource(this.store))).recordings;
+    return (await audit(new StoreArchive(this.store))).recordings;
   }
 
   async inSpool() {
-    return audit(await SpoolSource.open(this.folder, this.gateway !== undefined));
+    return audit(await SpoolArchive.open(this.folder, this.gateway !== undefined));
   }
 
   /** Frames with their corrected times, and their header's keys. */
   async framesAt(place) {
     const source =
-      place === "sink" ? new StoreSource(this.store) : await SpoolSource.open(this.folder, false);
+      place === "sink" ? new StoreArchive(this.store) : await SpoolArchive.open(this.folder, false);
     const frames = [];
     for await (const entry of select(source, {})) {
       for (const frame of entry.frames ?? []) frames.push({ ...entry.header.fields, ...frame });

@@ -6,7 +6,7 @@ import { Sink } from "../../cloud-sink/sink.ts";
 import { parsePostgresUrl } from "../../cloud-sink/store/postgres/postgres-address.ts";
 import { openPostgresStore } from "../../cloud-sink/store/postgres/postgres-database.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
-import { StoreSource } from "../../cloud-sink/store/store-source.ts";
+import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { countOf } from "../../core/ranges.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { formatTime } from "../../core/recording/time.ts";
@@ -106,10 +106,10 @@ test("three sinks share a stream, lose one of them and the database, and neither
 
   await client.publishAsync("matlink/early/status", '{"state":"offline"}', { qos: 1, retain: true });
   await until(async () => !(await store.latestStatuses())[0].online);
-  const source = new StoreSource(store);
+  const source = new StoreArchive(store);
   expect((await linesOf(source)) === (await linesOf(original))).toBe(true);
   expect(await audit(source)).toMatchObject({ whole: true, frames: DEVICES.length * FRAMES });
-  const expected = new Summaries(original.archive);
+  const expected = new Summaries(original);
   for (const device of DEVICES) {
     await until(
       async () => (await store.partials({ device, recording: RECORDING }, 0, [0, 4096])).length === 2,
@@ -175,7 +175,7 @@ test.each(["SQLite", "PostgreSQL"])(
     expect(
       await rig.matlink("restore", "backup.db", to.data ? "--data" : "--database", pathOf(to)),
     ).toMatchObject({ code: 0 });
-    const restored = new StoreSource(await storeAt(to));
+    const restored = new StoreArchive(await storeAt(to));
     const { frames, damage } = await audit(restored);
     expect([frames > 500, damage]).toEqual([true, []]);
     expect((await rig.verify("backup.db")).frames).toBe(frames);

@@ -2,7 +2,8 @@
 import * as v from "valibot";
 import { messageOf } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
-import type { Damage, Gap, Source } from "../../core/recording/source.ts";
+import type { Damage, Gap } from "../../core/recording/entry.ts";
+import type { Source } from "../../core/recording/source.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import type { Mats } from "../../core/serving/mats.ts";
 import { FrameFinder } from "../../core/summary/frame-finder.ts";
@@ -32,7 +33,7 @@ export function downloadRoute(mats: Mats, log: Log): (context: RouteContext) => 
     const anchors = await archive.anchors(device);
     const source: Source = {
       kind: "sink",
-      entries: () => finder.entries((earliestUs, latestUs) => latestUs >= fromUs && earliestUs < toUs),
+      entries: () => finder.entries(({ earliestUs, latestUs }) => latestUs >= fromUs && earliestUs < toUs),
       anchors: async () => anchors,
       close: async () => undefined,
     };

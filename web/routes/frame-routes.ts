@@ -55,7 +55,7 @@ const frameQuery = v.object({ at: v.pipe(v.string(), v.transform(parseTime), v.n
 
 export function frameRoutes(mats: Mats): Routes {
   const searches = new ConcurrencyLimit(AT_ONCE[mats.role].searches, "searches for frames");
-  const seekerOf = async (context: RouteContext): Promise<FrameFinder> => {
+  const finderOf = async (context: RouteContext): Promise<FrameFinder> => {
     const { archive, scope } = await matOf(context, mats);
     searches.take(context);
     return FrameFinder.open(archive, scope, signalOf(context));
@@ -70,13 +70,13 @@ export function frameRoutes(mats: Mats): Routes {
 
     "/api/frame": async (context) => {
       const { at } = queryOf(context, frameQuery);
-      return context.json(answerOf(await (await seekerOf(context)).frameAt(at)));
+      return context.json(answerOf(await (await finderOf(context)).frameAt(at)));
     },
 
     "/api/frames": async (context) => {
       const { stepMs, limit } = queryOf(context, framesQuery);
       const { fromUs = 0, toUs = Infinity } = questionOf(context);
-      const finder = await seekerOf(context);
+      const finder = await finderOf(context);
       const endMs = performance.now() + SAMPLE_MS;
       const isEnough = ({ header, frames }: Run): boolean =>
         frames.length >= maxFramesOf(header, limit) || performance.now() > endMs;
@@ -91,11 +91,11 @@ export function frameRoutes(mats: Mats): Routes {
         throw new UsageError(
           `from, to: are more than ${HTTP_LIMITS.loadWindowS} s apart. Ask /api/timeline.`,
         );
-      return context.json(await traceLoad(await seekerOf(context), { fromUs, toUs, steps }));
+      return context.json(await traceLoad(await finderOf(context), { fromUs, toUs, steps }));
     },
 
     "/api/extent": async (context) => {
-      const extent = await (await seekerOf(context)).extent();
+      const extent = await (await finderOf(context)).extent();
       return context.json({
         from: extent ? formatTime(extent.fromUs) : null,
         to: extent ? formatTime(extent.toUs) : null,

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { summarise } from "../../../core/summary/summariser.ts";
+import { summarise } from "../../../core/summary/summarise-source.ts";
 import { localUs, readFile, SAVED_AS } from "./read-file.ts";
 
 const TEKSCAN = `DATA_TYPE MOVIE

@@ -1,7 +1,7 @@
 /** Files as vendors' software wrote them, against the values that their sources give. */
 import { readFileSync } from "node:fs";
 import { beforeEach, expect, test } from "vitest";
-import { summarise } from "../../../core/summary/summariser.ts";
+import { summarise } from "../../../core/summary/summarise-source.ts";
 import { exportJson } from "../../../formats/json/json-writer.ts";
 import { collect } from "../../support/frames.ts";
 import { needsTestData } from "../../support/needs.ts";

@@ -66,7 +66,7 @@ test.each([
     await exportBytes(source, "csv", { fromUs, toUs, onFlaw: (flaw) => flaws.push(flaw) });
     expect(flaws.map(({ range }) => range[0])).toEqual(starts);
   }
-  const [{ gaps }] = await sink.source.archive.outlines(NAME.device);
+  const [{ gaps }] = await sink.source.outlines(NAME.device);
   const lookedUp = await collect(gapsInWindow(sink.source, gaps, { fromUs, toUs }));
   expect(lookedUp.map(({ range }) => range[0])).toEqual(starts);
 });
@@ -97,7 +97,7 @@ test("a png of a sink comes from its kept partials, and is the one that the fram
   const flaws = [];
   const options = { fromUs: START_US + 1e6, toUs: START_US + 65e6, onFlaw: (flaw) => flaws.push(flaw) };
   const expected = await exportBytes(framesOnly(sink.source), "png", options);
-  const read = vi.spyOn(sink.source.archive, "read");
+  const read = vi.spyOn(sink.source, "read");
   expect(await exportBytes(sink.source, "png", options)).toEqual(expected);
   // Only the blocks that the window's two ends cut, and a frame on each side of the gap.
   expect(read.mock.calls.map(([, range]) => range)).toEqual([

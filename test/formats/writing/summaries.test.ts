@@ -1,7 +1,7 @@
 import { decode } from "fast-png";
 import { describe, expect, test } from "vitest";
 import { colourScale } from "../../../core/recording/representation.ts";
-import { summarise } from "../../../core/summary/summariser.ts";
+import { summarise } from "../../../core/summary/summarise-source.ts";
 import { RECORDING, START_US } from "../../support/frames.ts";
 import { parseNdjson } from "../../support/processes.ts";
 import { CALIBRATION, exportBytes, run, runOf, sourceOf } from "./exporting.ts";

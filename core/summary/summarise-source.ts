@@ -1,0 +1,59 @@
+import { type Archive, isArchive, type Outline } from "../recording/archive.ts";
+import type { TrueTimes } from "../recording/clock-correction.ts";
+import type { Gap } from "../recording/entry.ts";
+import { gapsInWindow, withGapsInWindow } from "../recording/gaps-in-window.ts";
+import type { Source } from "../recording/source.ts";
+import { BLOCK_FRAMES } from "./blocks.ts";
+import type { Summary } from "./figures.ts";
+import type { PartialSummary } from "./partial.ts";
+import { PartialReader, type PartialReadOptions } from "./partial-reader.ts";
+import { Summariser, type SummaryWindow } from "./summariser.ts";
+
+export interface SummariseOptions extends PartialReadOptions {
+  /** An archive with no more than a moment's reading is read in full, which shows any damage. This skips that. */
+  readonly preferPartials?: boolean;
+  /** Sees each partial before it is added, and may throw. */
+  readonly onPartial?: (partial: PartialSummary, times: TrueTimes) => void;
+}
+
+/** Takes kept partials where the source has them, and frames elsewhere. Only gaps in the window are reported. */
+export async function summarise(
+  source: Source,
+  window: SummaryWindow,
+  options: SummariseOptions = {},
+): Promise<Summary> {
+  const archive = isArchive(source) ? source : undefined;
+  // Reading partials passes no frames to time a gap by, so an archive's gaps are looked into afterwards.
+  const gaps: Gap[] = [];
+  const reader = new PartialReader(window, await source.anchors(window.device), {
+    ...options,
+    onFlaw: (flaw) => (archive && flaw.kind === "gap" ? gaps.push(flaw) : options.onFlaw?.(flaw)),
+  });
+  const outlines = archive ? await outlinesOf(archive, window.device) : [];
+  const partials =
+    archive && (options.preferPartials || (await needsPartials(archive, outlines)))
+      ? reader.ofRecordings(archive, outlines)
+      : reader.ofSource(archive ?? withGapsInWindow(source), window.device);
+  const summariser = new Summariser(reader.times);
+  for await (const partial of partials) {
+    options.onPartial?.(partial, reader.times);
+    summariser.add(partial);
+  }
+  if (archive) for await (const gap of gapsInWindow(archive, gaps, window)) options.onFlaw?.(gap);
+  return summariser.finish(window);
+}
+
+async function outlinesOf(archive: Archive, only: string | undefined): Promise<Outline[]> {
+  const outlines: Outline[] = [];
+  for (const device of only === undefined ? await archive.devices() : [only])
+    outlines.push(...(await archive.outlines(device)));
+  return outlines;
+}
+
+/** From a large block on, or where frames have expired. */
+async function needsPartials(archive: Archive, outlines: readonly Outline[]): Promise<boolean> {
+  let keptFrames = 0;
+  for (const outline of outlines)
+    for (const { frames } of await archive.partials(outline, 1, [0, Infinity])) keptFrames += frames;
+  return keptFrames >= BLOCK_FRAMES[1] || outlines.some(({ expired }) => expired?.length);
+}
