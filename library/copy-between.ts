@@ -1,5 +1,5 @@
 import { type CopyOptions, copyStore } from "../cloud-sink/store/copy-store.ts";
-import { copyToFile } from "../cloud-sink/store/sqlite/copy-to-file.ts";
+import { copyToFile } from "./copy-store.ts";
 import { type StorePlace, withStore } from "./open-store.ts";
 
 /** Copies one store into a new one, and gives the name of that. */

@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
 import { mkdir, open, rename, rm, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
-import { UsageError } from "../../../core/errors.ts";
-import { type CopyOptions, copyStore } from "../copy-store.ts";
-import type { SqlDatabase } from "../sql-database.ts";
-import { SqliteDatabase } from "./sqlite-database.ts";
+import { type CopyOptions, copyStore } from "../cloud-sink/store/copy-store.ts";
+import type { SqlDatabase } from "../cloud-sink/store/sql-database.ts";
+import { SqliteDatabase } from "../cloud-sink/store/sqlite/sqlite-database.ts";
+import { UsageError } from "../core/errors.ts";
 
 /** Makes a new SQLite store, which only its owner can read, and which appears only once it is complete. */
 export async function copyToFile(from: SqlDatabase, file: string, options?: CopyOptions): Promise<void> {
