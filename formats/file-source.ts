@@ -6,7 +6,7 @@ import type { Source, SourceFilter } from "../core/recording/source.ts";
 import { readerFor } from "./readers.ts";
 import { EntryAssembler } from "./reading/entry-assembler.ts";
 import { FileBytes } from "./reading/file-bytes.ts";
-import type { ReadingOptions, Warn } from "./reading/reader.ts";
+import type { ReadingOptions, Warn } from "./reading/reading-options.ts";
 import { SensorChoice } from "./reading/sensor-choice.ts";
 import { TextFile } from "./reading/text-file.ts";
 

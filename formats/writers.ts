@@ -2,19 +2,7 @@
 import { UsageError } from "../core/errors.ts";
 import type { Run } from "../core/recording/header.ts";
 import type { Source } from "../core/recording/source.ts";
-import type { MapName } from "../core/summary/map-names.ts";
-import type { SummarySettings } from "../core/summary/settings.ts";
-import type { Content, RunOptions } from "./writing/selected-runs.ts";
-
-export interface ExportOptions extends RunOptions {
-  readonly format: FormatName;
-  /** For png. Default: peak. */
-  readonly map?: MapName | undefined;
-  /** For es-bulk. Default: matlink. */
-  readonly esIndex?: string | undefined;
-  /** For summaries. They win over each header's own. */
-  readonly summarySettings?: SummarySettings | undefined;
-}
+import type { Content, ExportOptions } from "./writing/selected-runs.ts";
 
 /** `source` is where the runs come from, for a writer that can do with less than every frame. */
 type Writer = (runs: AsyncIterable<Run>, options: ExportOptions, source: Source) => AsyncIterable<Uint8Array>;
@@ -129,9 +117,12 @@ function extensionOf(file: string): string | undefined {
  * The selected frames of a source as the bytes of one file. It throws a UsageError if the format cannot
  * hold the selection, which may show only after some bytes. The caller closes the source.
  */
-export async function* exportSource(source: Source, options: ExportOptions): AsyncGenerator<Uint8Array> {
+export async function* exportSource(
+  source: Source,
+  options: ExportOptions & { readonly format: FormatName },
+): AsyncGenerator<Uint8Array> {
   const format = EXPORT_FORMATS[options.format];
-  const write: Writer = await format.load();
+  const write = await format.load();
   // Every command loads this table for its option's choices, and a gateway has no memory to spare.
   const { selectedRuns } = await import("./writing/selected-runs.ts");
   const { repeatable } = await import("./writing/repeatable-source.ts");

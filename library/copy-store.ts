@@ -1,13 +1,25 @@
 import { existsSync } from "node:fs";
-import { mkdir, open, rename, rm, writeFile } from "node:fs/promises";
+import { mkdir, open, rm, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { type CopyOptions, copyStore } from "../cloud-sink/store/copy-store.ts";
 import type { SqlDatabase } from "../cloud-sink/store/sql-database.ts";
 import { SqliteDatabase } from "../cloud-sink/store/sqlite/sqlite-database.ts";
 import { UsageError } from "../core/errors.ts";
+import { writeByRename } from "../formats/writing/write-by-rename.ts";
+import { type StorePlace, withStore } from "./open-store.ts";
+
+/** Copies one store into a new one, and gives the name of that. */
+export function copyBetween(from: StorePlace, to: StorePlace, options?: CopyOptions): Promise<string> {
+  return withStore(from, "read", async (source) => {
+    if (typeof to === "string") return copyToFile(source.database, to, options).then(() => to);
+    return withStore(to, "write", ({ database }) =>
+      copyStore(source.database, database, options).then(() => database.name),
+    );
+  });
+}
 
 /** Makes a new SQLite store, which only its owner can read, and which appears only once it is complete. */
-export async function copyToFile(from: SqlDatabase, file: string, options?: CopyOptions): Promise<void> {
+async function copyToFile(from: SqlDatabase, file: string, options?: CopyOptions): Promise<void> {
   const refuseToReplace = (): void => {
     // SQLite would play a log that was left behind into the new file.
     const inTheWay = [file, `${file}-wal`].find(existsSync);
@@ -15,16 +27,14 @@ export async function copyToFile(from: SqlDatabase, file: string, options?: Copy
   };
   refuseToReplace();
   await mkdir(dirname(file), { recursive: true });
-  const unfinished = `${file}.${process.pid}.tmp`;
-  try {
+  await writeByRename(file, async (unfinished) => {
     await writeFile(unfinished, "", { mode: 0o600 });
     const to = new SqliteDatabase(unfinished, "fill");
-    await copyStore(from, to, options).finally(() => to.close());
+    await copyStore(from, to, options)
+      .finally(() => to.close())
+      .finally(() => rm(`${unfinished}-journal`, { force: true }));
     refuseToReplace();
-    await rename(unfinished, file);
-    const folder = await open(dirname(file));
-    await folder.sync().finally(() => folder.close());
-  } finally {
-    for (const leftover of [unfinished, `${unfinished}-journal`]) await rm(leftover, { force: true });
-  }
+  });
+  const folder = await open(dirname(file));
+  await folder.sync().finally(() => folder.close());
 }

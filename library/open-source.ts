@@ -8,7 +8,7 @@ import { looksLikeSpool } from "../edge/spool/file-names.ts";
 import { DiskFolder } from "../edge/spool/folder.ts";
 import { isLocked } from "../edge/spool/lock.ts";
 import { SpoolArchive } from "../edge/spool/spool-archive.ts";
-import type { ReadingOptions } from "../formats/reading/reader.ts";
+import type { ReadingOptions } from "../formats/reading/reading-options.ts";
 import { describePath, findStore, openStore, type SignIn, type StorePlace } from "./open-store.ts";
 
 export interface OpenOptions {

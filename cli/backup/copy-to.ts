@@ -1,6 +1,6 @@
 import type { CopyOptions } from "../../cloud-sink/store/copy-store.ts";
 import type { Log } from "../../core/log.ts";
-import { copyBetween } from "../../library/copy-between.ts";
+import { copyBetween } from "../../library/copy-store.ts";
 import type { StorePlace } from "../../library/open-store.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { formatBytes } from "../terminal/wording.ts";

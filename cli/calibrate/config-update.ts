@@ -1,6 +1,7 @@
-import { chmod, chown, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
+import { chmod, chown, realpath, stat, writeFile } from "node:fs/promises";
 import { isMap, isSeq, parseDocument, YAMLMap } from "yaml";
 import type { CalibrationSettings } from "../../core/recording/calibration.ts";
+import { writeByRename } from "../../formats/writing/write-by-rename.ts";
 import { readYamlText } from "../config/yaml-file.ts";
 import { AS_TYPED, formatYaml, LAYOUT, pairIn } from "../config/yaml-output.ts";
 
@@ -30,14 +31,10 @@ export async function saveCalibration(
 async function replaceFile(path: string, text: string): Promise<void> {
   const target = await realpath(path);
   const { mode, uid, gid } = await stat(target);
-  const unfinished = `${target}.${process.pid}.tmp`;
-  try {
+  await writeByRename(target, async (unfinished) => {
     await writeFile(unfinished, text, { mode, flush: true });
     await chown(unfinished, uid, gid);
     // The umask has narrowed it, and may have shut the gateway's group out.
     await chmod(unfinished, mode);
-    await rename(unfinished, target);
-  } finally {
-    await rm(unfinished, { force: true });
-  }
+  });
 }

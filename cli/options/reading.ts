@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { LIMITS } from "../../core/limits.ts";
 import { UNITS, unitNamed } from "../../core/recording/calibration.ts";
 import { integerSchema } from "../../core/validate.ts";
-import { DATE_ORDERS, type TimeUnit, US_PER_TIME_UNIT } from "../../formats/reading/reader.ts";
+import { DATE_ORDERS, type TimeUnit, US_PER_TIME_UNIT } from "../../formats/reading/reading-options.ts";
 import { keysOf, type OptionGroup } from "./option-spec.ts";
 import { choice, parsed, positive, timeUs, whole } from "./quantities.ts";
 

@@ -1,8 +1,9 @@
 /** The FAT partition of a Raspberry Pi OS card, as a laptop mounts it. */
 import { existsSync } from "node:fs";
-import { mkdir, readdir, rename, rm, writeFile } from "node:fs/promises";
+import { mkdir, readdir, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { codeOf, messageOf, UsageError } from "../../core/errors.ts";
+import { writeByRename } from "../../formats/writing/write-by-rename.ts";
 import { readTextFile } from "../../library/text-file.ts";
 import { readYamlText } from "../config/yaml-file.ts";
 import { isSettingsName } from "./card-settings.ts";
@@ -83,12 +84,8 @@ export async function writeBootPartition(
 }
 
 /** The first boot ignores a name that starts with a dot, so it never takes half a file. */
-async function replaceFile(folder: string, name: string, content: Uint8Array | string): Promise<void> {
-  const unfinished = join(folder, ".matlink-unfinished");
-  try {
-    await writeFile(unfinished, content, { flush: true, mode: 0o600 });
-    await rename(unfinished, join(folder, name));
-  } finally {
-    await rm(unfinished, { force: true });
-  }
+function replaceFile(folder: string, name: string, content: Uint8Array | string): Promise<void> {
+  const fill = (unfinished: string): Promise<void> =>
+    writeFile(unfinished, content, { flush: true, mode: 0o600 });
+  return writeByRename(join(folder, name), fill, join(folder, ".matlink-unfinished"));
 }

@@ -1,7 +1,8 @@
 import * as v from "valibot";
 import type { Cells } from "../../core/recording/frame.ts";
 import { createFramer } from "../framing/create-framer.ts";
-import { profileSchema, type WrittenProfile } from "../profile/profile.ts";
+import type { WrittenProfile } from "../profile/profile.ts";
+import { profileSchema } from "../profile/profile-conflicts.ts";
 
 /** What listening has made of a mat. */
 export interface Finding {

@@ -1,10 +1,19 @@
-/** What can be wrong with a profile whose keys are each valid by themselves. */
+/** Checks a whole profile: each key by itself, and then what can be wrong with them together. */
+import * as v from "valibot";
 import { LIMITS } from "../../core/limits.ts";
 import { cellsPerPacket } from "../framing/packet-layout.ts";
 import { type FieldName, fieldsIn, findField, fixedBytesIn, maxOf } from "./byte-pattern.ts";
-import type { BinaryProfile, Profile } from "./profile.ts";
+import { type BinaryProfile, binarySchema, type Profile, textSchema } from "./profile.ts";
 
-export function conflictsIn(profile: Profile): string[] {
+export const profileSchema: v.GenericSchema<unknown, Profile> = v.pipe(
+  v.variant("framing", [textSchema, binarySchema], "must be text or binary"),
+  v.rawCheck(({ dataset, addIssue }) => {
+    if (!dataset.typed || dataset.issues) return;
+    for (const message of conflictsIn(dataset.value)) addIssue({ message });
+  }),
+);
+
+function conflictsIn(profile: Profile): string[] {
   if (profile.rows * profile.cols > LIMITS.cellsPerFrame) {
     return [`rows × cols must be at most ${LIMITS.cellsPerFrame}`];
   }

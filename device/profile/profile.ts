@@ -7,7 +7,6 @@ import { CELL_TYPE_NAMES } from "../framing/cell-types.ts";
 import { CHECKSUM_NAMES } from "../framing/checksums.ts";
 import { separatorOf, stripOf } from "../framing/line-parser.ts";
 import { literalBytesSchema, patternSchema } from "./byte-pattern.ts";
-import { conflictsIn } from "./profile-conflicts.ts";
 
 /** A profile as it stands in a YAML file, not yet checked. */
 export type WrittenProfile = Readonly<Record<string, unknown>>;
@@ -69,7 +68,7 @@ const commonEntries = {
   rts: switchSchema,
 };
 
-const textSchema = v.strictObject({
+export const textSchema = v.strictObject({
   framing: v.literal("text"),
   ...commonEntries,
   separator: v.optional(compilable(separatorOf)),
@@ -77,7 +76,7 @@ const textSchema = v.strictObject({
   linePer: v.optional(oneOf(["frame", "row"]), "frame"),
 });
 
-const binarySchema = v.strictObject({
+export const binarySchema = v.strictObject({
   framing: v.literal("binary"),
   ...commonEntries,
   header: v.optional(patternSchema, ""),
@@ -103,11 +102,3 @@ export const PROFILE_KEYS: readonly string[] = Object.keys({
 export type TextProfile = v.InferOutput<typeof textSchema>;
 export type BinaryProfile = v.InferOutput<typeof binarySchema>;
 export type Profile = TextProfile | BinaryProfile;
-
-export const profileSchema: v.GenericSchema<unknown, Profile> = v.pipe(
-  v.variant("framing", [textSchema, binarySchema], "must be text or binary"),
-  v.rawCheck(({ dataset, addIssue }) => {
-    if (!dataset.typed || dataset.issues) return;
-    for (const message of conflictsIn(dataset.value)) addIssue({ message });
-  }),
-);

@@ -6,8 +6,8 @@ import { continues, isTimed } from "../../core/summary/frame-measurer.ts";
 import { PartialSummary } from "../../core/summary/partial.ts";
 import { PartialReader } from "../../core/summary/partial-reader.ts";
 import { Summariser } from "../../core/summary/summariser.ts";
-import type { ExportOptions } from "../writers.ts";
 import { periodOf } from "../writing/downsample.ts";
+import type { ExportOptions } from "../writing/selected-runs.ts";
 
 interface Bucket {
   /** Undefined for a frame whose time is only assumed, which has a document to itself. */

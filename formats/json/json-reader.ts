@@ -11,7 +11,8 @@ import { isSeq } from "../../core/recording/storable.ts";
 import { TIME_HINT } from "../../core/recording/time.ts";
 import { parseJson } from "../../core/validate.ts";
 import { DateReader, DayCounter, epochUsOf } from "../reading/dates.ts";
-import { type Reading, US_PER_TIME_UNIT } from "../reading/reader.ts";
+import type { Reading } from "../reading/reader.ts";
+import { US_PER_TIME_UNIT } from "../reading/reading-options.ts";
 import type { TextFile } from "../reading/text-file.ts";
 import { type JsonItem, JsonScanner } from "./json-scanner.ts";
 

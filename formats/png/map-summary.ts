@@ -8,9 +8,9 @@ import type { Summary } from "../../core/summary/figures.ts";
 import { type FrameMeasurer, isTimed } from "../../core/summary/frame-measurer.ts";
 import type { PartialSummary } from "../../core/summary/partial.ts";
 import { summarise } from "../../core/summary/summarise-source.ts";
-import type { ExportOptions } from "../writers.ts";
 import { calibrationWarningOf } from "../writing/calibrated-runs.ts";
 import { DEVICE, oneKindCheck, SENSOR, SIZE } from "../writing/matching-headers.ts";
+import type { ExportOptions } from "../writing/selected-runs.ts";
 
 /** Takes a spool's or a sink's kept partials in place of `runs`, unless the values are raw, which they are not of. */
 export async function summaryForMap(

@@ -6,8 +6,8 @@ import type { Source } from "../../core/recording/source.ts";
 import type { Summary, SummaryMaps } from "../../core/summary/figures.ts";
 import { FrameMeasurer } from "../../core/summary/frame-measurer.ts";
 import type { MapName } from "../../core/summary/map-names.ts";
-import type { ExportOptions } from "../writers.ts";
 import { calibrationSettingsOf } from "../writing/calibrated-runs.ts";
+import type { ExportOptions } from "../writing/selected-runs.ts";
 import { drawMap, type MapPicture } from "./map-picture.ts";
 import { summaryForMap } from "./map-summary.ts";
 

@@ -1,6 +1,6 @@
 /** How a text file separates its fields and writes its numbers. */
 import { UsageError } from "../../core/errors.ts";
-import type { ReadingOptions } from "./reader.ts";
+import type { ReadingOptions } from "./reading-options.ts";
 import type { Line } from "./text-file.ts";
 
 /** In order of preference. A space stands for any run of white space. */

@@ -3,7 +3,8 @@ import { UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import { parseTime } from "../../core/recording/time.ts";
 import { monthOf } from "./month-names.ts";
-import type { DateOrder, Reading } from "./reader.ts";
+import type { Reading } from "./reader.ts";
+import type { DateOrder } from "./reading-options.ts";
 
 const CLOCK = /(?<![\d:])(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?\s*(?:([ap])\.?\s?m\b\.?)?/i;
 const AFTER_CLOCK = /^\s*(z|utc|gmt)?\s*([-+]\d\d(?::?\d\d)?)?\s*(\d{4})?$/i;

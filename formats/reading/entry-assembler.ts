@@ -5,7 +5,7 @@ import { type Cells, type Frame, memoryBytesOf, type Size, sameSize } from "../.
 import { type Header, keyOf } from "../../core/recording/header.ts";
 import { isTimeUs } from "../../core/recording/time.ts";
 import { ASSUMED_HZ, type Description, importedHeader } from "./imported-header.ts";
-import type { ReadingOptions, Warn } from "./reader.ts";
+import type { ReadingOptions, Warn } from "./reading-options.ts";
 
 const RUN_BYTES = 256 * 1024;
 

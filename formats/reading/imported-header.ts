@@ -6,7 +6,7 @@ import type { CalibrationSettings } from "../../core/recording/calibration.ts";
 import { conversionTableOf } from "../../core/recording/conversion-table.ts";
 import type { Frame, Size } from "../../core/recording/frame.ts";
 import { FORMAT, type Header, type HeaderFields, idSchema, makeHeader } from "../../core/recording/header.ts";
-import type { ReadingOptions } from "./reader.ts";
+import type { ReadingOptions } from "./reading-options.ts";
 
 /** For frames with no times. Seconds then count frames, which nobody takes for a measurement. */
 export const ASSUMED_HZ = 1;

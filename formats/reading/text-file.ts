@@ -3,7 +3,7 @@ import { UsageError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { previewText } from "../../core/preview.ts";
 import type { FileBytes } from "./file-bytes.ts";
-import type { Warn } from "./reader.ts";
+import type { Warn } from "./reading-options.ts";
 
 /** A line that is not blank. */
 export interface Line {

@@ -13,7 +13,8 @@ import {
   withPlainClock,
 } from "../reading/dates.ts";
 import type { Description } from "../reading/imported-header.ts";
-import { type Reading, type TimeUnit, US_PER_TIME_UNIT } from "../reading/reader.ts";
+import type { Reading } from "../reading/reader.ts";
+import { type TimeUnit, US_PER_TIME_UNIT } from "../reading/reading-options.ts";
 import type { TableRow } from "./table-cells.ts";
 import type { Layout } from "./table-layout.ts";
 

@@ -6,6 +6,8 @@ import type { Run } from "../../core/recording/header.ts";
 import { type Source, select, withEntries } from "../../core/recording/source.ts";
 import { checkStorableFrame } from "../../core/recording/storable.ts";
 import type { Selection } from "../../core/recording/time-window.ts";
+import type { MapName } from "../../core/summary/map-names.ts";
+import type { SummarySettings } from "../../core/summary/settings.ts";
 import { calibratedRuns, calibrationWarningOf, uncalibratedRuns } from "./calibrated-runs.ts";
 import { downsampledFrames, downsampledRecordings } from "./downsample.ts";
 import { perHeader } from "./per-header.ts";
@@ -13,7 +15,7 @@ import { perHeader } from "./per-header.ts";
 /** A recording keeps its header and can be uploaded. Frames are for other tools, and summaries hold none. */
 export type Content = "recordings" | "frames" | "summaries";
 
-export interface RunOptions extends Selection {
+export interface ExportOptions extends Selection {
   /** Keeps the first frame of each such period. In es-bulk it is the period of a summary, and png ignores it. */
   readonly everyMs?: number | undefined;
   /** Default: calibrated for summaries, and otherwise raw. */
@@ -23,10 +25,16 @@ export interface RunOptions extends Selection {
   readonly onWarning?: ((message: string) => void) | undefined;
   /** Ends the reading, even while a writer has no bytes to give. */
   readonly signal?: AbortSignal | undefined;
+  /** For png. Default: peak. */
+  readonly map?: MapName | undefined;
+  /** For es-bulk. Default: matlink. */
+  readonly esIndex?: string | undefined;
+  /** For summaries. They win over each header's own. */
+  readonly summarySettings?: SummarySettings | undefined;
 }
 
 /** Each iteration reads the source again. */
-export function selectedRuns(source: Source, options: RunOptions, content: Content): AsyncIterable<Run> {
+export function selectedRuns(source: Source, options: ExportOptions, content: Content): AsyncIterable<Run> {
   const { everyMs, values = content === "summaries" ? "calibrated" : "raw" } = options;
   const warned = new Set<string>();
   const warn = (message: string | undefined): void => {
