@@ -6,7 +6,7 @@ import { previewText } from "../../core/preview.ts";
 import { describeIssue } from "../../core/validate.ts";
 import { BUILT_IN_PROFILES } from "../../device/profile/built-in-profiles.ts";
 import { PROFILE_KEYS, type Profile, type WrittenProfile } from "../../device/profile/profile.ts";
-import { profileSchema } from "../../device/profile/profile-conflicts.ts";
+import { profileSchema } from "../../device/profile/profile-schema.ts";
 import { flagOf } from "../options/option-table.ts";
 import { toggle } from "../options/quantities.ts";
 import type { CheckedSettings } from "./settings.ts";

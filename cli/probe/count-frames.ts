@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { createFramer } from "../../device/framing/create-framer.ts";
 import type { WrittenProfile } from "../../device/profile/profile.ts";
-import { profileSchema } from "../../device/profile/profile-conflicts.ts";
+import { profileSchema } from "../../device/profile/profile-schema.ts";
 import type { Read } from "../../device/serial/connection.ts";
 
 /** Counts the frames in what was heard, and gives their rate where the reads have times. */

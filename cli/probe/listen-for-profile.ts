@@ -8,7 +8,7 @@ import { ListeningPort } from "../../device/detect/listening-port.ts";
 import { type SearchResult, searchPort, USUAL_BAUDS } from "../../device/detect/search.ts";
 import { sizeOf } from "../../device/profile/orientation.ts";
 import type { Profile } from "../../device/profile/profile.ts";
-import { profileSchema } from "../../device/profile/profile-conflicts.ts";
+import { profileSchema } from "../../device/profile/profile-schema.ts";
 import { openPort } from "../../device/serial/port.ts";
 import { monotonicUs } from "../../edge/clock/system-clock.ts";
 import type { UnknownMat } from "../config/mat-settings.ts";

@@ -5,7 +5,7 @@ import type { Finding } from "../../device/detect/finding.ts";
 import type { ListeningPort } from "../../device/detect/listening-port.ts";
 import { createFramer } from "../../device/framing/create-framer.ts";
 import { sizeOf } from "../../device/profile/orientation.ts";
-import { profileSchema } from "../../device/profile/profile-conflicts.ts";
+import { profileSchema } from "../../device/profile/profile-schema.ts";
 import { LiveMap } from "./live-map.ts";
 
 const REDRAW_MS = 100;

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import type { Cells } from "../../core/recording/frame.ts";
 import { createFramer } from "../framing/create-framer.ts";
 import type { WrittenProfile } from "../profile/profile.ts";
-import { profileSchema } from "../profile/profile-conflicts.ts";
+import { profileSchema } from "../profile/profile-schema.ts";
 
 /** What listening has made of a mat. */
 export interface Finding {

@@ -8,7 +8,7 @@ import { cellsPerPacket, emptyPacket, PacketLayout } from "../framing/packet-lay
 import { BUILT_IN_PROFILES } from "../profile/built-in-profiles.ts";
 import { findField, fixedBytesIn } from "../profile/byte-pattern.ts";
 import type { BinaryProfile, WrittenProfile } from "../profile/profile.ts";
-import { profileSchema } from "../profile/profile-conflicts.ts";
+import { profileSchema } from "../profile/profile-schema.ts";
 import { inferLayout } from "./binary-layout.ts";
 import { type Finding, type SizeHint, type Trial, tryProfile } from "./finding.ts";
 import { type Folded, findPeriod } from "./frame-period.ts";

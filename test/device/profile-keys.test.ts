@@ -2,7 +2,7 @@ import fc from "fast-check";
 import * as v from "valibot";
 import { describe, expect, test } from "vitest";
 import { Orientation, sizeOf } from "../../device/profile/orientation.ts";
-import { profileSchema } from "../../device/profile/profile-conflicts.ts";
+import { profileSchema } from "../../device/profile/profile-schema.ts";
 import { WireEncoder } from "../../device/simulate/wire-encoder.ts";
 import { dialect, madeUpFrames, withCrc8 } from "../support/dialects.ts";
 import { frame, frameReplies, hex, openFramer } from "../support/framing.ts";

@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { describe, expect, test } from "vitest";
 import { BUILT_IN_PROFILES } from "../../device/profile/built-in-profiles.ts";
-import { profileSchema } from "../../device/profile/profile-conflicts.ts";
+import { profileSchema } from "../../device/profile/profile-schema.ts";
 import { WireEncoder } from "../../device/simulate/wire-encoder.ts";
 import { DIALECTS, dialect, madeUpFrames, realFrames } from "../support/dialects.ts";
 import { frame, frameReplies, hex, openFramer } from "../support/framing.ts";

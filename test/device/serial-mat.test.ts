@@ -1,7 +1,7 @@
 /** On a made-up clock and port, so that every wait is exact. test/system does the same on ptys. */
 import * as v from "valibot";
 import { beforeEach, expect, onTestFinished, test, vi } from "vitest";
-import { profileSchema } from "../../device/profile/profile-conflicts.ts";
+import { profileSchema } from "../../device/profile/profile-schema.ts";
 import { PortError } from "../../device/serial/port.ts";
 import { SerialMat } from "../../device/serial/serial-mat.ts";
 import { hex } from "../support/framing.ts";

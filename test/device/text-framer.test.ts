@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { describe, expect, test } from "vitest";
-import { profileSchema } from "../../device/profile/profile-conflicts.ts";
+import { profileSchema } from "../../device/profile/profile-schema.ts";
 import { Connection } from "../../device/serial/connection.ts";
 import { frame } from "../support/framing.ts";
 

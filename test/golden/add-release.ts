@@ -18,7 +18,7 @@ import { gzipSync } from "node:zlib";
 import Database from "libsql";
 import * as v from "valibot";
 import { SQLITE_MIGRATIONS } from "../../cloud-sink/store/sqlite/sqlite-schema.ts";
-import { profileSchema } from "../../device/profile/profile-conflicts.ts";
+import { profileSchema } from "../../device/profile/profile-schema.ts";
 import { WireEncoder } from "../../device/simulate/wire-encoder.ts";
 import { startCluster } from "../system/postgres-cluster.ts";
 import { cellsAt, DEVICES, recordWard } from "./record-ward.ts";

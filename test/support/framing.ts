@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { createFramer } from "../../device/framing/create-framer.ts";
-import { profileSchema } from "../../device/profile/profile-conflicts.ts";
+import { profileSchema } from "../../device/profile/profile-schema.ts";
 
 /** A framer, and what it has reported so far. */
 export function openFramer(written) {
