@@ -1,5 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { connect } from "mqtt";
 import { LIMITS } from "../core/limits.ts";
 import type { Log } from "../core/log.ts";
 import type { MatEvent } from "../core/summary/events.ts";
@@ -7,7 +5,7 @@ import type { Summary } from "../core/summary/figures.ts";
 import { encodeJson } from "../core/wire/messages.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import type { BrokerAccess } from "../mqtt/broker-access.ts";
-import { BrokerLink, type BrokerLinkOptions } from "../mqtt/broker-link.ts";
+import type { BrokerLinkOptions, Link } from "../mqtt/broker-link.ts";
 import type { HomeAssistant } from "./home-assistant.ts";
 import type { Status } from "./status.ts";
 import { RequestResponder, type RequestResponderOptions } from "./summary/request-responder.ts";
@@ -29,8 +27,7 @@ export interface BrokerSessionOptions
   extends BrokerSettings,
     Pick<RequestResponderOptions, "summarise" | "wallUs"> {
   readonly device: string;
-  /** Tells two gateways apart that were given the same device id. */
-  readonly clientId: string;
+  readonly link: Link;
   readonly outbox: Outbox;
   readonly status: () => Status;
   readonly statusWithHealth: () => Promise<Status>;
@@ -38,26 +35,44 @@ export interface BrokerSessionOptions
   readonly homeAssistant?: HomeAssistant | undefined;
   readonly onSinkTime: (timeUs: number) => void;
   readonly nowMs: () => number;
+  readonly sleep: (durationMs: number) => Promise<void>;
+  readonly random: () => number;
   readonly log: Log;
+}
+
+/** `suffix` tells two gateways apart that were given the same device id. */
+export function linkOptionsOf(
+  broker: BrokerSettings,
+  device: string,
+  suffix: string,
+  log: Log,
+): BrokerLinkOptions {
+  const will = {
+    topic: topicOf(broker.prefix, device, "status"),
+    payload: JSON.stringify({ state: "offline", device }),
+  };
+  return {
+    ...broker,
+    clientId: `matlink-${device}-${suffix}`,
+    will,
+    maxPayloadBytes: LIMITS.headerBytes,
+    log,
+  };
 }
 
 /** A gateway's presence on the broker: its uplink, status, summary and events, and its answers to requests. */
 export class BrokerSession {
   readonly uplink: Uplink;
   readonly #options: BrokerSessionOptions;
-  readonly #link: BrokerLink;
+  readonly #link: Link;
   readonly #responder: RequestResponder;
   #published = { states: "", atMs: -Infinity };
   #stopped = false;
 
   constructor(options: BrokerSessionOptions) {
     const { prefix, device } = options;
-    const will = {
-      topic: topicOf(prefix, device, "status"),
-      payload: JSON.stringify({ state: "offline", device }),
-    };
     this.#options = options;
-    this.#link = new BrokerLink({ ...options, connect, will, maxPayloadBytes: LIMITS.headerBytes });
+    this.#link = options.link;
     this.uplink = new Uplink({ ...options, transport: this.#link });
     this.#responder = new RequestResponder({
       ...options,
@@ -74,7 +89,7 @@ export class BrokerSession {
         this.#responder.maxPacketBytes = maxPacketBytes;
         this.#link.subscribe(requests);
         this.#published = { states: "", atMs: -Infinity };
-        this.publishStatusIfDue();
+        void this.publishStatusIfDue();
         this.publishSummary();
         this.#options.homeAssistant?.up(this.#link);
       },
@@ -88,7 +103,8 @@ export class BrokerSession {
     });
   }
 
-  publishStatusIfDue(): void {
+  /** Never rejects. */
+  async publishStatusIfDue(): Promise<void> {
     if (!this.#link.isUp) return;
     const status = this.#options.status();
     const nowMs = this.#options.nowMs();
@@ -104,9 +120,8 @@ export class BrokerSession {
     const intervalMs = Math.max(STATUS_INTERVAL_MS, this.#options.batchLatencyMs);
     if (states === this.#published.states && nowMs - this.#published.atMs < intervalMs) return;
     this.#published = { states, atMs: nowMs };
-    void this.#options.statusWithHealth().then((full) => {
-      if (!this.#stopped) this.#retain("status", full);
-    });
+    const full = await this.#options.statusWithHealth();
+    if (!this.#stopped) this.#retain("status", full);
   }
 
   publishSummary(): void {
@@ -121,7 +136,7 @@ export class BrokerSession {
   }
 
   async stop(): Promise<void> {
-    const { outbox, nowMs, status } = this.#options;
+    const { outbox, nowMs, sleep, status } = this.#options;
     const deadlineMs = nowMs() + LAST_ACKS_MS;
     this.uplink.flush();
     while (this.uplink.state === "sending" && [...outbox.owed()].length > 0 && nowMs() < deadlineMs) {

@@ -5,7 +5,7 @@
  * and keeps offline publishes in memory without limit. Each attempt here is a new client instead.
  */
 
-import type { IClientOptions, IConnackPacket, MqttClient } from "mqtt";
+import { connect, type IClientOptions, type IConnackPacket, type MqttClient } from "mqtt";
 import { codeOf } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
@@ -36,9 +36,15 @@ export interface Transport {
   subscribe(topic: string): void;
 }
 
+export interface Link extends Transport {
+  readonly isUp: boolean;
+  start(listener: LinkListener): void;
+  stop(): Promise<void>;
+}
+
 export interface BrokerLinkOptions extends BrokerAccess {
-  /** MQTT.js's `connect`, passed in because this folder does no I/O of its own. */
-  readonly connect: (url: string, options: IClientOptions) => MqttClient;
+  /** Default MQTT.js's own. */
+  readonly connect?: (url: string, options: IClientOptions) => MqttClient;
   /** Must be hard to guess: a broker drops this link for anyone who connects with the same id. */
   readonly clientId: string;
   readonly log: Log;
@@ -67,7 +73,7 @@ const GOODBYE_MS = 1000;
 /** CONNACK codes of MQTT 3.1.1 and 5. */
 const WRONG_VERSION: readonly unknown[] = [1, 0x84];
 
-export class BrokerLink implements Transport {
+export class BrokerLink implements Link {
   readonly #options: BrokerLinkOptions;
   readonly #access: BrokerAccess;
   readonly #name: string;
@@ -135,17 +141,10 @@ export class BrokerLink implements Transport {
   }
 
   #attempt(listener: LinkListener, protocolVersion: 4 | 5): void {
-    const {
-      connect,
-      clientId,
-      will,
-      keepaliveS = 20,
-      topics = [],
-      accessNames = ACCESS_FLAGS,
-    } = this.#options;
+    const { clientId, will, keepaliveS = 20, topics = [], accessNames = ACCESS_FLAGS } = this.#options;
     const maxPacketBytes =
       (this.#options.maxPayloadBytes ?? LIMITS.payloadBytes) + LIMITS.packetOverheadBytes;
-    const client = connect(this.#access.url, {
+    const client = (this.#options.connect ?? connect)(this.#access.url, {
       ...signInOptions(this.#access),
       clientId,
       protocolVersion,

@@ -12,8 +12,9 @@ import type { Log } from "../../core/log.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { DEFAULT_PREFIX } from "../../core/wire/topics.ts";
 import { SimulatedMat } from "../../device/simulate/simulated-mat.ts";
-import { createSystemClock, monotonicUs } from "../../edge/clock/system-clock.ts";
+import { monotonicUs } from "../../edge/clock/system-clock.ts";
 import { Gateway } from "../../edge/gateway.ts";
+import { createHost } from "../../edge/host.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import type { HttpServer } from "../../web/server.ts";
 import { readHttpAccess } from "../config/http-access.ts";
@@ -99,7 +100,7 @@ function startGateway(mat: SimulatedMat, spool: string, port: number, log: Log):
       reconnect: { firstMs: 250, maxMs: 500 },
       releaseOn: "sink",
     },
-    clock: createSystemClock(),
+    host: createHost(),
     log,
   });
 }

@@ -2,7 +2,6 @@
 
 import { randomBytes, X509Certificate } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { connect } from "mqtt";
 import { orNothing } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import { isLoopback } from "../../core/wire/address.ts";
@@ -56,7 +55,6 @@ export async function contactBroker(destination: Destination, waitMs: number, lo
   const probeTopic = topicOf(prefix, device, "probe");
   const link = new BrokerLink({
     ...access,
-    connect,
     clientId: `matlink-doctor-${randomBytes(8).toString("hex")}`,
     topics: [topicOf(prefix, device, "ack")],
     log,

@@ -4,8 +4,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { UsageError } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import type { Mat } from "../../device/mat.ts";
-import { createSystemClock } from "../../edge/clock/system-clock.ts";
 import { Gateway, type GatewayOptions } from "../../edge/gateway.ts";
+import { createHost } from "../../edge/host.ts";
 import { looksLikeSpool } from "../../edge/spool/file-names.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import type { Watchdog } from "../../edge/systemd-watchdog.ts";
@@ -138,7 +138,7 @@ function gatewayOptions(settings: GatewaySettings, mat: Mat, log: Log): GatewayO
             releaseOn: settings.releaseOn,
           },
     homeAssistantPrefix: settings.homeAssistant ? settings.homeAssistantPrefix : undefined,
-    clock: createSystemClock(),
+    host: createHost(),
     log,
   };
 }

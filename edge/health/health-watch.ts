@@ -3,7 +3,7 @@ import type { SystemClock } from "../clock/clock-watch.ts";
 import type { SpaceLimits } from "../spool/space-limiter.ts";
 import type { Spool } from "../spool/spool.ts";
 import { BacklogAge } from "./backlog-age.ts";
-import { Board } from "./board.ts";
+import type { Board } from "./board.ts";
 import { backlogBytesOf, roomBytesOf, type Space } from "./space-left.ts";
 
 /** Rates and sync times are of the last minute or so. A figure that is not known is left out. */
@@ -47,7 +47,7 @@ export class HealthWatch {
   readonly #spool: Spool;
   readonly #limits: SpaceLimits;
   readonly #clock: SystemClock;
-  readonly #board: Board;
+  readonly #board: Pick<Board, "read">;
   readonly #backlogAge: BacklogAge;
   readonly #marks: Mark[] = [];
   #reading: Promise<unknown> | undefined;
@@ -57,7 +57,7 @@ export class HealthWatch {
   /** Undefined with no sensor. */
   #dippedAtMs: number | undefined;
 
-  constructor(spool: Spool, limits: SpaceLimits, clock: SystemClock, board = new Board()) {
+  constructor(spool: Spool, limits: SpaceLimits, clock: SystemClock, board: Pick<Board, "read">) {
     this.#spool = spool;
     this.#limits = limits;
     this.#clock = clock;

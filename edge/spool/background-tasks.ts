@@ -107,7 +107,7 @@ export class BackgroundTasks {
 
   async #findEnd(recording: SpooledRecording): Promise<void> {
     const last = recording.segments.at(-1);
-    if (!last) recording.closed = true;
+    if (!last) recording.close();
     else if (!last.busy) {
       await this.#attempt(`read ${last.name}`, () =>
         repairSegment(this.#catalogue, recording, last, { over: true, log: this.#log }),

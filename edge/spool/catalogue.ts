@@ -8,7 +8,7 @@ import { CURSOR_FILE, isFileOf, lossFileName, parseFileName, type SpooledName } 
 import type { Folder } from "./folder.ts";
 import { PartialFiles } from "./partial-files.ts";
 import { newerFormatOf } from "./segment-reader.ts";
-import { SpooledRecording } from "./spooled-recording.ts";
+import { type Progress, SpooledRecording } from "./spooled-recording.ts";
 
 /** A spool's recordings, built from its listing and its cursor with no segment opened. */
 export class Catalogue {
@@ -33,7 +33,7 @@ export class Catalogue {
 
   constructor(folder: Folder) {
     this.folder = folder;
-    this.partialFiles = new PartialFiles(folder.path);
+    this.partialFiles = new PartialFiles(folder);
   }
 
   get usedBytes(): number {
@@ -47,7 +47,7 @@ export class Catalogue {
     return this.#byKey.get(keyOf(name));
   }
 
-  add(name: SpooledName): SpooledRecording {
+  add(name: SpooledName & Partial<Progress>): SpooledRecording {
     const known = this.find(name);
     if (known) return known;
     const recording = new SpooledRecording(name);
@@ -72,9 +72,7 @@ export class Catalogue {
     this.recordings = [];
     const isNew = (name: RecordingName): boolean => !underWay.some((other) => keyOf(other) === keyOf(name));
 
-    for (const { end, closed, acknowledged, reported, ...name } of cursor?.recordings ?? []) {
-      if (isNew(name)) Object.assign(this.add(name), { end, closed, acknowledged, reported });
-    }
+    for (const saved of cursor?.recordings ?? []) if (isNew(saved)) this.add(saved);
     this.looseAnchors.unshift(...(cursor?.anchors ?? []));
     for (const name of names) {
       const file = parseFileName(name);
@@ -84,15 +82,12 @@ export class Catalogue {
         const recording = this.add(file.owner);
         const [start, end] = file.loss.range;
         recording.declareLost([file.loss.range], file.loss.reason);
-        recording.end = Math.max(recording.end, end === Infinity ? start : end);
+        recording.extendTo(end === Infinity ? start : end);
         this.#lossFiles.add(name);
       } else if (file?.kind === "segment" && isNew(file.owner)) {
-        const recording = this.add(file.owner);
-        recording.segments.push({ name, firstSeq: file.firstSeq, compression: file.compression, bytes: 0 });
-        recording.end = Math.max(recording.end, file.firstSeq);
+        this.add(file.owner).add({ name, firstSeq: file.firstSeq, compression: file.compression, bytes: 0 });
       }
     }
-    for (const { segments } of this.recordings) segments.sort((a, b) => a.firstSeq - b.firstSeq);
     this.recordings = [...this.recordings.sort((a, b) => a.ordinal - b.ordinal), ...underWay];
   }
 
@@ -137,9 +132,7 @@ export class Catalogue {
       if (this.newerCursor) return;
       const recordings = [...this.#leftAlone, ...this.recordings]
         .filter(({ end }) => end > 0)
-        .map(({ ordinal, device, recording, end, closed, acknowledged, reported }) => {
-          return { ordinal, device, recording, end, closed, acknowledged, reported };
-        });
+        .map(({ forCursor }) => forCursor);
       const encoded = encodeCursor({ recordings, anchors: this.looseAnchors });
       if (encoded !== this.#savedCursor) await writeCursor(this.folder, encoded);
       this.#savedCursor = encoded;

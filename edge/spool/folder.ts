@@ -21,6 +21,8 @@ export interface ReadableFile {
 /** All that a spool asks of a filesystem, so that tests can put in one that tears and loses writes. */
 export interface Folder {
   readonly path: string;
+  /** It need not exist yet. */
+  subfolder(name: string): Folder;
   /** The names of its regular files. */
   list(): Promise<string[]>;
   sizeOf(name: string): Promise<number>;
@@ -54,6 +56,10 @@ export class DiskFolder implements Folder {
 
   constructor(path: string) {
     this.path = path;
+  }
+
+  subfolder(name: string): Folder {
+    return new DiskFolder(join(this.path, name));
   }
 
   async list(): Promise<string[]> {

@@ -3,7 +3,6 @@
  * says what is there. They can be made again from the frames, so nothing here is synced.
  * One of a newer version is never deleted: where any other would be, it only leaves the listing.
  */
-import { join } from "node:path";
 import { promisify } from "node:util";
 import { gunzip, gzip } from "node:zlib";
 import { LIMITS } from "../../core/limits.ts";
@@ -11,7 +10,7 @@ import { intersect, type Ranges, union } from "../../core/ranges.ts";
 import type { PartialIndex } from "../../core/recording/archive.ts";
 import { blockAt } from "../../core/summary/blocks.ts";
 import { newerPartialIn } from "../../core/summary/partial-format.ts";
-import { DiskFolder, type Folder, writeFile } from "./folder.ts";
+import { type Folder, writeFile } from "./folder.ts";
 
 export interface PartialFile extends PartialIndex {
   readonly recording: string;
@@ -60,8 +59,8 @@ export class PartialFiles {
   #jobs = 0;
   #listing: Promise<Set<PartialFile>> | undefined;
 
-  constructor(spoolPath: string) {
-    this.#folder = new DiskFolder(join(spoolPath, "summaries"));
+  constructor(spool: Folder) {
+    this.#folder = spool.subfolder("summaries");
   }
 
   /** In no order. A folder that cannot be listed has none. */

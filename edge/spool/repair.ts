@@ -46,7 +46,7 @@ export async function repairSegment(
     const damaged = found.damaged.length > 0 || found.endsInDamage;
     const reason: LossReason = damaged ? "damaged" : "missing";
     const lost = recording.declareLost(subtract([[start, cutOff ? Infinity : end]], found.present), reason);
-    if (findsEnd) recording.end = Math.max(recording.end, found.present.at(-1)?.[1] ?? 0);
+    if (findsEnd) recording.extendTo(found.present.at(-1)?.[1] ?? 0);
     if (damaged || !found.exists || lost.length > 0) {
       const cost =
         lost.length > 0
@@ -64,7 +64,7 @@ export async function repairSegment(
       // Readers step over damage, so the segment can stay as it is.
       log.warn(`${segment.name} could not be repaired: ${messageOf(error)}`);
     }
-    if (findsEnd) recording.closed = true;
+    if (findsEnd) recording.close();
   } finally {
     if (mayRewrite) segment.busy = false;
   }

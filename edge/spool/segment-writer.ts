@@ -53,7 +53,7 @@ export class SegmentWriter {
     if (continues) await this.#append(open, encoded);
     else await this.#startSegment(run, encoded);
     if (this.#open) this.#open.nextSeq = end;
-    recording.end = Math.max(recording.end, end);
+    recording.extendTo(end);
   }
 
   async close(): Promise<void> {
@@ -103,7 +103,7 @@ export class SegmentWriter {
       busy: true,
       clock: header.fields.clock,
     };
-    recording.segments.push(segment);
+    recording.add(segment);
     this.#open = { segment, file, header, openedAtMs: nowMs(), nextSeq: firstSeq };
   }
 }

@@ -93,7 +93,7 @@ export class SpoolOutbox implements Outbox {
     if (!recording) return;
     const end = recording === this.#spool.recording ? this.#spool.buffer.end : recording.end;
     recording.acknowledge(union(stored, held), end);
-    recording.reported = union(recording.reported, intersect(lost, recording.lost));
+    recording.markReported(lost);
     for (const { range, reason } of refused) {
       const [fresh] = recording.declareLost(intersect([range], [[0, end]]), "refused" satisfies LossReason);
       if (!fresh) continue;

@@ -11,7 +11,7 @@
  */
 import { codeOf, messageOf } from "../../core/errors.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
-import { countOf, intersect, type Range, type Ranges } from "../../core/ranges.ts";
+import { countOf, type Range } from "../../core/ranges.ts";
 import { type ClockAnchor, offsetUsOf, steadyTimeOf } from "../../core/recording/clock.ts";
 import { type Cells, rangeOf } from "../../core/recording/frame.ts";
 import { FORMAT, type Header, type HeaderFields, makeHeader, type Run } from "../../core/recording/header.ts";
@@ -55,20 +55,23 @@ export type RecordingDescription = Pick<
   | "simulated"
 >;
 
-export interface SpoolOptions extends SpaceLimits {
+export interface SpoolSettings extends SpaceLimits {
   readonly folder: Folder;
-  /** Its recording id is 16 random hex digits. */
-  readonly description: RecordingDescription;
-  readonly clock: ClockAnchor;
   readonly compression: Compression;
-  /** How long committed frames stay in memory, for the uplink to send as live. */
-  readonly recentMs: number;
-  readonly nowMs: () => number;
-  readonly log: Log;
   /** Default 16 MiB: 70 s of the reference load. */
   readonly bufferBytes?: number;
   /** Default one hour. */
   readonly segmentAgeMs?: number;
+}
+
+export interface SpoolOptions extends SpoolSettings {
+  /** Its recording id is 16 random hex digits. */
+  readonly description: RecordingDescription;
+  readonly clock: ClockAnchor;
+  /** How long committed frames stay in memory, for the uplink to send as live. */
+  readonly recentMs: number;
+  readonly nowMs: () => number;
+  readonly log: Log;
 }
 
 export class Spool {
@@ -87,7 +90,6 @@ export class Spool {
   #offsetUs: number;
   #committing: Promise<void> | undefined;
   #runningTasks: Promise<void> | undefined;
-  #inCommit: Ranges = [];
   #retryAtMs = -Infinity;
   #tasksAtMs = -Infinity;
   #failure: { readonly problem: string; readonly reason: LossReason } | undefined;
@@ -212,7 +214,7 @@ export class Spool {
   async close(): Promise<number> {
     const unsaved = countOf(this.recording.unsettled([[this.recording.end, this.buffer.end]]));
     this.#giveUpBefore(this.buffer.end);
-    this.recording.closed = true;
+    this.recording.close();
     await this.#runningTasks;
     await this.#tasks.save();
     return unsaved;
@@ -228,9 +230,9 @@ export class Spool {
           Math.min(MAX_COMMIT_BYTES, this.#space.segmentBytes / 2),
         );
         if (!run) return;
-        this.#inCommit = [rangeOf(run.frames)];
+        this.recording.startCommit(rangeOf(run.frames));
         await this.#commitRun(run);
-        this.#inCommit = this.recording.undecided = [];
+        this.recording.endCommit();
         if (this.#failure) log.info(`Writing to ${folder.path} again`);
         this.#failure = undefined;
       }
@@ -239,9 +241,7 @@ export class Spool {
         error instanceof SpoolFullError || codeOf(error) === "ENOSPC" || codeOf(error) === "EDQUOT";
       this.#failure = { problem: explainFailure(error), reason: full ? "spool-full" : "disk-error" };
       this.#retryAtMs = nowMs() + RETRY_MS;
-      const { undecided } = this.recording;
-      this.#inCommit = this.recording.undecided = [];
-      this.recording.declareLost(undecided, this.#failure.reason);
+      this.recording.endCommit(this.#failure.reason);
       this.#trouble.warn(
         () => `Cannot write to ${folder.path}: ${this.problem}. Frames wait in memory while it lasts.`,
       );
@@ -265,10 +265,7 @@ export class Spool {
 
   #giveUpBefore(seq: number): void {
     this.buffer.dropBefore(seq);
-    if (seq <= this.recording.end) return;
-    this.recording.undecided = intersect(this.#inCommit, [[0, seq]]);
-    this.recording.declareLost([[this.recording.end, seq]], this.#failure?.reason ?? "disk-error");
-    this.recording.end = seq;
+    this.recording.giveUpBefore(seq, this.#failure?.reason ?? "disk-error");
   }
 
   #headerFor(clock: ClockAnchor): Header {

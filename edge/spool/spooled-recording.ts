@@ -18,33 +18,70 @@ export interface Segment {
   clock?: ClockAnchor | undefined;
 }
 
+/** What the cursor keeps of a recording. */
+export interface Progress {
+  /** The recording had at least this many frames. */
+  readonly end: number;
+  /** No more will come: the gateway stopped cleanly, or the last segment has been read through since. */
+  readonly closed: boolean;
+  readonly acknowledged: Ranges;
+  /** Losses that the sink has recorded. */
+  readonly reported: Ranges;
+}
+
 /**
- * What a spool knows of one recording. Invariant: every frame below `end` is in a segment,
- * acknowledged or declared lost; or it turns out not to be when it is read, and is declared then.
+ * What a spool knows of one recording. Others say what has happened, and only this changes the state.
+ *
+ * - Every frame below `end` is in a segment, acknowledged, declared lost or undecided; or it turns out
+ *   not to be when it is read, and is declared then.
+ * - `end` never falls, and a closed recording never opens again.
  */
 export class SpooledRecording implements SpooledName {
   readonly ordinal: number;
   readonly device: string;
   readonly recording: string;
-  /** In seq order. */
-  segments: Segment[] = [];
-  /** The recording had at least this many frames. */
-  end = 0;
-  /** `end` is final: the gateway stopped cleanly, or the last segment has been read through since. */
-  closed = false;
-  acknowledged: Ranges = [];
-  /** Losses that the sink has recorded. */
-  reported: Ranges = [];
-  /** Gone from memory while their commit stalls. They can be neither sent nor called lost until it ends. */
-  undecided: Ranges = [];
   /** Of any of its segments, once one has been read. */
   header: Header | undefined;
-  #lostByReason = new Map<string, Ranges>();
+  readonly #lostByReason = new Map<string, Ranges>();
+  #segments: Segment[] = [];
+  #end: number;
+  #closed: boolean;
+  #acknowledged: Ranges;
+  #reported: Ranges;
+  #inCommit: Ranges = [];
+  /** Gone from memory while their commit stalls. They can be neither sent nor called lost until it ends. */
+  #undecided: Ranges = [];
 
-  constructor({ ordinal, device, recording }: SpooledName) {
-    this.ordinal = ordinal;
-    this.device = device;
-    this.recording = recording;
+  constructor(known: SpooledName & Partial<Progress>) {
+    this.ordinal = known.ordinal;
+    this.device = known.device;
+    this.recording = known.recording;
+    this.#end = known.end ?? 0;
+    this.#closed = known.closed ?? false;
+    this.#acknowledged = known.acknowledged ?? [];
+    this.#reported = known.reported ?? [];
+  }
+
+  /** In seq order. */
+  get segments(): readonly Segment[] {
+    return this.#segments;
+  }
+
+  get end(): number {
+    return this.#end;
+  }
+
+  get closed(): boolean {
+    return this.#closed;
+  }
+
+  get acknowledged(): Ranges {
+    return this.#acknowledged;
+  }
+
+  get forCursor(): SpooledName & Progress {
+    const { ordinal, device, recording, end, closed, acknowledged } = this;
+    return { ordinal, device, recording, end, closed, acknowledged, reported: this.#reported };
   }
 
   get losses(): Loss[] {
@@ -62,12 +99,12 @@ export class SpooledRecording implements SpooledName {
 
   /** Those of `ranges` that the sink does not have and has not been told to do without. */
   unsettled(ranges: Ranges): Ranges {
-    return [this.acknowledged, ...this.#lostByReason.values(), this.undecided].reduce(subtract, ranges);
+    return [this.acknowledged, ...this.#lostByReason.values(), this.#undecided].reduce(subtract, ranges);
   }
 
   unreportedLosses(): Loss[] {
     return this.losses.flatMap(({ range, reason }) =>
-      subtract([range], this.reported).map((part) => ({ range: part, reason })),
+      subtract([range], this.#reported).map((part) => ({ range: part, reason })),
     );
   }
 
@@ -76,6 +113,34 @@ export class SpooledRecording implements SpooledName {
     const rest: Loss[] = undeclared ? [{ range: [0, Infinity], reason: undeclared }] : [];
     const losses = [...this.losses, ...rest];
     return gapsFor(this, absent, { released: this.acknowledged, losses, otherwise: "absent" });
+  }
+
+  /** A commit, a file's name or a reading shows that it had this many frames. */
+  extendTo(end: number): void {
+    this.#end = Math.max(this.#end, end);
+  }
+
+  close(): void {
+    this.#closed = true;
+  }
+
+  startCommit(range: Range): void {
+    this.#inCommit = [range];
+  }
+
+  /** If it failed, those of its frames that have left memory meanwhile are lost for that reason. */
+  endCommit(failure?: LossReason): void {
+    const undecided = this.#undecided;
+    this.#inCommit = this.#undecided = [];
+    if (failure) this.declareLost(undecided, failure);
+  }
+
+  /** Frames before `seq` have left memory. Those that no commit has taken are lost. */
+  giveUpBefore(seq: number, reason: LossReason): void {
+    if (seq <= this.#end) return;
+    this.#undecided = intersect(this.#inCommit, [[0, seq]]);
+    this.declareLost([[this.#end, seq]], reason);
+    this.#end = seq;
   }
 
   /** Declares whichever of these frames are unsettled, and returns them. */
@@ -87,15 +152,20 @@ export class SpooledRecording implements SpooledName {
 
   /** Makes refused frames unsettled again, to be offered once more or given up for good. */
   reconsiderRefused(ranges: Ranges): void {
-    this.reported = subtract(this.reported, intersect(this.refused, ranges));
+    this.#reported = subtract(this.#reported, intersect(this.refused, ranges));
     this.#lostByReason.set("refused" satisfies LossReason, subtract(this.refused, ranges));
   }
 
   /** `knownEnd` caps the ranges, so that a wrong acknowledgement cannot release frames yet to come. */
   acknowledge(ranges: Ranges, knownEnd: number): void {
     const known = intersect(ranges, [[0, knownEnd]]);
-    this.acknowledged = union(this.acknowledged, known);
+    this.#acknowledged = union(this.acknowledged, known);
     for (const [reason, lost] of this.#lostByReason) this.#lostByReason.set(reason, subtract(lost, known));
+  }
+
+  /** The sink has recorded these losses. */
+  markReported(ranges: Ranges): void {
+    this.#reported = union(this.#reported, intersect(ranges, this.lost));
   }
 
   /** The segment that holds `seq`, if any does. */
@@ -109,7 +179,13 @@ export class SpooledRecording implements SpooledName {
     return [segment.firstSeq, next?.firstSeq ?? Math.max(this.end, segment.firstSeq)];
   }
 
+  add(segment: Segment): void {
+    const before = this.#segments.findLastIndex(({ firstSeq }) => firstSeq <= segment.firstSeq);
+    this.#segments.splice(before + 1, 0, segment);
+    this.extendTo(segment.firstSeq);
+  }
+
   forget(segment: Segment): void {
-    this.segments = this.segments.filter((other) => other !== segment);
+    this.#segments = this.segments.filter((other) => other !== segment);
   }
 }

@@ -79,8 +79,8 @@ export class LiveSummariser {
     this.#activity?.waitUntil(monotonicUs);
   }
 
-  /** Ends the stretch. False if it had no frames. */
-  turn(): boolean {
+  /** False if it had no frames. */
+  endStretch(): boolean {
     const piece = this.#piece;
     if (piece) this.#addToStretch(piece);
     const summary = this.#stretch?.finish();

@@ -31,10 +31,12 @@ export class PartialSaver {
     if (this.#waiting.length < MAX_WAITING) this.#waiting.push(partial);
   }
 
-  tick(): void {
+  /** The promise, which never rejects, is for the saving under way. */
+  tick(): Promise<void> | undefined {
     const index = this.#waiting[0]?.index;
-    if (this.#saving || !index || this.#spool.recording.end < index.firstSeq + index.frames) return;
-    this.#saving = this.#attempt(() => this.#saveNext()).finally(() => (this.#saving = undefined));
+    if (index && this.#spool.recording.end >= index.firstSeq + index.frames)
+      this.#saving ??= this.#attempt(() => this.#saveNext()).finally(() => (this.#saving = undefined));
+    return this.#saving;
   }
 
   /** Makes whatever partials are missing, as after a power cut. Called once somebody has asked for a summary. */

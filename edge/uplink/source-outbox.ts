@@ -1,66 +1,36 @@
-import { createHash } from "node:crypto";
-import { countOf, covers, intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
+import type { Range } from "../../core/ranges.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
-import type { Damage, Entry, Gap } from "../../core/recording/entry.ts";
-import { type Frame, memoryBytesOf, rangeOf, sliceFrames } from "../../core/recording/frame.ts";
-import { type Header, keyOf, makeHeader, type RecordingName, type Run } from "../../core/recording/header.ts";
+import type { Entry, Gap } from "../../core/recording/entry.ts";
+import { keyOf, type RecordingName, type Run } from "../../core/recording/header.ts";
 import { importOf } from "../../core/recording/imported.ts";
 import type { Loss, LossReason } from "../../core/recording/loss.ts";
 import type { Source } from "../../core/recording/source.ts";
-import { maxBatchFrames } from "../../core/wire/batch.ts";
 import type { Receipt } from "../../core/wire/messages.ts";
+import type { Fork } from "./import-comparison.ts";
 import type { Outbox, Owed } from "./outbox.ts";
+import { UploadingRecording } from "./uploading-recording.ts";
 
 /** Of frames read ahead and awaiting acknowledgement. It holds the largest batch of 16-bit cells. */
 const READ_AHEAD_BYTES = 16 * 1024 * 1024;
 
-interface Parcel {
-  readonly name: RecordingName;
-  runs: Run[];
-  read: Ranges;
-  settled: Ranges;
-  losses: Loss[];
-  /**
-   * The id of an imported recording comes from its start, so the sink may hold another under it. Its
-   * frames therefore wait until those that the sink held have been found equal.
-   */
-  comparison?: { held?: Ranges; firstDiffering?: Frame };
-}
-
-/** An imported recording turned out not to be the one that the sink holds under its id. */
-export interface Fork {
-  readonly from: string;
-  /** Comes from the first frame that differs, so the same file takes the same turn each time. */
-  readonly to: string;
-}
-
 export interface SourceOutboxOptions {
-  /** Sends the frames as this device's, whatever their header says. */
-  readonly device?: string | undefined;
   readonly batchFrames: number;
   /** Sends even the frames that the sink says it holds. */
   readonly resend?: boolean | undefined;
-  /** New ids, by the old, from the forks of earlier attempts. */
-  readonly forks?: ReadonlyMap<string, string>;
-  /** Ends this attempt. Without it, frames that differ are refused. */
-  readonly onFork?: (fork: Fork) => void;
-  readonly onFlaw: (flaw: Damage | Gap) => void;
   readonly onRefusal: (name: RecordingName, refusal: Loss) => void;
 }
 
-/** Streams any source to the uplink, keeping only the frames that await acknowledgement. */
+/** Streams any source to the uplink, and reads it no further ahead of the acknowledgements than memory allows. */
 export class SourceOutbox implements Outbox {
   readonly #source: Source;
   readonly #options: SourceOutboxOptions;
   readonly #entries: AsyncIterator<Entry>;
-  readonly #parcels = new Map<string, Parcel>();
+  readonly #recordings = new Map<string, UploadingRecording>();
   #anchors: DeviceAnchor[] | undefined;
-  #reading: Parcel | undefined;
-  #renamed: { from: Header; to: Header } | undefined;
+  #reading: UploadingRecording | undefined;
   #bytes = 0;
   #exhausted = false;
-  #forked = false;
-  #refusedFrames = 0;
+  #fork: Fork | undefined;
 
   constructor(source: Source, options: SourceOutboxOptions) {
     this.#source = source;
@@ -68,12 +38,14 @@ export class SourceOutbox implements Outbox {
     this.#entries = source.entries()[Symbol.asyncIterator]();
   }
 
+  /** It ends the upload, which must start again with the new id. */
+  get fork(): Fork | undefined {
+    return this.#fork;
+  }
+
   get done(): boolean {
-    if (this.#forked) return true;
-    return (
-      this.#exhausted &&
-      [...this.#parcels.values()].every(({ runs, losses }) => runs.length + losses.length === 0)
-    );
+    if (this.#fork) return true;
+    return this.#exhausted && [...this.#recordings.values()].every(({ isSettled }) => isSettled);
   }
 
   get hasRoom(): boolean {
@@ -81,41 +53,24 @@ export class SourceOutbox implements Outbox {
   }
 
   get counts(): { recordings: number; stored: number; refused: number } {
-    const parcels = [...this.#parcels.values()].filter(({ read }) => read.length > 0);
-    const settled = parcels.reduce((sum, { read, settled }) => sum + countOf(intersect(read, settled)), 0);
-    return {
-      recordings: parcels.length,
-      stored: settled - this.#refusedFrames,
-      refused: this.#refusedFrames,
-    };
+    const all = [...this.#recordings.values()].map(({ counts }) => counts).filter(({ read }) => read > 0);
+    const total = (key: "stored" | "refused"): number => all.reduce((sum, counts) => sum + counts[key], 0);
+    return { recordings: all.length, stored: total("stored"), refused: total("refused") };
   }
 
   /** Reads the next entry of the source. */
   async readAhead(): Promise<void> {
-    this.#anchors ??= (await this.#source.anchors()).map(({ device, anchor }) => ({
-      device: this.#options.device ?? device,
-      anchor,
-    }));
+    this.#anchors ??= await this.#source.anchors();
     const { done, value: entry } = await this.#entries.next();
     if (done) this.#exhausted = true;
     else if (entry.kind === "frames") this.#addRun(entry);
-    else {
-      this.#options.onFlaw(entry);
-      if (entry.kind === "gap") this.#addGap(entry);
-    }
+    else if (entry.kind === "gap") this.#addGap(entry);
   }
 
   *owed(): Generator<Owed> {
-    for (const parcel of this.#parcels.values()) {
-      const { name, runs, read, settled, losses } = parcel;
-      if (runs.length + losses.length === 0) continue;
-      const unsettled = subtract(read, settled);
-      let frames = intersect(unsettled, [[0, sendableEnd(parcel, unsettled)]]);
-      const [start, end] = frames.at(-1) ?? [0, 0];
-      // Hold back a last short batch while the source may still fill it.
-      const mayFill = parcel === this.#reading && end === read.at(-1)?.[1] && this.hasRoom;
-      if (mayFill) frames = subtract(frames, [[end - ((end - start) % this.#options.batchFrames), Infinity]]);
-      yield { name, frames, losses };
+    for (const recording of this.#recordings.values()) {
+      const mayFill = recording === this.#reading && this.hasRoom;
+      if (!recording.isSettled) yield recording.owed(mayFill ? this.#options.batchFrames : 1);
     }
   }
 
@@ -127,117 +82,38 @@ export class SourceOutbox implements Outbox {
     return this.#anchors ?? [];
   }
 
-  async read(name: RecordingName, [start, wantedEnd]: Range): Promise<Run | undefined> {
-    const runs =
-      this.#parcels.get(keyOf(name))?.runs.filter(({ frames }) => rangeOf(frames)[1] > start) ?? [];
-    const header = runs[0]?.header;
-    if (!header) return undefined;
-    const end = Math.min(wantedEnd, start + maxBatchFrames(header.fields));
-    let frames: Frame[] = [];
-    for (const run of runs) {
-      const next = start + frames.length;
-      if (next >= end || run.header.text !== header.text || rangeOf(run.frames)[0] > next) break;
-      frames = frames.concat(sliceFrames(run.frames, [next, end]));
-    }
-    return frames.length > 0 ? { header, frames } : undefined;
+  async read(name: RecordingName, range: Range): Promise<Run | undefined> {
+    return this.#recordings.get(keyOf(name))?.batchFrom(range);
   }
 
   settle(device: string, receipt: Receipt): void {
-    const { recording, stored = [], held = [], lost = [] } = receipt;
-    const parcel = this.#parcels.get(keyOf({ device, recording }));
-    if (!parcel || this.#forked) return;
-    const refused = compare(parcel, receipt);
+    const recording = this.#recordings.get(keyOf({ device, recording: receipt.recording }));
+    if (!recording || this.#fork) return;
     // A file may have been edited, so its frames go even if the sink has some by that name.
-    parcel.settled = union(
-      parcel.settled,
-      intersect(stored, parcel.read),
-      this.#source.kind === "file" || this.#options.resend ? [] : held,
-    );
-    for (const refusal of refused) {
-      const fresh = subtract(intersect([refusal.range], parcel.read), parcel.settled);
-      if (fresh.length > 0) this.#options.onRefusal(parcel.name, refusal);
-      this.#refusedFrames += countOf(fresh);
-      parcel.settled = union(parcel.settled, fresh);
-    }
-    parcel.losses = parcel.losses.filter(({ range }) => !covers(lost, range));
-    parcel.runs = parcel.runs.filter((run) => {
-      const released = covers(parcel.settled, rangeOf(run.frames));
-      if (released) this.#bytes -= bytesOf(run);
-      return !released;
-    });
-    this.#forkIfKnown(parcel);
+    const trustsHeld = this.#source.kind !== "file" && !this.#options.resend;
+    const { refusals, freedBytes } = recording.settle(receipt, trustsHeld);
+    for (const refusal of refusals) this.#options.onRefusal(recording.name, refusal);
+    this.#bytes -= freedBytes;
+    this.#fork = recording.fork;
+    if (this.#fork) void this.#entries.return?.();
   }
 
-  /** Receipts may come out of order, so a frame is the first to differ only once all before it are settled. */
-  #forkIfKnown({ name, read, settled, comparison }: Parcel): void {
-    const frame = comparison?.firstDiffering;
-    if (!frame || intersect(subtract(read, settled), [[0, frame.seq]]).length > 0) return;
-    const hash = createHash("sha256").update(`${name.recording};${frame.seq};${frame.cells.join()}`);
-    this.#forked = true;
-    void this.#entries.return?.();
-    this.#options.onFork?.({ from: name.recording, to: hash.digest("hex").slice(0, 16) });
-  }
-
-  #addRun({ header, frames }: Run): void {
-    const run = { header: this.#rename(header), frames };
-    const parcel = this.#parcelOf(run.header.fields);
-    parcel.read = union(parcel.read, [rangeOf(frames)]);
-    this.#reading = parcel;
-    if (this.#options.onFork && this.#source.kind === "file" && importOf(header.fields))
-      parcel.comparison ??= {};
-    if (covers(parcel.settled, rangeOf(frames))) return;
-    parcel.runs.push(run);
-    this.#bytes += bytesOf(run);
+  #addRun(run: Run): void {
+    const isImported = this.#source.kind === "file" && importOf(run.header.fields) !== undefined;
+    this.#reading = this.#recordingOf(run.header.fields);
+    this.#bytes += this.#reading.addRun(run, isImported);
   }
 
   #addGap(gap: Gap): void {
     // Frames that another sink awaits, or that a file leaves out, may still come from elsewhere.
     if (gap.state === "pending" || gap.state === "absent") return;
     const reason = gap.state === "lost" ? gap.reason : (gap.state satisfies LossReason);
-    this.#parcelOf(gap.name).losses.push({ range: gap.range, reason });
+    this.#recordingOf(gap.name).addLoss({ range: gap.range, reason });
   }
 
-  #parcelOf({ device, recording }: RecordingName): Parcel {
-    const name = { device: this.#options.device ?? device, recording };
-    const parcel = this.#parcels.get(keyOf(name)) ?? { name, runs: [], read: [], settled: [], losses: [] };
-    this.#parcels.set(keyOf(name), parcel);
-    return parcel;
+  #recordingOf(name: RecordingName): UploadingRecording {
+    const recording = this.#recordings.get(keyOf(name)) ?? new UploadingRecording(name);
+    this.#recordings.set(keyOf(name), recording);
+    return recording;
   }
-
-  #rename(header: Header): Header {
-    const { device = header.fields.device, forks } = this.#options;
-    let { recording } = header.fields;
-    while (forks?.has(recording)) recording = forks.get(recording) ?? recording;
-    if (device === header.fields.device && recording === header.fields.recording) return header;
-    if (this.#renamed?.from !== header)
-      this.#renamed = { from: header, to: makeHeader({ ...header.fields, device, recording }) };
-    return this.#renamed.to;
-  }
-}
-
-/** The first frame goes alone, since the header that goes with it makes the sink say what it holds. */
-function sendableEnd({ comparison, read }: Parcel, unsettled: Ranges): number {
-  if (!comparison) return Infinity;
-  if (!comparison.held) return (read[0]?.[0] ?? 0) + 1;
-  if (comparison.firstDiffering) return comparison.firstDiffering.seq;
-  const heldEnd = comparison.held.at(-1)?.[1] ?? 0;
-  return (unsettled[0]?.[0] ?? 0) < heldEnd ? heldEnd : Infinity;
-}
-
-/** Notes where an imported recording differs from the sink's, and gives the refusals that have other causes. */
-function compare({ comparison, runs }: Parcel, { held, stored, refused = [] }: Receipt): readonly Loss[] {
-  if (!comparison) return refused;
-  // If the answer to the header was lost, going on is better than waiting for ever.
-  comparison.held ??= held ?? (stored || refused.length > 0 ? [] : undefined);
-  return refused.filter(({ range }) => {
-    const [frame] = covers(comparison.held ?? [], range)
-      ? runs.flatMap(({ frames }) => sliceFrames(frames, range))
-      : [];
-    if (frame && frame.seq < (comparison.firstDiffering?.seq ?? Infinity)) comparison.firstDiffering = frame;
-    return !frame;
-  });
-}
-
-function bytesOf({ frames }: Run): number {
-  return frames.reduce((sum, frame) => sum + memoryBytesOf(frame), 0);
 }

@@ -1,8 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { setImmediate, setTimeout as sleep } from "node:timers/promises";
-import { connect } from "mqtt";
 import type { Log } from "../../core/log.ts";
-import type { Source } from "../../core/recording/source.ts";
+import type { Damage, Entry, Gap } from "../../core/recording/entry.ts";
+import { keyOf, makeHeader, perHeader } from "../../core/recording/header.ts";
+import { type Source, withEntries } from "../../core/recording/source.ts";
 import type { BrokerAccess } from "../../mqtt/broker-access.ts";
 import { BrokerLink } from "../../mqtt/broker-link.ts";
 import { SourceOutbox, type SourceOutboxOptions } from "./source-outbox.ts";
@@ -12,8 +13,12 @@ const POLL_MS = 10;
 
 export interface UploadOptions extends SourceOutboxOptions, Omit<UplinkSettings, "batchLatencyMs"> {
   readonly broker: BrokerAccess;
+  /** Sends the frames as this device's, whatever their header says. */
+  readonly device?: string | undefined;
   /** Gives up when the sink has taken nothing for this long. */
   readonly timeoutMs: number;
+  /** Gaps are named as in the source. */
+  readonly onFlaw: (flaw: Damage | Gap) => void;
   readonly signal: AbortSignal;
   readonly log: Log;
 }
@@ -28,14 +33,53 @@ export interface UploadResult {
 
 /** Sends a source through a broker, and returns once the sink has answered for all of it. */
 export async function upload(source: Source, options: UploadOptions): Promise<UploadResult> {
+  const forks = new Map<string, string>();
+  for (let sentBytes = 0; ; ) {
+    const outbox = new SourceOutbox(renamed(source, forks, options), options);
+    sentBytes += await send(outbox, options);
+    if (!outbox.fork) return { ...outbox.counts, sentBytes };
+    const { from, to } = outbox.fork;
+    options.log.info(
+      `The sink's recording ${from} starts like this one and then differs, so this one is ${to}.`,
+    );
+    forks.set(from, to);
+  }
+}
+
+/** `forks` has new recording ids, by the old. */
+function renamed(
+  source: Source,
+  forks: ReadonlyMap<string, string>,
+  { device, onFlaw }: UploadOptions,
+): Source {
+  const withDevice = <Named extends { device: string }>(named: Named): Named =>
+    device ? { ...named, device } : named;
+  const headerOf = perHeader((header) => {
+    let { recording } = header.fields;
+    while (forks.has(recording)) recording = forks.get(recording) ?? recording;
+    const fields = withDevice({ ...header.fields, recording });
+    return keyOf(fields) === keyOf(header.fields) ? header : makeHeader(fields);
+  });
+  async function* entries(): AsyncGenerator<Entry> {
+    for await (const entry of source.entries()) {
+      if (entry.kind === "frames") yield { ...entry, header: headerOf(entry.header) };
+      else {
+        onFlaw(entry);
+        yield entry.kind === "gap" ? { ...entry, name: withDevice(entry.name) } : entry;
+      }
+    }
+  }
+  return { ...withEntries(source, entries), anchors: async () => (await source.anchors()).map(withDevice) };
+}
+
+/** Gives the bytes that were sent. */
+async function send(outbox: SourceOutbox, options: UploadOptions): Promise<number> {
   const { broker, timeoutMs, signal, log } = options;
   const nowMs = (): number => performance.now();
-  const outbox = new SourceOutbox(source, options);
   // A file that is no recording fails here, before the broker is troubled.
   await outbox.readAhead();
   const link = new BrokerLink({
     ...broker,
-    connect,
     clientId: `matlink-up-${randomBytes(6).toString("hex")}`,
     log,
   });
@@ -58,7 +102,7 @@ export async function upload(source: Source, options: UploadOptions): Promise<Up
       await (outbox.hasRoom ? outbox.readAhead().then(() => setImmediate()) : sleep(POLL_MS));
       await uplink.pump();
     }
-    return { ...outbox.counts, sentBytes: uplink.sentBytes };
+    return uplink.sentBytes;
   } finally {
     await link.stop();
   }

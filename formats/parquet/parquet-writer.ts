@@ -1,9 +1,8 @@
 import { ByteWriter, type ColumnSource, ParquetWriter, type SchemaElement } from "hyparquet-writer";
 import { writeColumn } from "hyparquet-writer/src/column.js";
 import type { Frame } from "../../core/recording/frame.ts";
-import { type Header, keyOf, type Run } from "../../core/recording/header.ts";
+import { type Header, keyOf, perHeader, type Run } from "../../core/recording/header.ts";
 import { storedUnitOf } from "../writing/calibrated-runs.ts";
-import { perHeader } from "../writing/per-header.ts";
 
 /**
  * A row group is encoded in memory, and a few kB of each are kept for the footer. Smaller groups would

@@ -1,11 +1,10 @@
 import { maxCellsBytes, writeAscii, writeCells } from "../../core/codec/ndjson/cell-text.ts";
 import type { Frame, Size } from "../../core/recording/frame.ts";
-import type { Run } from "../../core/recording/header.ts";
+import { perHeader, type Run } from "../../core/recording/header.ts";
 import { importOf } from "../../core/recording/imported.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { storedUnitOf } from "../writing/calibrated-runs.ts";
 import { ofOneKind, SIZE } from "../writing/matching-headers.ts";
-import { perHeader } from "../writing/per-header.ts";
 
 /** A seq and a time, with their commas. */
 const MAX_STAMP_BYTES = 64;

@@ -7,9 +7,8 @@ import {
   type Unit,
 } from "../../core/recording/calibration.ts";
 import { toCells } from "../../core/recording/frame.ts";
-import { type Header, keyOf, makeHeader, type Run } from "../../core/recording/header.ts";
+import { type Header, keyOf, makeHeader, perHeader, type Run } from "../../core/recording/header.ts";
 import { deriveHeader } from "./derived-header.ts";
-import { perHeader } from "./per-header.ts";
 
 /** Of calibrated values. Unknown keys go too, as another program may keep its own table in one. */
 const STILL_TRUE = ["unit", "cellPitchMm", "contactThreshold", "deadCells", "stuckCells", "absentCells"];

@@ -1,9 +1,8 @@
 import { UsageError } from "../../core/errors.ts";
 import { previewValue } from "../../core/preview.ts";
-import type { Header, Run } from "../../core/recording/header.ts";
+import { type Header, perHeader, type Run } from "../../core/recording/header.ts";
 import { importOf } from "../../core/recording/imported.ts";
 import { formatTime } from "../../core/recording/time.ts";
-import { perHeader } from "./per-header.ts";
 
 /** Something that a format has room to say only once. */
 export interface Trait {

@@ -2,7 +2,7 @@
 
 import type { Damage, Gap } from "../../core/recording/entry.ts";
 import { withGapsInWindow } from "../../core/recording/gaps-in-window.ts";
-import type { Run } from "../../core/recording/header.ts";
+import { perHeader, type Run } from "../../core/recording/header.ts";
 import { type Source, select, withEntries } from "../../core/recording/source.ts";
 import { checkStorableFrame } from "../../core/recording/storable.ts";
 import type { Selection } from "../../core/recording/time-window.ts";
@@ -10,7 +10,6 @@ import type { MapName } from "../../core/summary/map-names.ts";
 import type { SummarySettings } from "../../core/summary/settings.ts";
 import { calibratedRuns, calibrationWarningOf, uncalibratedRuns } from "./calibrated-runs.ts";
 import { downsampledFrames, downsampledRecordings } from "./downsample.ts";
-import { perHeader } from "./per-header.ts";
 
 /** A recording keeps its header and can be uploaded. Frames are for other tools, and summaries hold none. */
 export type Content = "recordings" | "frames" | "summaries";

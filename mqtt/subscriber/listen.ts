@@ -1,5 +1,4 @@
 import { randomBytes } from "node:crypto";
-import { connect } from "mqtt";
 import { FormatError } from "../../core/errors.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { type Channel, parseTopic, topicOf } from "../../core/wire/topics.ts";
@@ -50,7 +49,6 @@ export async function listen(options: ListenOptions): Promise<Listening> {
   const link: BrokerLink = new BrokerLink({
     ...access,
     accessNames,
-    connect,
     clientId: `matlink-reader-${randomBytes(8).toString("hex")}`,
     topics: channels.map((channel) => topicOf(prefix, device, channel)),
     log,

@@ -151,7 +151,7 @@ test("the sink finds the very events that the gateway told, for any window", asy
   const watch = new LiveSummariser({ event: (event) => told.push(event), block: () => undefined });
   for (const frame of frames) {
     watch.add({ header, frames: [frame] });
-    if (frame.seq % 77 === 0) watch.turn();
+    if (frame.seq % 77 === 0) watch.endStretch();
   }
   watch.waitUntil(300e6);
   expect(new Set(told.map(({ type }) => type)).size).toBe(6);

@@ -137,7 +137,7 @@ describe("a spool", () => {
     const archive = await readSpool(new DiskFolder(spool));
     expect(await new Summaries(archive).summary("bed1", {})).toMatchObject({ frames, peakPressure });
 
-    const partialFiles = new PartialFiles(spool);
+    const partialFiles = new PartialFiles(new DiskFolder(spool));
     const [first] = await partialFiles.list();
     await partialFiles.save(first.recording, first, Buffer.from("ours"), () => Infinity);
     while (await partialFiles.removeOne());

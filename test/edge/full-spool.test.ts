@@ -122,7 +122,7 @@ test("a summary meets a spool's gaps in the order of their frames", async () => 
 /** A sink whose first recording is fixed at another size, so that it refuses every frame of it. */
 async function refusedBySink(options) {
   const world = await new World(options).boot();
-  const { text } = testHeader({ recording: world.gateway.made.id, rows: 9 });
+  const { text } = testHeader({ recording: world.made.id, rows: 9 });
   world.receiver.receive("matlink/bed1/header", Buffer.from(text), false);
   await world.receiver.commit();
   return world;

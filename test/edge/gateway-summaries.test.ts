@@ -6,6 +6,7 @@ import { PartialReader } from "../../core/summary/partial-reader.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
 import { summarise } from "../../core/summary/summarise-source.ts";
 import { Gateway } from "../../edge/gateway.ts";
+import { createHost } from "../../edge/host.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { SpaceLimiter } from "../../edge/spool/space-limiter.ts";
 import { RequestResponder } from "../../edge/summary/request-responder.ts";
@@ -37,11 +38,14 @@ async function startGateway(path, { time = { us: 0 }, maxBytes = 1e9, ...options
       minFreeBytes: 0,
       whenFull: "drop-oldest",
     },
-    clock: {
-      boot: () => time.boot ?? ANCHOR.boot,
-      monotonicUs: () => time.us,
-      wallUs: () => START_US + time.us + (time.sleptUs ?? 0),
-      takeNtpSync: () => time.us === 0,
+    host: {
+      ...createHost(),
+      clock: {
+        boot: () => time.boot ?? ANCHOR.boot,
+        monotonicUs: () => time.us,
+        wallUs: () => START_US + time.us + (time.sleptUs ?? 0),
+        takeNtpSync: () => time.us === 0,
+      },
     },
     log: recordingLog(),
     ...options,

@@ -34,7 +34,7 @@ test("on a good link each frame is sent once, live, in batches of about a second
 });
 
 test("a slow mat's frames wait for the batch latency, and no longer", async () => {
-  const world = new World({ framesPerTick: 1, batchLatencyMs: 5000, recentMs: 7000 });
+  const world = new World({ framesPerTick: 1, batchLatencyMs: 5000 });
   // Otherwise the first acknowledgement confirms the clock, and the new header splits a batch.
   world.clock.ntpSynced = true;
   await world.boot();
@@ -106,15 +106,15 @@ test.each([
 
 test("an acknowledgement that is malformed, retained or of frames yet to come releases nothing", async () => {
   const world = await new World().boot();
-  const { uplink, made, spool } = world.gateway;
+  const { made, gateway, link } = world;
   const ack = encodeJson({ timeUs: 0, receipts: [{ recording: made.id, stored: [[0, 5000]] }] });
-  uplink.message("matlink/bed1/ack", ack, false);
+  link.listener.message("matlink/bed1/ack", ack, false);
   world.online = false;
   await world.run(3000);
-  uplink.message("matlink/bed1/ack", ack, true);
-  uplink.message("matlink/bed2/ack", ack, false);
-  uplink.message("matlink/bed1/ack", Buffer.from('{"receipts":7}'), false);
-  expect(spool.recording.acknowledged).toEqual([]);
+  link.listener.message("matlink/bed1/ack", ack, true);
+  link.listener.message("matlink/bed2/ack", ack, false);
+  link.listener.message("matlink/bed1/ack", Buffer.from('{"receipts":7}'), false);
+  expect(gateway.spool.recording.acknowledged).toEqual([]);
 });
 
 test.each(["state", "drop", "hang-up"])(
@@ -199,7 +199,7 @@ test("after an outage live frames flow at once, while the backlog drains oldest 
 
 test("a batch that the sink refuses for good is set aside and reported, and does not block the rest", async () => {
   const world = await afterOutage(10_000);
-  const header = testHeader({ recording: world.gateway.made.id });
+  const header = testHeader({ recording: world.made.id });
   world.receiver.receive("matlink/bed1/header", Buffer.from(header.text), false);
   await world.receiver.commit();
   // Someone else's values take two of the names just before the gateway's arrive.

@@ -22,19 +22,19 @@ async function duringSave(partialFiles, act) {
 }
 
 test("a partial that is being saved is not taken for a damaged one", async () => {
-  const partialFiles = new PartialFiles(scratchFolder());
+  const partialFiles = new PartialFiles(new DiskFolder(scratchFolder()));
   expect(await duringSave(partialFiles, (partial) => partialFiles.load(partial))).toEqual(BYTES);
 });
 
 test("one that is removed while it is saved leaves no file that nothing counts", async () => {
   const path = scratchFolder();
-  const partialFiles = new PartialFiles(path);
+  const partialFiles = new PartialFiles(new DiskFolder(path));
   await duringSave(partialFiles, (partial) => partialFiles.remove(partial));
   expect([partialFiles.bytes, readdirSync(join(path, "summaries"))]).toEqual([0, []]);
 });
 
 test("however many windows load partials, one of Node's four pool threads is left", async () => {
-  const partialFiles = new PartialFiles(scratchFolder());
+  const partialFiles = new PartialFiles(new DiskFolder(scratchFolder()));
   await partialFiles.save(RECORDING, INDEX, BYTES, () => Infinity);
   const [partial] = await partialFiles.list();
   const loads = { begun: 0, ended: 0, most: 0 };

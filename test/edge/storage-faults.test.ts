@@ -165,7 +165,10 @@ test("a segment that cannot be opened stays pending, and does not block the rest
   world.folder.before = (operation, file) => {
     if (operation === "open" && file === name) throw new Error("EACCES: permission denied");
   };
-  expect(await deliver(world)).toMatchObject({ stored: [[200, 1000]], pending: [[0, 200]], lost: [] });
+  world.online = true;
+  await world.boot();
+  await world.run(10_000, { mat: false, stepMs: 500 });
+  expect(await world.atSink()).toMatchObject([{ stored: [[200, 1000]], pending: [[0, 200]], lost: [] }]);
   world.folder.before = () => {};
   await world.run(40_000, { mat: false, stepMs: 1000 });
   expect((await world.atSink())[0].stored).toEqual([[0, 1000]]);
@@ -327,7 +330,7 @@ test("a stop says how many frames reached neither the disk nor the sink", async 
   await world.run(2000);
   world.folder.readOnly = true;
   await world.run(1000);
-  expect(await world.stop()).toBe(100);
+  await expect(world.stop()).rejects.toThrow("The last 100 frames could not be saved");
 });
 
 test("starting on a long backlog opens no segment before the first new frame, and one at a time after", async () => {

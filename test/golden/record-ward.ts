@@ -11,6 +11,7 @@ import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { readBatchName } from "../../core/wire/batch.ts";
 import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 import { Gateway } from "../../edge/gateway.ts";
+import { createHost } from "../../edge/host.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 
 export const DEVICES = ["bed1", "bed2"];
@@ -122,11 +123,14 @@ async function startGateway(device, spool, broker) {
       batchLatencyMs: 1000,
       releaseOn: "sink",
     },
-    clock: {
-      monotonicUs: () => time.monotonicUs,
-      wallUs: () => START_US + time.monotonicUs + time.stepUs,
-      boot: () => "boot1",
-      takeNtpSync: () => true,
+    host: {
+      ...createHost(),
+      clock: {
+        monotonicUs: () => time.monotonicUs,
+        wallUs: () => START_US + time.monotonicUs + time.stepUs,
+        boot: () => "boot1",
+        takeNtpSync: () => true,
+      },
     },
     log,
   });

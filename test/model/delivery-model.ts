@@ -140,7 +140,7 @@ class History {
     // Long enough for the spool to retry a listing or a segment that failed.
     await world.run(35_000, { mat: false, stepMs: 5000 });
     await world.drain();
-    this.#committed.set(world.gateway.made.id, [[0, world.gateway.made.trueMs.length]]);
+    this.#committed.set(world.made.id, [[0, world.made.trueMs.length]]);
   }
 
   async check() {
@@ -169,21 +169,22 @@ class History {
 
   #explains(reason, id) {
     const { maxBytes, whenFull, bufferBytes } = this.world.options;
-    const mayOverflow = bufferBytes < 1e6 && id === this.world.gateway.made.id;
+    const mayOverflow = bufferBytes < 1e6 && id === this.world.made.id;
     if (this.#corrupted.has(id) && (reason === "damaged" || reason === "missing")) return true;
     if (reason === "spool-full" && maxBytes < 1e9 && (whenFull === "drop-oldest" || mayOverflow)) return true;
     return (reason === "spool-full" || reason === "disk-error") && mayOverflow && this.#diskEverTroubled;
   }
 
   /** Frames given up from the buffer were never committed. All others below `end` are claimed to be safe. */
-  #noteEnd({ spool, made }) {
+  #noteEnd({ spool }) {
+    const { made } = this.world;
     const { recording } = spool;
     const { maxBytes, whenFull } = this.world.options;
     const smooth = !this.#diskTroubled && maxBytes === 1e9;
     const givenUp =
       smooth || (whenFull === "drop-oldest" && !this.#diskTroubled)
         ? []
-        : union(recording.lost, recording.undecided);
+        : subtract([[0, recording.end]], union(recording.unsettled([[0, Infinity]]), recording.acknowledged));
     const dueEnd = made.trueMs.findLastIndex((trueMs) => trueMs < this.world.nowMs - 600) + 1;
     ensure(!smooth || recording.end >= dueEnd, "frames waited too long for their commit");
     this.#committed.set(made.id, subtract(union([[0, recording.end]]), givenUp));
@@ -191,7 +192,7 @@ class History {
 
   async #whileOff(change) {
     const { gateway } = this.world;
-    await this.world.stop();
+    await this.world.stop().catch((error) => ensure(/could not be saved/.test(error.message), error.stack));
     this.#noteEnd(gateway);
     change();
     await this.world.boot();

@@ -16,7 +16,6 @@ function startLink(port, options = {}) {
   const events = [];
   const url = `mqtt://bed1:hunter2@127.0.0.1:${port}`;
   const link = new BrokerLink({
-    connect,
     url,
     clientId: "test",
     log,

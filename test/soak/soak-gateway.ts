@@ -3,8 +3,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { createLog } from "../../cli/log.ts";
 import { keepHeapSmall } from "../../cli/small-heap.ts";
 import { countOf } from "../../core/ranges.ts";
-import { createSystemClock } from "../../edge/clock/system-clock.ts";
 import { Gateway } from "../../edge/gateway.ts";
+import { createHost } from "../../edge/host.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { loadLoop } from "./load.ts";
 
@@ -38,7 +38,7 @@ const gateway = await Gateway.start({
     releaseOn: "sink",
     reconnect: { firstMs: 100, maxMs: 500 },
   },
-  clock: createSystemClock(),
+  host: createHost(),
   log: createLog("warn", "text"),
 });
 

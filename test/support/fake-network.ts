@@ -1,5 +1,7 @@
 import { decodeBatch } from "../../core/wire/batch.ts";
 
+const BESIDE_THE_FRAMES = ["status", "summary", "event"];
+
 /** A broker and its links, which confirms everything and then drops, repeats and reorders at will. */
 export class FakeNetwork {
   /** Chances from 0 to 1, for messages to the sink and for acknowledgements. */
@@ -8,11 +10,11 @@ export class FakeNetwork {
   limit = { bytes: Infinity, past: "state" };
   /** Topics that the broker refuses, with an MQTT 5 reason code. */
   denied = /^$/;
-  /** Every message that the gateway published. */
+  /** Every message that the gateway published to deliver its frames. */
   sent = [];
   #random;
   #nowMs;
-  #listener;
+  #link;
   #subscribed = new Set();
   #unconfirmed = [];
   #queues = { up: [], down: [] };
@@ -23,38 +25,57 @@ export class FakeNetwork {
   }
 
   get isUp() {
-    return this.#listener !== undefined;
+    return this.#link !== undefined;
   }
 
-  /** The transport of one gateway. It goes dead when that gateway is no longer the one connected. */
-  transportFor(uplinkOf) {
-    return {
-      subscribe: (topic) => this.#listener === uplinkOf() && this.#subscribed.add(topic),
+  /** The link of one gateway. It carries nothing while another is the one connected. */
+  openLink({ will }) {
+    const network = this;
+    const link = {
+      will,
+      get isUp() {
+        return network.#link === link;
+      },
+      start: (listener) => (link.listener = listener),
+      async stop() {
+        if (link.isUp) network.carryToBroker();
+        link.will = undefined;
+        if (link.isUp) network.disconnect();
+      },
+      subscribe: (topic) => link.isUp && this.#subscribed.add(topic),
       publish: (topic, payload, { confirmed } = {}) => {
-        if (this.#listener !== uplinkOf()) return;
-        this.sent.push({ channel: topic.split("/")[2], payload, atMs: this.#nowMs() });
+        if (!link.isUp) return;
+        const channel = topic.split("/")[2];
+        if (!BESIDE_THE_FRAMES.includes(channel)) this.sent.push({ channel, payload, atMs: this.#nowMs() });
         this.#unconfirmed.push({ topic, payload, confirmed });
       },
     };
+    return link;
   }
 
   sinkTransport = { publish: (topic, payload) => this.#queues.down.push({ topic, payload }) };
 
-  connect(uplink) {
-    this.#listener = uplink;
-    uplink.up(this.limit.past === "state" ? this.limit.bytes : Infinity);
+  connect(link) {
+    this.#link = link;
+    link.listener.up(this.limit.past === "state" ? this.limit.bytes : Infinity);
   }
 
   disconnect() {
-    const listener = this.#listener;
-    this.#listener = undefined;
+    const link = this.#link;
+    this.#link = undefined;
     this.#subscribed.clear();
     this.#unconfirmed = [];
-    listener?.down();
+    if (link?.will) this.#queues.up.push({ ...link.will, payload: Buffer.from(link.will.payload) });
+    link?.listener.down();
   }
 
-  /** The broker takes what was published, and gives what is now due at the sink. */
+  /** Gives what is now due at the sink. */
   carryUp() {
+    this.carryToBroker();
+    return this.#due("up");
+  }
+
+  carryToBroker() {
     for (const message of this.#unconfirmed.splice(0)) {
       const tooLarge = message.payload.length > this.limit.bytes;
       if (tooLarge && this.limit.past === "hang-up") {
@@ -65,12 +86,11 @@ export class FakeNetwork {
       message.confirmed?.(refused ? new Error("refused") : undefined);
       if (!refused && !tooLarge) this.#queues.up.push(message);
     }
-    return this.#due("up");
   }
 
   carryDown() {
     for (const { topic, payload } of this.#due("down")) {
-      if (this.#subscribed.has(topic)) this.#listener.message(topic, payload, false);
+      if (this.#subscribed.has(topic)) this.#link.listener.message(topic, payload, false);
     }
   }
 

@@ -20,6 +20,7 @@ export class MemoryFolder {
   #files = new Map();
   /** For each name changed since the folder was synced, every file that it has stood for. */
   #unsyncedNames = new Map();
+  #subfolders = new Map();
   #dead = false;
 
   names = (pattern = /./) => [...this.#files.keys()].filter((name) => pattern.test(name)).sort();
@@ -61,7 +62,14 @@ export class MemoryFolder {
       ])();
       next.put(name, Buffer.concat([file.durable, left]));
     }
+    for (const [name, folder] of this.#subfolders) next.#subfolders.set(name, folder.afterPowerCut(random));
     return next;
+  }
+
+  /** It loses power with this one, and has faults and room of its own. */
+  subfolder(name) {
+    if (!this.#subfolders.has(name)) this.#subfolders.set(name, new MemoryFolder());
+    return this.#subfolders.get(name);
   }
 
   async list() {

@@ -1,7 +1,4 @@
-/**
- * The real spool, uplink, clock watch, receiver and SQLite store, joined by a fake disk and a fake
- * network, in simulated time. The wiring is the gateway's, with its timer replaced by `run`.
- */
+/** The real gateway, receiver and SQLite store, joined by a fake disk and a fake network, in simulated time. */
 import { setImmediate } from "node:timers/promises";
 import { Receiver } from "../../cloud-sink/ingest/receiver.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
@@ -10,11 +7,9 @@ import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { sameCells } from "../../core/recording/frame.ts";
 import { select } from "../../core/recording/source.ts";
-import { ClockWatch } from "../../edge/clock/clock-watch.ts";
-import { Spool, TICK_MS } from "../../edge/spool/spool.ts";
+import { Gateway } from "../../edge/gateway.ts";
+import { TICK_MS } from "../../edge/spool/spool.ts";
 import { SpoolArchive } from "../../edge/spool/spool-archive.ts";
-import { SpoolOutbox } from "../../edge/spool/spool-outbox.ts";
-import { Uplink } from "../../edge/uplink/uplink.ts";
 import { FakeNetwork } from "./fake-network.ts";
 import { cellsFor, START_US } from "./frames.ts";
 import { recordingLog } from "./log.ts";
@@ -30,7 +25,6 @@ const DEFAULTS = {
   maxBytes: 1e9,
   minFreeBytes: 0,
   whenFull: "drop-oldest",
-  recentMs: 3000,
   prefix: "matlink",
   codec: DEFAULT_CODEC,
   batchFrames: 100,
@@ -49,7 +43,12 @@ export class World {
   sinkUp = true;
   /** Each recording so far: its id, and the true time of each frame read. */
   recordings = [];
+  /** While one runs. */
   gateway;
+  /** Its link to the broker. */
+  link;
+  #sendFrame;
+  #timers = [];
   #boots = 0;
   #stall;
 
@@ -73,68 +72,67 @@ export class World {
     });
   }
 
+  /** The recording of the latest boot. */
+  get made() {
+    return this.recordings.at(-1);
+  }
+
   async boot(changes = {}) {
     const options = Object.assign(this.options, changes);
     const { device, rows, cols } = options;
-    const { log, random } = this;
-    const made = { id: (this.recordings.length + 1).toString(16).padStart(16, "0"), trueMs: [] };
-    const nowMs = () => this.nowMs;
-    const boot = `boot${this.#boots}`;
-    const clockWatch = new ClockWatch({
-      monotonicUs: () => this.#monotonicUs(this.nowMs),
-      wallUs: () => START_US + this.#monotonicUs(this.nowMs) + this.clock.wallErrorMs * 1000,
-      boot: () => boot,
-      takeNtpSync: () => this.clock.ntpSynced,
+    this.recordings.push({ id: (this.recordings.length + 1).toString(16).padStart(16, "0"), trueMs: [] });
+    this.#timers = [];
+    this.gateway = await Gateway.start({
+      device,
+      softwareVersion: "0",
+      calibrationConfiguration: { unit: "kPa" },
+      mat: {
+        size: { rows, cols },
+        simulated: false,
+        start: (listener) => (this.#sendFrame = listener),
+        stop: async () => undefined,
+        health: () => ({ state: "reading", badFrames: 0 }),
+      },
+      spool: { ...options, folder: this.folder },
+      broker: options,
+      host: this.#host(),
+      log: this.log,
     });
-    const description = { device, recording: made.id, rows, cols, calibrationConfiguration: { unit: "kPa" } };
-    const spool = await Spool.open({
-      ...options,
-      folder: this.folder,
-      description,
-      clock: clockWatch.anchor,
-      nowMs,
-      log,
-    });
-    const checkClock = (sinkTimeUs) => {
-      const anchor = clockWatch.check(sinkTimeUs);
-      if (anchor) spool.setClock(anchor);
-    };
-    const outbox = new SpoolOutbox(spool, nowMs, log);
-    const transport = this.network.transportFor(() => uplink);
-    const uplink = new Uplink({ ...options, outbox, transport, nowMs, log, random, onSinkTime: checkClock });
-    this.recordings.push(made);
-    this.gateway = { spool, outbox, uplink, checkClock, made };
     return this;
   }
 
-  /** Lets time pass, with the mat sending unless `mat` is false. */
+  /** Lets time pass, with the mat sending unless `mat` is false. A timer that falls due fires once in a step. */
   async run(durationMs, { mat = true, stepMs = TICK_MS } = {}) {
     for (let left = durationMs; left > 0 && this.gateway; left -= stepMs) {
-      const { spool, uplink, checkClock, made } = this.gateway;
+      const { made } = this;
       const { framesPerTick, rows, cols } = this.options;
       for (let frame = 0; mat && frame < framesPerTick; frame++) {
         const trueMs = this.nowMs + (frame * stepMs) / framesPerTick;
-        spool.append(expectedCells(made.id, made.trueMs.length, rows * cols), this.#monotonicUs(trueMs));
+        this.#sendFrame(expectedCells(made.id, made.trueMs.length, rows * cols), this.#monotonicUs(trueMs));
         made.trueMs.push(trueMs);
       }
       this.nowMs += stepMs;
       if (this.nowMs >= this.#stall?.untilMs) this.endStall();
-      checkClock();
-      await this.#finishOrStall(spool.tick());
-      if (this.gateway && this.online && !this.network.isUp) this.network.connect(uplink);
+      for (const timer of this.#timers) {
+        if (!this.gateway || timer.signal.aborted || this.nowMs < timer.dueMs) continue;
+        timer.dueMs = this.nowMs + timer.intervalMs;
+        await this.#finishOrStall(timer.work());
+      }
+      if (this.gateway && this.online && !this.network.isUp) this.network.connect(this.link);
       if (!this.online) this.network.disconnect();
-      await this.#exchange(uplink);
+      await this.#exchange();
     }
   }
 
   /** With the mat silent, runs until the sink has answered for everything. */
   async drain() {
-    const { outbox, spool } = this.gateway;
+    const { spool } = this.gateway;
     await this.run(2000, { mat: false, stepMs: 500 });
-    const busy = () =>
-      [...outbox.owed()].length > 0 ||
-      spool.catalogue.recordings.some((each) => !each.closed && each !== spool.recording);
-    for (let seconds = 0; busy(); seconds++) {
+    const isOwed = (each) =>
+      each.unsettled([[0, each === spool.recording ? spool.buffer.end : each.end]]).length > 0 ||
+      each.unreportedLosses().length > 0 ||
+      (!each.closed && each !== spool.recording);
+    for (let seconds = 0; spool.catalogue.recordings.some(isOwed); seconds++) {
       if (seconds === 2000) throw new Error(`Never drained:\n${this.log.lines.slice(-5).join("\n")}`);
       await this.run(1000, { mat: false, stepMs: 1000 });
     }
@@ -160,14 +158,10 @@ export class World {
     this.#stall = undefined;
   }
 
+  /** Rejects as the gateway does, if its last frames reached neither the disk nor the sink. */
   async stop() {
-    const { spool } = this.gateway;
     this.endStall();
-    this.network.disconnect();
-    await spool.finish();
-    const unsaved = await spool.close();
-    this.gateway = undefined;
-    return unsaved;
+    await this.gateway.stop().finally(() => (this.gateway = undefined));
   }
 
   powerCut() {
@@ -206,14 +200,44 @@ export class World {
     return Math.round(trueMs * (1 + this.clock.drift) * 1000);
   }
 
-  async #exchange(uplink) {
-    await this.#finishOrStall(uplink.pump());
+  #host() {
+    const boot = `boot${this.#boots}`;
+    const { id } = this.made;
+    return {
+      clock: {
+        monotonicUs: () => this.#monotonicUs(this.nowMs),
+        wallUs: () => START_US + this.#monotonicUs(this.nowMs) + this.clock.wallErrorMs * 1000,
+        boot: () => boot,
+        takeNtpSync: () => this.clock.ntpSynced,
+      },
+      board: { read: async () => ({}) },
+      every: (intervalMs, work, signal) =>
+        this.#timers.push({ intervalMs, work, signal, dueMs: this.nowMs + intervalMs }),
+      sleep: (durationMs) => {
+        this.nowMs += Math.max(durationMs, TICK_MS);
+        return this.#exchange();
+      },
+      lock: async () => ({ answerWith: () => undefined, release: async () => undefined }),
+      newId: () => id,
+      random: this.random,
+      openLink: async (options) => (this.link = this.network.openLink(options)),
+    };
+  }
+
+  async #exchange() {
+    await this.#finishSending();
     for (const { topic, payload } of this.network.carryUp()) {
       if (this.sinkUp) this.receiver.receive(topic, payload, false);
     }
     await this.receiver.commit();
     this.network.carryDown();
-    await this.#finishOrStall(uplink.pump());
+    await this.#finishSending();
+  }
+
+  /** A message sets off work that nobody awaits. One more tick, with no time passed, joins it. */
+  #finishSending() {
+    const tick = this.#timers.find(({ intervalMs, signal }) => intervalMs === TICK_MS && !signal.aborted);
+    return this.gateway && tick ? this.#finishOrStall(tick.work()) : setImmediate();
   }
 
   #finishOrStall(work) {
@@ -229,7 +253,7 @@ function expectedCells(recording, seq, count) {
 export function losingCommits(shouldLose, { claimsSuccess = false } = {}) {
   return (store) => ({
     async transaction(work) {
-      let result = [];
+      let result = new Map();
       try {
         return await store.transaction(async (transaction) => {
           result = await work(transaction);

@@ -1,7 +1,6 @@
 import { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
-import { connect } from "mqtt";
 import { expect, onTestFinished, test } from "vitest";
 import { readBrokerAccess } from "../../cli/config/broker-access.ts";
 import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker/embedded-broker.ts";
@@ -21,7 +20,7 @@ const MAT = { source: "simulated", rows: 4, cols: 4, batchLatency: "100ms" };
 /** Connects as a command would, and gives "up" or the problem. */
 async function outcomeOf(settings) {
   const access = await readBrokerAccess(settings);
-  const link = new BrokerLink({ ...access, connect, clientId: "test", log: recordingLog() });
+  const link = new BrokerLink({ ...access, clientId: "test", log: recordingLog() });
   link.start({ up() {}, down() {}, message() {} });
   const outcome = await until(() => link.problem ?? (link.isUp && "up"));
   await link.stop();

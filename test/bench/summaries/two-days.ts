@@ -58,7 +58,7 @@ export async function writeTwoDays(folder, frames) {
     await writer.commit(run, await writer.encode(run), Infinity);
   }
   await writer.close();
-  recording.closed = true;
+  recording.close();
   await catalogue.saveCursor();
 
   const store = new SqliteStore(join(folder, "data", STORE_FILE), "write");
