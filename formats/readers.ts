@@ -3,8 +3,8 @@ import { UsageError } from "../core/errors.ts";
 import { startsArchiveItem } from "./cbor/archive-items.ts";
 import { type FileBytes, startOf } from "./reading/file-bytes.ts";
 import type { Reader } from "./reading/reader.ts";
-import { describeBinary, hasTekscanKeys, isBinary, knownUnreadable } from "./reading/refusals.ts";
 import type { TextFile } from "./reading/text-file.ts";
+import { describeBinary, hasTekscanKeys, isBinary, knownUnreadable } from "./reading/unreadable-files.ts";
 
 const START_BYTES = 64 * 1024;
 

@@ -1,7 +1,7 @@
 import { type Representation, representationOf } from "../../../core/recording/representation.ts";
 import { type FrameFigures, FrameMeasurer } from "../../../core/summary/frame-measurer.ts";
 import type { FramesAnswer } from "../../api/answers.ts";
-import { timeUsOf } from "../wording.ts";
+import { timeUsOf } from "../formatting.ts";
 
 /** How a recording is measured and drawn. */
 export interface Look {

@@ -3,7 +3,7 @@
 import { formatTime } from "../../../core/recording/time.ts";
 import type { LoadCurve } from "../../../core/summary/load-curve.ts";
 import type { FramesAnswer } from "../../api/answers.ts";
-import { timeUsOf } from "../wording.ts";
+import { timeUsOf } from "../formatting.ts";
 import { type Api, queryFor } from "./api.ts";
 import { type Picture, picturesOf } from "./pictures.ts";
 

@@ -3,11 +3,11 @@ import type { JSX } from "preact";
 import { FLEET_FILTERS, type FleetAnswer, type FleetFilter, type ServerAnswer } from "../../api/answers.ts";
 import { usePolled } from "../data/polled.ts";
 import { changeView, type View } from "../data/view.ts";
+import { formatFigure, timeUsOf } from "../formatting.ts";
 import { Choice } from "../parts/choice.tsx";
 import { IconButton } from "../parts/icon.tsx";
 import { Link } from "../parts/link.tsx";
 import { Loading, Placeholder } from "../parts/placeholder.tsx";
-import { formatFigure, timeUsOf } from "../wording.ts";
 import { MatCard } from "./mat-card.tsx";
 
 const PAGE_MATS = 24;

@@ -3,7 +3,7 @@ import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import { drawnAt } from "../../../core/recording/representation.ts";
 import type { Point } from "../../../core/summary/frame-measurer.ts";
 import type { Look } from "../data/pictures.ts";
-import { formatFigure } from "../wording.ts";
+import { formatFigure } from "../formatting.ts";
 import { aspectOf, gridOf, paint } from "./paint.ts";
 
 interface HeatMapProps {

@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { formatFigure } from "../wording.ts";
+import { formatFigure } from "../formatting.ts";
 import { LEGEND_GRADIENT } from "./paint.ts";
 
 export function Legend({ fullScale, unit }: { fullScale: number; unit: string }): JSX.Element {

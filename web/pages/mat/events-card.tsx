@@ -2,8 +2,8 @@ import type { JSX } from "preact";
 import type { EventList, MatEvent } from "../../../core/summary/events.ts";
 import { queryFor, type Subject, type TimeWindow } from "../data/api.ts";
 import { usePolled } from "../data/polled.ts";
+import { formatClock, formatDay, formatFigure, formatSeconds, timeUsOf } from "../formatting.ts";
 import { Loading, Placeholder } from "../parts/placeholder.tsx";
-import { formatClock, formatDay, formatFigure, formatSeconds, timeUsOf } from "../wording.ts";
 import { refreshMsFor } from "./shown-window.ts";
 
 const LISTED = 200;

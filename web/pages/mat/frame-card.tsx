@@ -6,13 +6,13 @@ import { useChanges } from "../data/changes.ts";
 import { measure } from "../data/pictures.ts";
 import type { Player } from "../data/player.ts";
 import { changeView, type View } from "../data/view.ts";
+import { formatClock, formatDay, formatFigure } from "../formatting.ts";
 import { HeatMap } from "../map/heat-map.tsx";
 import { Legend } from "../map/legend.tsx";
 import { aspectOf } from "../map/paint.ts";
 import { scaleFor } from "../map/scale.ts";
 import { EntryField } from "../parts/entry-field.tsx";
 import { Loading, Placeholder } from "../parts/placeholder.tsx";
-import { formatClock, formatDay, formatFigure } from "../wording.ts";
 
 /** A mat that is wider than this gets the page's whole width. */
 const WIDE_ASPECT = 1.6;

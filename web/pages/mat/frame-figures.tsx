@@ -4,8 +4,8 @@ import type { FleetEntry } from "../../api/answers.ts";
 import { useChanges } from "../data/changes.ts";
 import { measure } from "../data/pictures.ts";
 import type { Player } from "../data/player.ts";
+import { formatSeconds } from "../formatting.ts";
 import { Figures } from "../parts/figures.tsx";
-import { formatSeconds } from "../wording.ts";
 
 export function FrameFigures({ player, mat }: { player: Player; mat: FleetEntry }): JSX.Element {
   useChanges(player);

@@ -6,7 +6,7 @@ import { roundUp } from "../../../core/recording/representation.ts";
 import type { LoadCurve } from "../../../core/summary/load-curve.ts";
 import type { TimeWindow } from "../data/api.ts";
 import { useChanges } from "../data/changes.ts";
-import { formatClock, formatDay, timeUsOf } from "../wording.ts";
+import { formatClock, formatDay, timeUsOf } from "../formatting.ts";
 
 /** Around the plot. The timeline's own layers get them as CSS variables. */
 export const MARGINS_PX = { left: 44, right: 24, top: 8, bottom: 44 };

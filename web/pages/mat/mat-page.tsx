@@ -9,11 +9,11 @@ import type {
 import type { Subject } from "../data/api.ts";
 import { usePolled } from "../data/polled.ts";
 import type { View } from "../data/view.ts";
+import { timeUsOf } from "../formatting.ts";
 import { Badges } from "../parts/badges.tsx";
 import { Health } from "../parts/health.tsx";
 import { Link } from "../parts/link.tsx";
 import { Loading, Placeholder } from "../parts/placeholder.tsx";
-import { timeUsOf } from "../wording.ts";
 import { EventsCard } from "./events-card.tsx";
 import { FrameCard } from "./frame-card.tsx";
 import { FrameFigures } from "./frame-figures.tsx";

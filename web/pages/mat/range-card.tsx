@@ -6,11 +6,11 @@ import type { Summary } from "../../../core/summary/figures.ts";
 import { queryFor, type Subject, type TimeWindow, urlOf } from "../data/api.ts";
 import { usePolled } from "../data/polled.ts";
 import { changeView, SPANS_S, type View } from "../data/view.ts";
+import { formatFigure, formatSeconds } from "../formatting.ts";
 import { EntryField } from "../parts/entry-field.tsx";
 import { type Figure, Figures } from "../parts/figures.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Loading, Placeholder } from "../parts/placeholder.tsx";
-import { formatFigure, formatSeconds } from "../wording.ts";
 import { refreshMsFor } from "./shown-window.ts";
 import { SummaryMap } from "./summary-map.tsx";
 

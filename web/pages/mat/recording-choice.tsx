@@ -2,7 +2,7 @@
 import type { JSX } from "preact";
 import type { ImportEntry } from "../../api/answers.ts";
 import { changeView } from "../data/view.ts";
-import { formatMoment, formatSeconds, timeUsOf } from "../wording.ts";
+import { formatMoment, formatSeconds, timeUsOf } from "../formatting.ts";
 
 const ALL = "all";
 

@@ -2,7 +2,7 @@
 import type { ExtentAnswer, ServerAnswer } from "../../api/answers.ts";
 import type { TimeWindow } from "../data/api.ts";
 import type { View } from "../data/view.ts";
-import { timeUsOf } from "../wording.ts";
+import { timeUsOf } from "../formatting.ts";
 
 export const PRESET_SPANS_S = [60, 600, 3600, 12 * 3600, 48 * 3600];
 

@@ -8,7 +8,7 @@ import type { Timeline } from "../../../core/summary/timeline.ts";
 import type { TimeWindow } from "../data/api.ts";
 import { useChanges } from "../data/changes.ts";
 import { changeView } from "../data/view.ts";
-import { formatFigure, formatFrames, formatMoment, timeUsOf } from "../wording.ts";
+import { formatFigure, formatFrames, formatMoment, timeUsOf } from "../formatting.ts";
 import { LoadChart, MARGINS_PX } from "./load-chart.tsx";
 import type { Playback } from "./playback.ts";
 

@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { formatFigure, NO_FIGURE } from "../wording.ts";
+import { formatFigure, NO_FIGURE } from "../formatting.ts";
 
 /** An undefined value is one that this mat cannot give, and is left out. Null is one that it lacks just now. */
 export type Figure = readonly [label: string, value: string | number | null | undefined, unit?: string];

@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import type { FleetEntry } from "../../api/answers.ts";
-import { formatAgo, formatFrames, NO_FIGURE, timeUsOf } from "../wording.ts";
+import { formatAgo, formatFrames, NO_FIGURE, timeUsOf } from "../formatting.ts";
 
 export function Health({ mat, nowUs }: { mat: FleetEntry; nowUs: number }): JSX.Element {
   return (
