@@ -13,7 +13,7 @@ import { ConcurrencyLimit } from "./guards/concurrency-limit.ts";
 import { RateLimit } from "./guards/rate-limit.ts";
 import { SignIn } from "./guards/sign-in.ts";
 import { checkSite, type Site } from "./guards/site-check.ts";
-import { type Exchange, Refusal, type Routes } from "./request-context.ts";
+import { Refusal, type RequestEnv, type Routes } from "./request-context.ts";
 import { fleetRoutes } from "./routes/fleet-routes.ts";
 import { frameRoutes } from "./routes/frame-routes.ts";
 import { summaryRoutes } from "./routes/summary-routes.ts";
@@ -48,7 +48,7 @@ export interface AppOptions extends Service, Site {
   readonly nowMs?: () => number;
 }
 
-export function createApp(options: AppOptions): Hono<Exchange> {
+export function createApp(options: AppOptions): Hono<RequestEnv> {
   const { mats, password, publicUrl, softwareVersion, log, nowMs = () => performance.now() } = options;
   const signIn = password === undefined ? undefined : new SignIn({ password, publicUrl, nowMs, log });
   const requests = new RateLimit(HTTP_LIMITS.requests, nowMs);
@@ -56,7 +56,7 @@ export function createApp(options: AppOptions): Hono<Exchange> {
   const callers = new ConcurrencyLimit(AT_ONCE[mats.role].callers, "requests for summaries");
   const shared = summaryRoutes(mats);
   const trouble = new ThrottledWarning(log, nowMs);
-  const app = new Hono<Exchange>();
+  const app = new Hono<RequestEnv>();
   const mount = (routes: Routes = {}): void => {
     for (const [path, handler] of Object.entries(routes)) app.get(path, handler);
   };

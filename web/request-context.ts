@@ -2,7 +2,7 @@
 import type { Context, Handler } from "hono";
 import type { ClientErrorStatusCode } from "hono/utils/http-status";
 
-export interface Exchange {
+export interface RequestEnv {
   Bindings: {
     /** The client's address, which the limits count by. */
     readonly client: string;
@@ -13,10 +13,10 @@ export interface Exchange {
   };
 }
 
-export type RouteContext = Context<Exchange>;
+export type RouteContext = Context<RequestEnv>;
 
 /** GET handlers by path. */
-export type Routes = Readonly<Record<string, Handler<Exchange>>>;
+export type Routes = Readonly<Record<string, Handler<RequestEnv>>>;
 
 /** A request that will not be served. The message says why, and what to do. */
 export class Refusal extends Error {

@@ -11,7 +11,7 @@ import type { MatFrame, MatGap } from "./api.ts";
 import { DeliveredRanges } from "./delivered-ranges.ts";
 import { Inbox, type Waiting, type WaitingBatch } from "./inbox.ts";
 import { KnownHeaders } from "./known-headers.ts";
-import type { Heard } from "./listen.ts";
+import type { ReceivedMessage } from "./listen.ts";
 
 const MAX_RECORDINGS = 4096;
 
@@ -44,7 +44,7 @@ export class Feed {
   }
 
   /** Throws FormatError for a message that names no frames and cannot be read. */
-  add({ device, channel, payload }: Heard): void {
+  add({ device, channel, payload }: ReceivedMessage): void {
     if (channel === "header") {
       const header = parseHeader(decodeText(payload, "header"));
       checkDevice("header", header.fields, device);
@@ -127,7 +127,7 @@ export class Feed {
 
   *#framesOf(batch: Batch, wanted: Ranges): Generator<MatFrame> {
     const { device, recording, rows, cols } = batch;
-    const { fields, calibration, correction } = this.#headers.meaningOf(batch);
+    const { fields, calibration, correction } = this.#headers.conversionOf(batch);
     for (const { seq, timeUs, cells } of wanted.flatMap((range) => sliceFrames(batch.frames, range))) {
       yield {
         type: "frame",

@@ -22,7 +22,7 @@ interface Known {
 }
 
 /** What turns a batch's stored values and stamps into pressures and times. */
-export interface Meaning {
+export interface Conversion {
   readonly fields: HeaderFields | undefined;
   readonly calibration: Calibration;
   readonly correction: Correction;
@@ -59,7 +59,7 @@ export class KnownHeaders {
     this.#anchors.set(device, [...others, anchor].slice(-MAX_ANCHORS));
   }
 
-  meaningOf(batch: Batch): Meaning {
+  conversionOf(batch: Batch): Conversion {
     const known = this.#recordings.get(keyOf(batch));
     if (!known || !sameSize(known.fields, batch)) {
       return { fields: undefined, calibration: calibrationOf({}, batch), correction: UNCORRECTED };

@@ -6,7 +6,7 @@ import type { BrokerAccess } from "../broker-access.ts";
 import { BrokerLink } from "../broker-link.ts";
 import type { AccessNames } from "../link-faults.ts";
 
-export interface Heard {
+export interface ReceivedMessage {
   readonly device: string;
   readonly channel: string;
   readonly payload: Uint8Array;
@@ -22,7 +22,7 @@ export interface ListenOptions {
   readonly device: string | undefined;
   readonly channels: readonly Channel[];
   /** A FormatError that it throws becomes a warning. */
-  readonly hear: (message: Heard) => void;
+  readonly hear: (message: ReceivedMessage) => void;
   readonly warn: (message: string) => void;
   /** Gives up the first attempt to connect, with no error. */
   readonly signal: AbortSignal;

@@ -1,7 +1,7 @@
 /** Keeps other sites out: those that point their own name at this address, and those that have a browser call it. */
 import type { MiddlewareHandler } from "hono";
 import { previewText } from "../../core/preview.ts";
-import { type Exchange, Refusal } from "../request-context.ts";
+import { Refusal, type RequestEnv } from "../request-context.ts";
 
 export interface Site {
   /** This machine's names. Its addresses and `localhost` need no listing, as no other site can take them over. */
@@ -10,7 +10,7 @@ export interface Site {
   readonly publicUrl?: URL | undefined;
 }
 
-export function checkSite({ hostNames, publicUrl }: Site): MiddlewareHandler<Exchange> {
+export function checkSite({ hostNames, publicUrl }: Site): MiddlewareHandler<RequestEnv> {
   const names = new Set(["localhost", ...hostNames, publicUrl?.hostname].map((name) => name?.toLowerCase()));
   return (context, next) => {
     const { hostname, origin: own } = new URL(context.req.url);

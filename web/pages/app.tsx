@@ -48,7 +48,7 @@ function SignedIn(): JSX.Element {
         </p>
       )}
       <main class={connection === "lost" ? "outdated" : undefined}>
-        <Guard key={view.device}>
+        <ErrorBoundary key={view.device}>
           {!server ? (
             <Loading problem={problem} />
           ) : view.device ? (
@@ -56,14 +56,14 @@ function SignedIn(): JSX.Element {
           ) : (
             <FleetPage view={view} server={server} />
           )}
-        </Guard>
+        </ErrorBoundary>
       </main>
     </>
   );
 }
 
 /** A page that has failed must not go on looking live. */
-function Guard({ children }: { children: ComponentChildren }): ComponentChildren {
+function ErrorBoundary({ children }: { children: ComponentChildren }): ComponentChildren {
   const [error] = useErrorBoundary((caught) => console.error(caught));
   return error ? (
     <Placeholder title="This page has failed">{String(error)}. Reload to try again.</Placeholder>

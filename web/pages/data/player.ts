@@ -83,14 +83,14 @@ export class Player extends EventTarget {
     });
   }
 
-  /** Pauses on an imported file's cover, and follows any other recording. */
-  showCover(): void {
+  /** Pauses on an imported file's preview frame, and follows any other recording. */
+  showPreview(): void {
     const signal = this.#begin("live");
     this.#repeat(signal, async () => {
       const [last] = await this.#fetch("live", {}, signal);
-      const cover = last && (await previewFrameOf(this.#api, last, signal));
-      if (cover) {
-        this.picture = cover;
+      const preview = last && (await previewFrameOf(this.#api, last, signal));
+      if (preview) {
+        this.picture = preview;
         this.pause();
       } else this.follow();
       return Infinity;

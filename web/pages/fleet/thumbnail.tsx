@@ -11,7 +11,7 @@ import { scaleFor } from "../map/scale.ts";
 const LIVE_MS = 2000;
 const STILL_MS = 30_000;
 
-/** A mat's newest frame, or a file's cover, fetched only while it is on screen. */
+/** A mat's newest frame, or a file's preview frame, fetched only while it is on screen. */
 export function Thumbnail({ device, isLive }: { device: string; isLive: boolean }): JSX.Element {
   const api = useApi();
   const stage = useRef<HTMLDivElement>(null);

@@ -63,7 +63,7 @@ export function usePlayback(mat: FleetEntry, subject: Subject, view: View, shown
   latest.current = { playback, shown, view };
   useEffect(() => {
     if (view.at !== undefined) player.seek(view.at);
-    else if (mat.state === "uploaded") player.showCover();
+    else if (mat.state === "uploaded") player.showPreview();
     else player.follow();
     // A link to a moment that the timeline has since left behind.
     if (view.at !== undefined && view.end === undefined && view.at < shown.fromUs)

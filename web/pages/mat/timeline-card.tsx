@@ -112,7 +112,7 @@ export function TimelineCard({
         )}
       </div>
       <footer>
-        <Transport playback={playback} isLive={mat.state === "live"} />
+        <PlaybackControls playback={playback} isLive={mat.state === "live"} />
         <div class="row keys push">
           <span class="key">
             <span class="swatch occupied" /> Occupied
@@ -132,7 +132,7 @@ function curveOf({ from, unit, newtonsPerUnit, stepS, load }: Timeline): LoadCur
   return { from, unit, newtonsPerUnit, points: load.map((mean, step) => [(step + 0.5) * stepS, mean]) };
 }
 
-function Transport({ playback, isLive }: { playback: Playback; isLive: boolean }): JSX.Element {
+function PlaybackControls({ playback, isLive }: { playback: Playback; isLive: boolean }): JSX.Element {
   const { player, speed } = playback;
   useChanges(player);
   const isMoving = player.mode === "playing" || (player.mode === "live" && isLive);
