@@ -43,7 +43,7 @@ export function isNumeric(field: string): boolean {
 
 function split(text: string, separator: Separator): string[] {
   if (!text.includes('"'))
-    return separator === " " ? text.trim().split(/\s+/) : text.split(separator).map(trimmed);
+    return separator === " " ? text.trim().split(/\s+/) : text.split(separator).map((field) => field.trim());
   const fields = [""];
   for (const [part, quoted] of text
     .trim()
@@ -51,11 +51,7 @@ function split(text: string, separator: Separator): string[] {
     if (separator === " " ? /^\s/.test(part) : part === separator) fields.push("");
     else fields[fields.length - 1] += quoted?.replaceAll('""', '"') ?? part;
   }
-  return fields.map(trimmed);
-}
-
-function trimmed(field: string): string {
-  return field.trim();
+  return fields.map((field) => field.trim());
 }
 
 /** Without the empty fields that a spreadsheet pads a row with. */

@@ -20,7 +20,7 @@ const ROW = String.raw`r(?:ow)?[ _]?(\d+)`;
 const COL = String.raw`c(?:ol(?:umn)?)?[ _]?(\d+)`;
 
 /** Its groups are the row and the column, or else the column and the row. */
-export const CELL_NAME = new RegExp(
+const CELL_NAME = new RegExp(
   String.raw`^(?:[a-z]+[ _.-])?(?:${ROW}[ _,.-]?${COL}|${COL}[ _,.-]?${ROW})(?![\d.])`,
   "i",
 );
@@ -35,13 +35,9 @@ export function rises(rows: readonly TableRow[], column: number): boolean {
   return values.length > 1 && values.every((value, index) => value > (values[index - 1] ?? -Infinity));
 }
 
-export function cellColumnsOf(
-  heading: readonly string[] | undefined,
-  width: number,
-  rows: readonly TableRow[],
-  reading: Reading,
-): CellColumns {
-  return (heading && namedCells(heading)) ?? countedCells(heading, width, rows, reading);
+/** Whether any field is a heading such as R0C0. */
+export function hasCellNames(fields: readonly string[]): boolean {
+  return fields.some((field) => CELL_NAME.test(field));
 }
 
 function namedCells(heading: readonly string[]): CellColumns | undefined {
@@ -65,12 +61,15 @@ function namedCells(heading: readonly string[]): CellColumns | undefined {
   return { size, cellColumns };
 }
 
-function countedCells(
+export function cellColumnsOf(
   heading: readonly string[] | undefined,
   width: number,
   rows: readonly TableRow[],
   { options, warn }: Reading,
 ): CellColumns {
+  const named = heading && namedCells(heading);
+  if (named) return named;
+
   const { skipColumns } = options;
   const series = heading && skipColumns === undefined ? seriesIn(heading) : undefined;
   if (series) {

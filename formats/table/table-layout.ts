@@ -6,9 +6,9 @@ import { type Unit, unitNamed } from "../../core/recording/calibration.ts";
 import { isNumeric, unpadded } from "../reading/csv-dialect.ts";
 import type { Reading } from "../reading/reader.ts";
 import {
-  CELL_NAME,
   type CellColumns,
   cellColumnsOf,
+  hasCellNames,
   NOT_A_CELL,
   rises,
   type TableRow,
@@ -30,25 +30,24 @@ export function numbersIn(fields: readonly string[]): number {
   return fields.filter(isNumeric).length;
 }
 
+function isAllNumbers(fields: readonly string[]): boolean {
+  return numbersIn(fields) === unpadded(fields).length;
+}
+
 export function layoutOf(sample: readonly TableRow[], reading: Reading): Layout {
   const most = Math.max(0, ...new Set(sample.map(({ fields }) => numbersIn(fields))));
-  const isWide = ({ fields }: TableRow): boolean =>
-    numbersIn(fields) * 2 > most && !fields.some((field) => CELL_NAME.test(field));
+  const isWide = ({ fields }: TableRow): boolean => numbersIn(fields) * 2 > most && !hasCellNames(fields);
   const wide = sample.filter(isWide);
   const numbered = isNumberedHeading(wide) ? wide.shift() : undefined;
   const [first] = wide;
-  if (
-    !first ||
-    (most < 2 &&
-      !sample.some(({ fields }) => fields.some((field) => CELL_NAME.test(field))) &&
-      reading.options.rows !== 1)
-  ) {
+  const mayBeOneCell = reading.options.rows === 1 || sample.some(({ fields }) => hasCellNames(fields));
+  if (!first || (most < 2 && !mayBeOneCell)) {
     const start = previewText(sample[0]?.fields.join(" ") ?? "");
     throw new UsageError(
       `is in no format that matlink reads: it has no rows of numbers, and starts "${start}".`,
     );
   }
-  if (numbered && numbersIn(numbered.fields) === unpadded(numbered.fields).length && numbered.fields[0])
+  if (numbered && isAllNumbers(numbered.fields) && numbered.fields[0])
     reading.warn(
       `line ${numbered.number} counts up from ${numbered.fields[0]}, so it is read as a heading, not a frame.`,
     );
@@ -67,7 +66,7 @@ export function layoutOf(sample: readonly TableRow[], reading: Reading): Layout 
     heading.unshift("");
   const width =
     heading && wide.some(({ fields }) => hasWidth(fields, heading.length)) ? heading.length : usualWidth;
-  if (heading && heading.length !== width && heading.some((name) => CELL_NAME.test(name)))
+  if (heading && heading.length !== width && hasCellNames(heading))
     throw new UsageError(
       `line ${headingRow?.number}: the heading has ${heading.length} columns, and the rows have ${width}.`,
     );
@@ -77,21 +76,16 @@ export function layoutOf(sample: readonly TableRow[], reading: Reading): Layout 
   // A serial log may start in the middle of a frame, which is damage and not a title.
   const torn = above.find(
     ({ number, fields }) =>
-      number > (headingRow?.number ?? 0) &&
-      fields.length > 1 &&
-      numbersIn(fields) === unpadded(fields).length &&
-      !numbered,
+      number > (headingRow?.number ?? 0) && fields.length > 1 && isAllNumbers(fields) && !numbered,
   );
   const cellColumn = cells.cellColumns.find((column) => column >= 0) ?? 0;
+  const sensorColumn = columnNamed(names, /^(sensor|foot)$/i);
   return {
     firstLine: (torn ?? first).number,
     heading: names,
     width,
     ...cells,
-    sensorColumn:
-      [columnNamed(names, /^(sensor|foot)$/i), columnNamed(names, /^device$/i)].find(
-        (column) => column >= 0,
-      ) ?? -1,
+    sensorColumn: sensorColumn === -1 ? columnNamed(names, /^device$/i) : sensorColumn,
     unit: unitIn(names?.[cellColumn], above, cellColumn),
     rows,
   };
@@ -117,9 +111,7 @@ function commonest(counts: readonly number[]): number {
 function headingAmong(above: readonly TableRow[], width: number): TableRow | undefined {
   const distinct = ({ fields }: TableRow): number =>
     new Set(fields.filter((field) => field && !isNumeric(field))).size;
-  const fitting = above.filter(
-    (row) => distinct(row) * 2 > width || row.fields.some((field) => CELL_NAME.test(field)),
-  );
+  const fitting = above.filter((row) => distinct(row) * 2 > width || hasCellNames(row.fields));
   const misfit = ({ fields }: TableRow): number => Math.abs(unpadded(fields).length - width);
   return fitting.toReversed().sort((a, b) => misfit(a) - misfit(b) || distinct(b) - distinct(a))[0];
 }

@@ -86,12 +86,8 @@ export async function* readTable(reading: Reading): AsyncGenerator<void> {
       if (counter !== undefined && /^\p{L}/u.test(fields[counter] ?? ""))
         throw new FormatError(`"${previewText(fields[counter] ?? "")}" is not a frame number`);
       const read: CellsRead = { values: [], absentCells: [] };
-      readCells(
-        cellColumns.map((column) => fields[column] ?? ""),
-        dialect,
-        number,
-        read,
-      );
+      const cellFields = cellColumns.map((column) => fields[column] ?? "");
+      readCells(cellFields, dialect, number, read);
       checkAbsent(read.absentCells, absentCells, size);
       out.add(toCells(read.values), size, timeOf(row));
     });

@@ -69,14 +69,8 @@ export function timingOf(
       COUNTER_NAME.test(name ?? "") && !TIME_NAME.test(name ?? "") && mostly(steps, (step) => step === 1)
     );
   });
-  const found =
-    fromText(columns, reading) ??
-    fromNumbers(
-      numeric.filter((each) => each !== counter),
-      rows,
-      dialect,
-      reading,
-    );
+  const otherNumeric = numeric.filter((each) => each !== counter);
+  const found = fromText(columns, rows, reading) ?? fromNumbers(otherNumeric, rows, dialect, reading);
   const stamps = found?.stamps.filter(
     (_, row) => rows[row]?.fields[sensorColumn] === rows[0]?.fields[sensorColumn],
   );
@@ -106,7 +100,11 @@ interface Times {
 }
 
 /** A date and time in one column or two, or a time of day alone. */
-function fromText(columns: readonly Column[], reading: Reading): Times | undefined {
+function fromText(
+  columns: readonly Column[],
+  rows: readonly TableRow[],
+  reading: Reading,
+): Times | undefined {
   const dated = columns.filter(({ texts }) =>
     mostly(texts, (text) => DATE_LIKE.test(text) || COMPACT_TIME.test(text)),
   );
@@ -119,10 +117,9 @@ function fromText(columns: readonly Column[], reading: Reading): Times | undefin
     ({ index, texts }) => index - 1 === clock?.index && mostly(texts, (text) => /^[ap]m$/i.test(text)),
   );
   const parts = (whole ? [date] : [date, clock, half]).filter((column) => column !== undefined);
-  const textOf = (fields: readonly (string | undefined)[]): string =>
+  const textOf = (fields: readonly string[]): string =>
     parts.map(({ index }) => withDayNamed(fields[index] ?? "")).join(" ");
-  const sample =
-    parts[0]?.texts.map((_, row) => parts.map(({ texts }) => withDayNamed(texts[row] ?? "")).join(" ")) ?? [];
+  const sample = rows.map(({ fields }) => textOf(fields));
   if (!whole && !clock) return undefined;
 
   // A reader follows the times that it is given, so the trial has one of its own.
