@@ -116,9 +116,14 @@ export class EntryAssembler {
       read();
     } catch (error) {
       if (!(error instanceof FormatError)) throw error;
-      this.damage(`line ${line}`, error.message);
-      this.skip(1);
+      this.skipDamaged(line, error.message);
     }
+  }
+
+  /** Reports a frame that cannot be read, and leaves room for it. */
+  skipDamaged(line: number, problem: string): void {
+    this.damage(`line ${line}`, problem);
+    this.skip(1);
   }
 
   /** Ends a pass. The next one is another sensor's, which follows nothing of this one. */

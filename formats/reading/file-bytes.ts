@@ -13,10 +13,10 @@ export class FileBytes {
   readonly path: string;
   /** Why the bytes ended early. */
   problem: string | undefined;
-  readonly #onRead: (position: number) => void;
+  readonly #onRead: ((position: number) => void) | undefined;
   readonly #copy: FileHandle | undefined;
 
-  constructor(path: string, onRead: (position: number) => void = () => undefined, copy?: FileHandle) {
+  constructor(path: string, onRead?: (position: number) => void, copy?: FileHandle) {
     this.path = path;
     this.#onRead = onRead;
     this.#copy = copy;
@@ -28,26 +28,22 @@ export class FileBytes {
 
   async *chunks(): AsyncGenerator<Buffer> {
     const file = this.#copy ?? (await open(this.path));
-    const onRead = this.#onRead;
-    async function* stored(): AsyncGenerator<Buffer> {
-      for (let position = 0; ; ) {
-        const { buffer, bytesRead } = await file.read(
-          Buffer.allocUnsafe(CHUNK_BYTES),
-          0,
-          CHUNK_BYTES,
-          position,
-        );
-        if (bytesRead === 0) return;
-        position += bytesRead;
-        onRead(position);
-        yield buffer.subarray(0, bytesRead);
-      }
-    }
     try {
       const { buffer: magic } = await file.read(Buffer.alloc(2), 0, 2, 0);
-      yield* magic.readUInt16BE() === 0x1f8b ? this.#unzipped(stored()) : stored();
+      yield* magic.readUInt16BE() === 0x1f8b ? this.#unzipped(this.#stored(file)) : this.#stored(file);
     } finally {
       if (!this.#copy) await file.close();
+    }
+  }
+
+  async *#stored(file: FileHandle): AsyncGenerator<Buffer> {
+    for (let position = 0; ; ) {
+      const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
+      const { bytesRead } = await file.read(buffer, 0, CHUNK_BYTES, position);
+      if (bytesRead === 0) return;
+      position += bytesRead;
+      this.#onRead?.(position);
+      yield buffer.subarray(0, bytesRead);
     }
   }
 

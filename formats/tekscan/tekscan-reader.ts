@@ -135,11 +135,8 @@ class Movie {
     grid.finish(out, (frame) => {
       this.#absentCells ??= this.#begin(frame, label);
       checkAbsent(frame.absentCells, this.#absentCells, this.#size);
-      out.add(
-        frame.cells,
-        this.#size,
-        label.elapsedUs === undefined ? undefined : this.#startUs + label.elapsedUs,
-      );
+      const timeUs = label.elapsedUs === undefined ? undefined : this.#startUs + label.elapsedUs;
+      out.add(frame.cells, this.#size, timeUs);
       if (this.#toldOfSum || !/^raw/i.test(this.#keys.UNITS ?? "") || Number.isNaN(label.rawSum)) return;
       const sum = Array.from(frame.cells).reduce((total, value) => total + value);
       this.#toldOfSum = sum !== label.rawSum;

@@ -3,7 +3,6 @@
  * have `GROUP` blocks, which repeat cells. Older software ends each key with a colon.
  */
 import * as v from "valibot";
-import { FormatError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import type { Size } from "../../core/recording/frame.ts";
 import { sideSchema } from "../../core/recording/header.ts";
@@ -11,6 +10,7 @@ import { bareText, Dialect } from "../reading/csv-dialect.ts";
 import { clockUsOf, DateReader, DayCounter, withDayNamed } from "../reading/dates.ts";
 import { FrameNumbers } from "../reading/frame-numbers.ts";
 import { checkAbsent, Grid } from "../reading/grid.ts";
+import type { Description } from "../reading/imported-header.ts";
 import { leadingNumber, lengthMm, pitchOf, unitOf } from "../reading/quantities.ts";
 import type { Reading } from "../reading/reader.ts";
 import type { Line } from "../reading/text-file.ts";
@@ -46,9 +46,7 @@ class XsensorReader {
   #inGroup = false;
   #skipping = false;
   #grid: Grid | undefined;
-  #recording:
-    | { absentCells: readonly number[]; times: "dated" | "elapsed" | "none"; unit: string }
-    | undefined;
+  #recording: { absentCells: readonly number[]; times: Description["times"]; unit: string } | undefined;
   readonly #days = new DayCounter();
 
   constructor(dialect: Dialect, reading: Reading) {
@@ -89,10 +87,7 @@ class XsensorReader {
     this.#skipping = false;
     if (!grid && awaited === undefined) return;
     this.#numbers.next(leadingNumber(this.#value("frame")), out);
-    if (!grid) {
-      out.damage(`line ${awaited}`, "the sensor's block has no sensel values");
-      out.skip(1);
-    }
+    if (!grid && awaited !== undefined) out.skipDamaged(awaited, "the sensor's block has no sensel values");
     grid?.finish(out, ({ cells, absentCells }) => {
       const unit = this.#value("units") || this.#keys.get("peak pressure")?.unit || "";
       if (this.#recording?.unit !== unit) this.#begin(absentCells, unit);
@@ -130,9 +125,7 @@ class XsensorReader {
     else {
       this.#awaited = undefined;
       this.#skipping = true;
-      this.#reading.out.attempt(line, () => {
-        throw new FormatError("no Rows and Columns come before these sensel values");
-      });
+      this.#reading.out.skipDamaged(line, "no Rows and Columns come before these sensel values");
     }
   }
 
