@@ -88,16 +88,10 @@ export const EXPORT_FORMATS: Readonly<Record<FormatName, ExportFormat>> = FORMAT
 
 export const FORMAT_NAMES = Object.keys(FORMATS) as FormatName[];
 
-/** The format that a file's extension names, with or without `.gz` after it. */
-function formatOfFile(file: string): FormatName | undefined {
-  const extension = extensionOf(file) ?? "";
-  return FORMAT_NAMES.find((name) => EXPORT_FORMATS[name].extensions.includes(extension));
-}
-
 /** The format for a file: the one asked for, or else its extension's. With no extension it is ndjson. */
 export function chooseFormat(file: string, asked?: FormatName): FormatName {
-  const extension = extensionOf(file);
-  const format = asked ?? (extension === undefined ? "ndjson" : formatOfFile(file));
+  const extension = extensionOf(file) ?? "ndjson";
+  const format = asked ?? FORMAT_NAMES.find((name) => EXPORT_FORMATS[name].extensions.includes(extension));
   if (format === undefined) {
     const known = FORMAT_NAMES.map((name) => `.${EXPORT_FORMATS[name].extensions[0]}`);
     throw new UsageError(
@@ -109,6 +103,7 @@ export function chooseFormat(file: string, asked?: FormatName): FormatName {
   return format;
 }
 
+/** With or without `.gz` after it. */
 function extensionOf(file: string): string | undefined {
   return /[^/\\]\.([a-z][a-z\d-]*)$/.exec(file.replace(GZIP_SUFFIX, "").toLowerCase())?.[1];
 }

@@ -4,6 +4,7 @@ import type { Frame } from "../../core/recording/frame.ts";
 import { type Header, keyOf, type Run } from "../../core/recording/header.ts";
 import { importOf } from "../../core/recording/imported.ts";
 import { formatTime } from "../../core/recording/time.ts";
+import { perHeader } from "../writing/per-header.ts";
 import { TOPICS, type Topic } from "./foxglove-messages.ts";
 
 interface Channel {
@@ -17,8 +18,9 @@ export async function* exportMcap(runs: AsyncIterable<Run>): AsyncGenerator<Uint
   const mcap = new McapWriter({ writable: pending });
   await mcap.start({ profile: "", library: "matlink" });
   const channels = new Channels(mcap);
+  const channelsOf = perHeader((header) => channels.open(header));
   for await (const { header, frames } of runs) {
-    const open = await channels.for(header);
+    const open = await channelsOf(header);
     for (const frame of frames) {
       if (frame.timeUs < 0)
         throw new UsageError(
@@ -41,15 +43,12 @@ class Channels {
   readonly #schemaIds = new Map<Topic, number>();
   readonly #channelIds = new Map<string, number>();
   readonly #headerIds = new Map<string, number>();
-  readonly #open = new WeakMap<Header, Channel[]>();
 
   constructor(mcap: McapWriter) {
     this.#mcap = mcap;
   }
 
-  async for(header: Header): Promise<Channel[]> {
-    const known = this.#open.get(header);
-    if (known) return known;
+  async open(header: Header): Promise<Channel[]> {
     const name = keyOf(header.fields);
     if (this.#headerIds.get(name) !== header.id)
       await this.#mcap.addMetadata({ name, metadata: new Map([["header", header.text]]) });
@@ -60,7 +59,6 @@ class Channels {
         id: await this.#idOf(topic, prefixOf(header)),
         messageOf: topic.messagesFor(header),
       });
-    this.#open.set(header, channels);
     return channels;
   }
 

@@ -4,6 +4,7 @@ import {
   type CalibrationSettings,
   calibrationOf,
   calibrationSchema,
+  faultyCellsOf,
   type Unit,
 } from "../../core/recording/calibration.ts";
 import { toCells } from "../../core/recording/frame.ts";
@@ -33,8 +34,7 @@ export async function* calibratedRuns(
 ): AsyncGenerator<Run> {
   const planFor = perHeader((header) => {
     const settings = calibrationSettingsOf(header);
-    const { tare, table, deadCells = [], stuckCells = [] } = settings;
-    if (!tare && !table && deadCells.length + stuckCells.length === 0) return undefined;
+    if (!settings.tare && !settings.table && faultyCellsOf(settings).length === 0) return undefined;
     const applied = makeHeader({
       ...header.fields,
       calibrationConfiguration: Object.fromEntries(

@@ -1,6 +1,7 @@
 import { type Frame, rangeOf } from "../../core/recording/frame.ts";
 import { type Header, keyOf, type Run } from "../../core/recording/header.ts";
 import { deriveHeader } from "./derived-header.ts";
+import { perHeader } from "./per-header.ts";
 
 /** Periods are counted from 1970, so that those of two mats, or of two exports, line up. */
 export function periodOf(timeUs: number, everyMs: number): number {
@@ -28,12 +29,11 @@ export async function* downsampledFrames(runs: AsyncIterable<Run>, everyMs: numb
 }
 
 interface Numbering {
-  readonly firstSeq: number;
+  readonly derivedHeaderOf: (header: Header) => Header;
   /** The end of the last run, in the source's numbers. */
   sourceEnd: number;
   nextSeq: number;
   afterGap: boolean;
-  headers?: { readonly source: Header; readonly derived: Header };
 }
 
 /** Numbers the frames afresh, or those left out would read back as lost. A real gap skips one number. */
@@ -44,7 +44,7 @@ export async function* downsampledRecordings(runs: AsyncIterable<Run>, everyMs: 
     const key = keyOf(run.header.fields);
     const [start, end] = rangeOf(run.frames);
     const numbering = numberings.get(key) ?? {
-      firstSeq: start,
+      derivedHeaderOf: perHeader((header) => deriveHeader(header, { everyMs, firstSeq: start })),
       sourceEnd: start,
       nextSeq: 0,
       afterGap: false,
@@ -56,11 +56,7 @@ export async function* downsampledRecordings(runs: AsyncIterable<Run>, everyMs: 
     if (picked.length === 0) continue;
     if (numbering.afterGap) numbering.nextSeq++;
     numbering.afterGap = false;
-    if (numbering.headers?.source !== run.header) {
-      const derived = deriveHeader(run.header, { everyMs, firstSeq: numbering.firstSeq });
-      numbering.headers = { source: run.header, derived };
-    }
     const frames = picked.map((frame) => ({ ...frame, seq: numbering.nextSeq++ }));
-    yield { header: numbering.headers.derived, frames };
+    yield { header: numbering.derivedHeaderOf(run.header), frames };
   }
 }
