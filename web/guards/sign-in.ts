@@ -5,7 +5,7 @@
 import { deleteCookie, getSignedCookie, setSignedCookie } from "hono/cookie";
 import { LRUCache } from "lru-cache";
 import * as v from "valibot";
-import { UsageError } from "../../core/errors.ts";
+import { orNothing, UsageError } from "../../core/errors.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { HTTP_LIMITS } from "../api/limits.ts";
 import { Refusal, type RouteContext } from "../request-context.ts";
@@ -137,11 +137,8 @@ function passwordIn(authorization: string): string | undefined {
   const [, scheme, value = ""] = /^(basic|bearer) +(.+)$/i.exec(authorization) ?? [];
   if (!scheme) return undefined;
   if (scheme.toLowerCase() === "bearer") return textOf(value);
-  try {
-    return textOf(atob(value)).replace(/^[^:]*:/, "");
-  } catch {
-    return "";
-  }
+  const credentials = orNothing(() => atob(value)) ?? "";
+  return textOf(credentials).replace(/^[^:]*:/, "");
 }
 
 /** A header has a character for each byte. Most clients send UTF-8, and some Latin-1. */
