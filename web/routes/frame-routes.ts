@@ -7,16 +7,16 @@ import * as v from "valibot";
 import { UsageError } from "../../core/errors.ts";
 import type { Frame } from "../../core/recording/frame.ts";
 import type { Header, Run } from "../../core/recording/header.ts";
+import { importOf } from "../../core/recording/imported.ts";
 import { formatTime, parseTime, TIME_HINT } from "../../core/recording/time.ts";
-import type { Mats } from "../../core/serving/mats.ts";
+import type { Mats, ServedMat } from "../../core/serving/mats.ts";
 import { FrameFinder } from "../../core/summary/frame-finder.ts";
 import { traceLoad } from "../../core/summary/load-curve.ts";
 import { DEFAULT_STEPS } from "../../core/summary/window-question.ts";
-import type { ExtentAnswer, FramesAnswer } from "../api/answers.ts";
+import type { ExtentAnswer, FramesAnswer, ImportEntry, ImportsAnswer } from "../api/answers.ts";
 import { AT_ONCE, HTTP_LIMITS } from "../api/limits.ts";
 import { ConcurrencyLimit } from "../guards/concurrency-limit.ts";
 import type { RouteContext, Routes } from "../request-context.ts";
-import { importsOf } from "./imported-recordings.ts";
 import { boundedQuestionOf, matOf, queryOf, questionOf, signalOf, wholeNumber } from "./query.ts";
 
 /** A replay takes what has been found by then, and asks again. */
@@ -108,6 +108,22 @@ export function frameRoutes(mats: Mats): Routes {
       return context.json(await importsOf(mat, signalOf(context)));
     },
   };
+}
+
+/** A file's sensors, and files with no date, share a device and their times. Only their recordings tell them apart. */
+async function importsOf(mat: ServedMat, signal: AbortSignal): Promise<ImportsAnswer> {
+  const imported = (await mat.archive.outlines(mat.scope)).flatMap(({ recording, header }) => {
+    const found = header && importOf(header.fields);
+    return found ? [{ recording, sensor: found.sensor }] : [];
+  });
+  const imports: ImportEntry[] = [];
+  for (const entry of imported.slice(-HTTP_LIMITS.importsPerAnswer)) {
+    signal.throwIfAborted();
+    const own = await mat.narrowedTo?.(entry.recording);
+    const extent = own && (await (await FrameFinder.open(own.archive, own.scope, signal)).extent());
+    if (extent) imports.push({ ...entry, from: formatTime(extent.fromUs), to: formatTime(extent.toUs) });
+  }
+  return { imports };
 }
 
 function maxFramesOf({ fields: { rows, cols } }: Header, limit: number): number {
