@@ -1,3 +1,4 @@
+import type { HeaderFields } from "../../../core/recording/header.ts";
 import { type Representation, representationOf } from "../../../core/recording/representation.ts";
 import { type FrameFigures, FrameMeasurer } from "../../../core/summary/frame-measurer.ts";
 import type { FramesAnswer } from "../../api/answers.ts";
@@ -16,12 +17,16 @@ export interface Picture extends Look {
   readonly cells: readonly number[];
 }
 
-export function picturesOf({ header, frames }: FramesAnswer): Picture[] {
-  if (!header) return [];
-  const look = {
+export function lookOf(header: HeaderFields): Look {
+  return {
     measurer: new FrameMeasurer(header),
     representation: representationOf(header.representationConfiguration),
   };
+}
+
+export function picturesOf({ header, frames }: FramesAnswer): Picture[] {
+  if (!header) return [];
+  const look = lookOf(header);
   return frames.map(({ seq, time, cells }) => ({ ...look, seq, timeUs: timeUsOf(time), cells }));
 }
 

@@ -20,15 +20,13 @@ const WIDE_ASPECT = 1.6;
 /** An automatic scale comes down only once it has been too high for this long, so that colours keep their meaning. */
 const SCALE_HOLD_MS = 10_000;
 
-export function FrameCard({
-  player,
-  mat,
-  view,
-}: {
-  player: Player;
-  mat: FleetEntry;
-  view: View;
-}): JSX.Element {
+interface FrameCardProps {
+  readonly player: Player;
+  readonly mat: FleetEntry;
+  readonly view: View;
+}
+
+export function FrameCard({ player, mat, view }: FrameCardProps): JSX.Element {
   useChanges(player);
   const { picture, lastPicture: look, mode } = player;
   const measured = useMemo(() => picture && measure(picture), [picture]);

@@ -14,13 +14,12 @@ export const MARGINS_PX = { left: 44, right: 24, top: 8, bottom: 44 };
 const DARK = matchMedia("(prefers-color-scheme: dark)");
 const COMPACT = new Intl.NumberFormat(undefined, { notation: "compact", maximumSignificantDigits: 3 });
 
-export function LoadChart({
-  curve,
-  shown,
-}: {
-  curve: LoadCurve | undefined;
-  shown: TimeWindow;
-}): JSX.Element {
+interface LoadChartProps {
+  readonly curve: LoadCurve | undefined;
+  readonly shown: TimeWindow;
+}
+
+export function LoadChart({ curve, shown }: LoadChartProps): JSX.Element {
   const box = useRef<HTMLDivElement>(null);
   const chart = useRef<uPlot>(null);
   useChanges(DARK);

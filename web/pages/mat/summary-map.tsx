@@ -1,13 +1,11 @@
 import type { JSX } from "preact";
 import { useMemo } from "preact/hooks";
 import { FORMAT } from "../../../core/recording/header.ts";
-import { representationOf } from "../../../core/recording/representation.ts";
 import type { Summary } from "../../../core/summary/figures.ts";
-import { FrameMeasurer } from "../../../core/summary/frame-measurer.ts";
 import { MAP_NAMES, type MapName, mapNamed } from "../../../core/summary/map-names.ts";
 import type { FramesAnswer } from "../../api/answers.ts";
 import type { Subject } from "../data/api.ts";
-import { type Look, picturesOf } from "../data/pictures.ts";
+import { type Look, lookOf, picturesOf } from "../data/pictures.ts";
 import { usePolled } from "../data/polled.ts";
 import { changeView, type View } from "../data/view.ts";
 import { HeatMap } from "../map/heat-map.tsx";
@@ -23,15 +21,13 @@ const MAP_LABELS: Readonly<Record<MapName, string>> = {
   "above-threshold": "Time above",
 };
 
-export function SummaryMap({
-  subject,
-  summary,
-  view,
-}: {
-  subject: Subject;
-  summary: Summary;
-  view: View;
-}): JSX.Element {
+interface SummaryMapProps {
+  readonly subject: Subject;
+  readonly summary: Summary;
+  readonly view: View;
+}
+
+export function SummaryMap({ subject, summary, view }: SummaryMapProps): JSX.Element {
   // The range's own last frame says which way round to draw it, whatever the mat's header has said since.
   const { answer, problem } = usePolled<FramesAnswer>(
     "frame",
@@ -43,7 +39,7 @@ export function SummaryMap({
   const kind = view.map && offered.includes(view.map) ? view.map : "peak";
   const rows = maps && mapNamed(maps, kind);
   const values = useMemo(() => rows?.flat() ?? [], [rows]);
-  const look = useMemo(() => answer && rows && lookOf(answer, rows), [answer, rows]);
+  const look = useMemo(() => answer && rows && lookForMap(answer, rows), [answer, rows]);
   if (!maps) return <Placeholder title="No map">The mat changed its size within this range.</Placeholder>;
   if (!look) return <Loading problem={problem} />;
 
@@ -77,12 +73,9 @@ export function SummaryMap({
 }
 
 /** A sink keeps summaries for longer than frames, and those are drawn in the default way. */
-function lookOf(answer: FramesAnswer, map: readonly number[][]): Look {
+function lookForMap(answer: FramesAnswer, map: readonly number[][]): Look {
   const size = { rows: map.length, cols: map[0]?.length ?? 1 };
   const [picture] = picturesOf(answer);
   if (picture?.measurer.rows === size.rows && picture.measurer.cols === size.cols) return picture;
-  return {
-    measurer: new FrameMeasurer({ format: FORMAT, device: "", recording: "", ...size }),
-    representation: representationOf({}),
-  };
+  return lookOf({ format: FORMAT, device: "", recording: "", ...size });
 }

@@ -4,13 +4,12 @@ import { formatFigure, NO_FIGURE } from "../formatting.ts";
 /** An undefined value is one that this mat cannot give, and is left out. Null is one that it lacks just now. */
 export type Figure = readonly [label: string, value: string | number | null | undefined, unit?: string];
 
-export function Figures({
-  figures,
-  class: kind,
-}: {
-  figures: readonly Figure[];
-  class: string;
-}): JSX.Element {
+interface FiguresProps {
+  readonly figures: readonly Figure[];
+  readonly class: string;
+}
+
+export function Figures({ figures, class: kind }: FiguresProps): JSX.Element {
   return (
     <dl class={kind}>
       {figures

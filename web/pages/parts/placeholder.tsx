@@ -2,13 +2,12 @@
 import type { ComponentChildren, JSX } from "preact";
 import type { ApiError } from "../data/api.ts";
 
-export function Placeholder({
-  title,
-  children,
-}: {
-  title: string;
-  children?: ComponentChildren;
-}): JSX.Element {
+interface PlaceholderProps {
+  readonly title: string;
+  readonly children?: ComponentChildren;
+}
+
+export function Placeholder({ title, children }: PlaceholderProps): JSX.Element {
   return (
     <div class="placeholder" role="status">
       <strong>{title}</strong>
