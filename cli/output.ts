@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { codeOf } from "../core/errors.ts";
+import { codeOf, orNothing } from "../core/errors.ts";
 import { writeWholeFile } from "../formats/writing/whole-file.ts";
 
 /** Writes to stdout, or to a file that appears only once it is complete. A name in `.gz` is gzipped. */
@@ -41,10 +41,6 @@ export function overwriteProblems(
 }
 
 function identityOf(path: string | undefined): string | undefined {
-  try {
-    const { dev, ino } = statSync(path ?? "", { bigint: true });
-    return `${dev}:${ino}`;
-  } catch {
-    return undefined;
-  }
+  const stats = orNothing(() => statSync(path ?? "", { bigint: true }));
+  return stats && `${stats.dev}:${stats.ino}`;
 }

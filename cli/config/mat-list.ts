@@ -1,6 +1,7 @@
 /** The mats of one call: those of the file's `mats` list, or the one that the options describe. */
 import { realpathSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
+import { orNothing } from "../../core/errors.ts";
 import type { Settings } from "../options/option-table.ts";
 import { isSimulated } from "./mat-settings.ts";
 import type { CheckedSettings, ListedMat } from "./settings.ts";
@@ -63,9 +64,5 @@ function clashes(mat: Partial<Settings>, earlier: Partial<Settings>): string[] {
 }
 
 function realPathOf(path: string): string {
-  try {
-    return realpathSync(path);
-  } catch {
-    return resolve(path);
-  }
+  return orNothing(() => realpathSync(path)) ?? resolve(path);
 }

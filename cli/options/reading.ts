@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { orNothing } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { UNITS, unitNamed } from "../../core/recording/calibration.ts";
 import { integerSchema } from "../../core/validate.ts";
@@ -7,11 +8,7 @@ import { keysOf, type OptionGroup } from "./option-spec.ts";
 import { choice, parsed, positive, timeUs, whole } from "./quantities.ts";
 
 function encodingNamed(label: string): string | undefined {
-  try {
-    return new TextDecoder(label).encoding;
-  } catch {
-    return undefined;
-  }
+  return orNothing(() => new TextDecoder(label).encoding);
 }
 
 /** What a recording file may leave unsaid. */

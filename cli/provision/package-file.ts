@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
-import { UsageError } from "../../core/errors.ts";
+import { orNothing, UsageError } from "../../core/errors.ts";
 import { readFaultOf } from "../../library/text-file.ts";
 import { VERSION } from "../version.ts";
 import { PACKAGES_FOLDER } from "./bundled-files.ts";
@@ -59,11 +59,7 @@ function controlOf(bytes: Buffer): string {
     members.push(bytes.subarray(start, start + size));
     at = start + size + (size % 2);
   }
-  try {
-    return members[1] && members[2]
-      ? gunzipSync(members[1], { maxOutputLength: 1e7 }).toString("latin1")
-      : "";
-  } catch {
-    return "";
-  }
+  const [, control, data] = members;
+  if (!control || !data) return "";
+  return orNothing(() => gunzipSync(control, { maxOutputLength: 1e7 }).toString("latin1")) ?? "";
 }

@@ -1,5 +1,6 @@
 /** A profile describes a mat's serial dialect as data. docs/mats.md is the reference. */
 import * as v from "valibot";
+import { orNothing } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { sideSchema } from "../../core/recording/header.ts";
 import { integerSchema } from "../../core/validate.ts";
@@ -32,13 +33,10 @@ function compilable(compile: (text: string) => RegExp): v.GenericSchema<string> 
   return v.pipe(
     v.string(hint),
     v.nonEmpty(hint),
-    v.check((text) => {
-      try {
-        return Boolean(compile(text));
-      } catch {
-        return false;
-      }
-    }, "is not a regular expression. Put a backslash before a literal ( ) [ * + or ?"),
+    v.check(
+      (text) => orNothing(() => compile(text)) !== undefined,
+      "is not a regular expression. Put a backslash before a literal ( ) [ * + or ?",
+    ),
   );
 }
 
