@@ -16,8 +16,6 @@ export function countFrames(
     frame: () => timesUs.push(nowUs),
     // Listening starts in the middle of a frame, which is no fault of the mat's.
     bad: () => (badFrames += timesUs.length > 0 ? 1 : 0),
-    skipped: () => undefined,
-    lost: () => undefined,
   });
   for (const { bytes, timeUs } of reads) {
     nowUs = timeUs;

@@ -23,13 +23,7 @@ export async function orientLive(
     flipY: false,
   });
   const map = new LiveMap(finding, sizeOf(profile));
-  const ignore = (): void => undefined;
-  const framer = createFramer(profile, {
-    frame: (cells) => map.see(cells, performance.now()),
-    bad: ignore,
-    skipped: ignore,
-    lost: ignore,
-  });
+  const framer = createFramer(profile, { frame: (cells) => map.see(cells, performance.now()) });
   port.onRead = ({ bytes }) => framer.push(bytes);
   let accepted = false;
   const onKeys = (keys: Buffer): void => {

@@ -59,7 +59,6 @@ export function tryProfile(written: WrittenProfile, bytes: Uint8Array): Trial {
       problem = found;
     },
     skipped: (byteCount) => (skippedBytes += byteCount),
-    lost: () => undefined,
   });
   framer.push(bytes);
   framer.pause();
