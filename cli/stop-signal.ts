@@ -14,6 +14,13 @@ export function stopSignal(): AbortSignal {
   return controller.signal;
 }
 
+/** Also aborts after `limitMs`. An AbortSignal.timeout inside AbortSignal.any may be collected before it fires. */
+export function withTimeLimit(signal: AbortSignal, limitMs: number): AbortSignal {
+  const late = new AbortController();
+  setTimeout(() => late.abort(), limitMs).unref();
+  return AbortSignal.any([signal, late.signal]);
+}
+
 export async function stopped(signal: AbortSignal): Promise<void> {
   if (!signal.aborted) await once(signal, "abort");
 }

@@ -16,6 +16,7 @@ import { monotonicUs } from "../../edge/clock/system-clock.ts";
 import type { MatSettings } from "../config/mat-settings.ts";
 import { openMat } from "../open-mat.ts";
 import { profileFlags } from "../probe/report.ts";
+import { withTimeLimit } from "../stop-signal.ts";
 import { formatCount, plural } from "../terminal/wording.ts";
 import { fail, failWith, pass, skip, type Verdict } from "./verdict.ts";
 
@@ -72,7 +73,7 @@ async function hear(settings: MatSettings, listening: Listening): Promise<Hearin
   if (settings.kind === "serial") return hearProfile(settings.path, settings.profile, listening);
   const fix = "Give --profile. `matlink probe` helps to find it.";
   try {
-    const mat = await withinSearchTime(signal, (limited) => openMat(settings, limited, log));
+    const mat = await openMat(settings, withTimeLimit(signal, SEARCH_MS), log);
     return (
       (mat && (await read(mat, waitMs, signal))) ?? { verdict: fail("Listening found no profile.", fix) }
     );
@@ -151,11 +152,8 @@ async function explainBytes(
     looksLikeText(bytes) || recognise(bytes, {}) ? [profile.baud, ...others] : [...others, profile.baud];
   const settings = { ...profile, baud: bauds[0] ?? profile.baud };
   const port = await ListeningPort.open(path, settings, openPort, monotonicUs).catch(() => undefined);
-  const result =
-    port &&
-    (await withinSearchTime(signal, (limited) =>
-      searchPort(port, { hint: {}, bauds, signal: limited }),
-    ).finally(() => port.close()));
+  const search = { hint: {}, bauds, signal: withTimeLimit(signal, SEARCH_MS) };
+  const result = port && (await searchPort(port, search).finally(() => port.close()));
   if (!result?.finding)
     return fail(
       `${found} No usual rate or profile fits either.`,
@@ -172,13 +170,4 @@ async function explainBytes(
       ? `Use ${flags}.`
       : `\`matlink probe ${path} --baud ${heard.baud}\` writes its profile.`;
   return fail(`${found} ${cause}`, fix);
-}
-
-async function withinSearchTime<Result>(
-  signal: AbortSignal,
-  search: (limited: AbortSignal) => Promise<Result>,
-): Promise<Result> {
-  const late = new AbortController();
-  const timer = setTimeout(() => late.abort(), SEARCH_MS);
-  return search(AbortSignal.any([signal, late.signal])).finally(() => clearTimeout(timer));
 }

@@ -18,7 +18,7 @@ import { accept, type Invocation } from "../config/settings.ts";
 import { formatYaml } from "../config/yaml-output.ts";
 import type { Settings } from "../options/option-table.ts";
 import { overwriteProblems, writeResult } from "../output.ts";
-import { stopSignal } from "../stop-signal.ts";
+import { stopSignal, withTimeLimit } from "../stop-signal.ts";
 import { countFrames } from "./count-frames.ts";
 import { orientLive } from "./orient-live.ts";
 import { describePorts, type ListedPort, listPorts } from "./port-table.ts";
@@ -126,10 +126,7 @@ async function probePort(
   const { duration, save, json } = settings;
   const onlyBaud = given?.profile.baud ?? settings.baud;
   const bauds = onlyBaud ? ([onlyBaud] as const) : USUAL_BAUDS;
-  const interrupted = stopSignal();
-  const ending = new AbortController();
-  const timer = duration === undefined ? undefined : setTimeout(() => ending.abort(), duration);
-  const signal = AbortSignal.any([interrupted, ending.signal]);
+  const signal = duration === undefined ? stopSignal() : withTimeLimit(stopSignal(), duration);
   const node = await realpath(path).catch(() => path);
   const port = await ListeningPort.open(
     path,
@@ -137,7 +134,6 @@ async function probePort(
     openPort,
     monotonicUs,
   ).catch((error: unknown) => {
-    clearTimeout(timer);
     throw new Error(`${path}: ${messageOf(error)}`);
   });
   try {
@@ -176,7 +172,6 @@ async function probePort(
       notes,
     };
   } finally {
-    clearTimeout(timer);
     await port.close();
   }
 }
