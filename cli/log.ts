@@ -24,7 +24,7 @@ export function prefixed(log: Log, name: string): Log {
   return logOf((level, message) => log[level](`[${name}] ${message}`));
 }
 
-function logOf(write: (level: keyof Log, message: string) => void): Log {
+export function logOf(write: (level: keyof Log, message: string) => void): Log {
   const at = (level: keyof Log) => (message: string) => write(level, message);
   return { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") };
 }

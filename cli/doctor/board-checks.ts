@@ -56,8 +56,6 @@ export function checkBoard({ temperatureC, underVoltage }: BoardReading): Verdic
   const found = [
     temperatureC !== undefined && `The processor is at ${temperatureC} °C.`,
     underVoltage === false && "The supply holds.",
-  ];
-  return found.some(Boolean)
-    ? pass(found.filter(Boolean).join(" "))
-    : skip("It has no Raspberry Pi's sensors.");
+  ].filter(Boolean);
+  return found.length > 0 ? pass(found.join(" ")) : skip("It has no Raspberry Pi's sensors.");
 }

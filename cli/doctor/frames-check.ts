@@ -62,13 +62,6 @@ export function framesByGateway({ mat, health }: ReportedStatus): Verdict {
 }
 
 export async function listenForFrames(settings: MatSettings, listening: Listening): Promise<Hearing> {
-  const hearing = await hear(settings, listening);
-  return listening.signal.aborted
-    ? { verdict: skip("A gateway started, so the port was left to it.") }
-    : hearing;
-}
-
-async function hear(settings: MatSettings, listening: Listening): Promise<Hearing> {
   const { waitMs, signal, log } = listening;
   if (settings.kind === "serial") return hearProfile(settings.path, settings.profile, listening);
   const fix = "Give --profile. `matlink probe` helps to find it.";

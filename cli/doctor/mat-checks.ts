@@ -133,7 +133,9 @@ async function listenUntilGatewayStarts(
   const watch = setInterval(async () => {
     if (spool !== undefined && (await isLocked(spool))) started.abort();
   }, 100);
-  return listenForFrames(mat, { waitMs, signal: started.signal, log }).finally(() => clearInterval(watch));
+  const { signal } = started;
+  const hearing = await listenForFrames(mat, { waitMs, signal, log }).finally(() => clearInterval(watch));
+  return signal.aborted ? { verdict: skip("A gateway started, so the port was left to it.") } : hearing;
 }
 
 async function contactFor(

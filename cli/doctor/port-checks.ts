@@ -43,11 +43,10 @@ export function checkPort(
   if (node === undefined || !stats) {
     const others = new LinuxPorts(machine.root).list().map((port) => port.byId ?? port.path);
     const fix =
-      others.length > 0 ? `Plug the mat in, or set --source to one of ${others.join(", ")}.` : undefined;
-    return fail(
-      `${path}: no such port.`,
-      fix ?? "Plug the mat in, with a cable that carries data and not only power.",
-    );
+      others.length > 0
+        ? `Plug the mat in, or set --source to one of ${others.join(", ")}.`
+        : "Plug the mat in, with a cable that carries data and not only power.";
+    return fail(`${path}: no such port.`, fix);
   }
   if (!stats.isCharacterDevice())
     return fail(`${path} is not a serial port.`, "`matlink probe` lists the ports.");

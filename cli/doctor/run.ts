@@ -1,13 +1,13 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { codeOf, messageOf } from "../../core/errors.ts";
-import type { Log } from "../../core/log.ts";
 import { Board } from "../../edge/health/board.ts";
 import { readHttpAccess } from "../config/http-access.ts";
 import { checkSettings, type Invocation } from "../config/settings.ts";
 import { GATEWAY } from "../gateway/options.ts";
 import { planMats } from "../gateway/plan-mats.ts";
 import { hideSecrets } from "../hide-secrets.ts";
+import { logOf } from "../log.ts";
 import { keysOf } from "../options/option-spec.ts";
 import { LOG_OPTIONS } from "../options/output.ts";
 import { checkBoard, checkClock } from "./board-checks.ts";
@@ -53,7 +53,9 @@ async function examine(invocation: Invocation, machine: Machine): Promise<Check[
   if (problems.length === 0)
     configuration.push(pass(`The gateway accepts ${configPath ?? "these options"}.`));
 
-  const context = { machine, service, waitMs: settings.duration ?? WAIT_MS, log: quieted(invocation.log) };
+  // What the parts would warn of is in the report.
+  const log = logOf((_, message) => invocation.log.debug(message));
+  const context = { machine, service, waitMs: settings.duration ?? WAIT_MS, log };
   const mats = await Promise.all(checkedMats.map((checked) => checkMat(checked, context)));
   const statuses = mats.flatMap(({ status }) => status ?? []);
   const clock = await checkClock(
@@ -108,10 +110,4 @@ function enter(service: Service, machine: Machine): Verdict {
     return fail(messageOf(error), codeOf(error) === "EACCES" ? chgrp : "Install the package again.");
   }
   return pass(`The checks run as its user, ${service.user}.`);
-}
-
-/** What the parts would warn of is in the report. */
-function quieted(log: Log): Log {
-  const debug = (message: string): void => log.debug(message);
-  return { debug, info: debug, warn: debug, error: debug };
 }

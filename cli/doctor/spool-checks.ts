@@ -96,14 +96,9 @@ export async function checkRoom(
     segment.bytes = await catalogue.folder.sizeOf(segment.name).catch(() => 0);
   // The folder's own `space` would make the folder.
   const { bavail, blocks, bsize } = await statfs(nearestExisting(spool));
-  const roomBytes = roomBytesOf(
-    { usedBytes: catalogue.usedBytes, backlogBytes: backlogBytesOf(catalogue) },
-    limits,
-    {
-      freeBytes: bavail * bsize,
-      totalBytes: blocks * bsize,
-    },
-  );
+  const disk = { freeBytes: bavail * bsize, totalBytes: blocks * bsize };
+  const usage = { usedBytes: catalogue.usedBytes, backlogBytes: backlogBytesOf(catalogue) };
+  const roomBytes = roomBytesOf(usage, limits, disk);
   if (roomBytes === 0) return fail("There is no room for more frames.", MORE_ROOM);
   if (!sample) return skip(`There are ${formatBytes(roomBytes)}, and no frames to tell how long that lasts.`);
   return judgeRoom(
