@@ -1,4 +1,5 @@
 import { FormatError, messageOf } from "../../core/errors.ts";
+import type { Log } from "../../core/log.ts";
 import {
   type CalibrationSettings,
   calibrationOf,
@@ -28,8 +29,8 @@ const MEASURE_MS = 2000;
 interface Plan {
   readonly settings: Partial<Settings>;
   /** Undefined when a table is imported, which needs no mat. */
-  readonly mat: MatSettings | undefined;
-  readonly imported: ImportedTable | undefined;
+  readonly mat?: MatSettings | undefined;
+  readonly imported?: ImportedTable;
 }
 
 export async function run(invocation: Invocation): Promise<number> {
@@ -53,12 +54,8 @@ export async function run(invocation: Invocation): Promise<number> {
   if (matSettings) {
     const signal = stopSignal();
     // The log would break into the questions, so only trouble is shown.
-    const mat = await openMat(matSettings, signal, {
-      debug: () => undefined,
-      info: (line) => log.debug(line),
-      warn: (line) => log.warn(line),
-      error: (line) => log.error(line),
-    });
+    const troubleLog: Log = { ...log, debug: () => undefined, info: (line) => log.debug(line) };
+    const mat = await openMat(matSettings, signal, troubleLog);
     try {
       signal.throwIfAborted();
       calibration = await measure(mat as Mat, calibration, settings, signal);
@@ -92,20 +89,19 @@ export async function run(invocation: Invocation): Promise<number> {
 async function planFor(checked: CheckedSettings): Promise<Plan> {
   const { settings, problems, faulty } = checked;
   const { table, source, unit } = settings;
-  if (table === undefined && source === undefined && !faulty.has("source"))
-    problems.push("--source: is required, unless a --table is imported");
-  // An old tare of another size is no problem here, since it is about to be replaced.
-  const mat =
-    table === undefined
-      ? await resolveMat({ ...checked, settings: { ...settings, calibrationConfiguration: {} } })
-      : undefined;
-  let imported: ImportedTable | undefined;
+  if (table === undefined) {
+    if (source === undefined && !faulty.has("source"))
+      problems.push("--source: is required, unless a --table is imported");
+    // An old tare of another size is no problem here, since it is about to be replaced.
+    const mat = await resolveMat({ ...checked, settings: { ...settings, calibrationConfiguration: {} } });
+    return { settings, mat };
+  }
   try {
-    if (table !== undefined) imported = parseTable(await readTextFile(table), unit);
+    return { settings, imported: parseTable(await readTextFile(table), unit) };
   } catch (error) {
     problems.push(error instanceof FormatError ? `${table}: ${error.message}` : messageOf(error));
+    return { settings };
   }
-  return { settings, mat, imported };
 }
 
 /**
