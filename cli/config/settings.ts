@@ -10,11 +10,15 @@ import type { OptionSpec } from "../options/option-spec.ts";
 import { flagOf, OPTIONS, type OptionKey, type Settings, variableOf } from "../options/option-table.ts";
 import { readYamlFile, sameKey, type YamlEntry } from "./yaml-file.ts";
 
-export interface Call {
-  readonly keys: readonly OptionKey[];
-  readonly required: readonly OptionKey[];
+/** The options as they were typed. */
+interface Typed {
   readonly flags: Readonly<Record<string, unknown>>;
   readonly environment: Readonly<Record<string, string | undefined>>;
+}
+
+export interface Call extends Typed {
+  readonly keys: readonly OptionKey[];
+  readonly required: readonly OptionKey[];
 }
 
 export interface CheckedSettings {
@@ -70,11 +74,7 @@ export async function checkSettings(call: Call): Promise<CheckedSettings> {
   const configPath = String(flags.config ?? environment[variableOf("config")] ?? "") || undefined;
   const file = configPath ? await readConfigFile(configPath, problems) : new Map<OptionKey, Given>();
   const list = keys.includes("mats") ? file?.get("mats") : undefined;
-  const { settings, faulty } = checkLayers(
-    keys,
-    (key) => fromCall(key, flags, environment) ?? file?.get(key),
-    problems,
-  );
+  const { settings, faulty } = checkLayers(keys, (key) => fromCall(key, call) ?? file?.get(key), problems);
   for (const key of keys.filter((each) => !(each in settings) && !faulty.has(each))) {
     // An unreadable file may well hold it.
     if (!file) faulty.add(key);
@@ -122,7 +122,7 @@ function checkListedMat(
   }
   // With a list, --device chooses a mat and does not name one.
   const override = (key: OptionKey): Given | undefined =>
-    key === "device" ? undefined : fromCall(key, call.flags, call.environment);
+    key === "device" ? undefined : fromCall(key, call);
   const inherited = (key: OptionKey): Given | undefined => (key === "device" ? undefined : file.get(key));
   const { settings, faulty } = checkLayers(
     call.keys,
@@ -161,7 +161,7 @@ function check(spec: OptionSpec, { value, origin }: Given, keep: (value: unknown
   return result.issues.map((issue) => `${origin}: ${describeIssue(issue)}${shown}`);
 }
 
-function fromCall(key: OptionKey, flags: Call["flags"], environment: Call["environment"]): Given | undefined {
+export function fromCall(key: OptionKey, { flags, environment }: Typed): Given | undefined {
   if (flags[key] !== undefined) return { value: String(flags[key]), origin: flagOf(key) };
   // An empty variable is an unset one, as in a systemd environment file.
   const variable = "nested" in OPTIONS[key] ? undefined : environment[variableOf(key)]?.trim();

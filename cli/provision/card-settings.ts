@@ -4,8 +4,10 @@ import { readFile } from "node:fs/promises";
 import { extname } from "node:path";
 import { Document, isAlias, isMap, isScalar, isSeq, parseDocument, Scalar, YAMLMap } from "yaml";
 import { BUILT_IN_PROFILES } from "../../device/profile/built-in-profiles.ts";
+import { fromCall, type Invocation } from "../config/settings.ts";
 import { readYamlText } from "../config/yaml-file.ts";
 import { AS_TYPED, LAYOUT, pairIn } from "../config/yaml-output.ts";
+import { GATEWAY_KEYS } from "../gateway/options.ts";
 import type { OptionSpec } from "../options/option-spec.ts";
 import { flagOf, OPTIONS, type OptionKey } from "../options/option-table.ts";
 import { PI_DEFAULTS } from "./service-limits.ts";
@@ -22,16 +24,12 @@ const FILE_KEYS = (Object.keys(OPTIONS) as OptionKey[]).filter((key) => {
   return spec.value?.split("|").includes("FILE");
 });
 
-export interface CardCall {
-  /** The gateway's options. A file may also hold other commands' keys, which are left as they are. */
-  readonly keys: readonly OptionKey[];
-  /** From flags and variables, as typed. */
-  readonly typed: ReadonlyMap<OptionKey, string>;
-  readonly configPath: string | undefined;
-}
-
-/** The files by name, with the configuration last. The options must have passed the gateway's checks. */
-export async function cardSettings({ keys, typed, configPath }: CardCall): Promise<Map<string, Uint8Array>> {
+/**
+ * The files by name, with the configuration last. The options must have passed the gateway's checks.
+ * A file may also hold other commands' keys, which are left as they are.
+ */
+export async function cardSettings({ flags, configPath }: Invocation): Promise<Map<string, Uint8Array>> {
+  const keys: readonly OptionKey[] = GATEWAY_KEYS;
   const document: Document = configPath
     ? parseDocument(await readYamlText(configPath), AS_TYPED)
     : Object.assign(new Document(undefined, AS_TYPED), { commentBefore: HEADING });
@@ -40,8 +38,10 @@ export async function cardSettings({ keys, typed, configPath }: CardCall): Promi
   const list = pairIn(top, "mats")?.value;
   const mats = isSeq(list) ? list.items.filter(isMap) : [];
 
-  for (const [key, text] of typed) {
-    put(top, key, text);
+  for (const key of keys) {
+    const given = fromCall(key, { flags, environment: process.env });
+    if (!given) continue;
+    put(top, key, String(given.value));
     // A flag wins for every mat, except --device, which chooses one.
     if (key !== "device") for (const mat of mats) mat.delete(pairIn(mat, key)?.key);
   }

@@ -5,9 +5,7 @@ import { join } from "node:path";
 import { UsageError } from "../../core/errors.ts";
 import { readHttpAccess } from "../config/http-access.ts";
 import { accept, type Invocation } from "../config/settings.ts";
-import { GATEWAY_KEYS } from "../gateway/options.ts";
 import { calibrationDoubts, planMats } from "../gateway/plan-mats.ts";
-import { OPTIONS, variableOf } from "../options/option-table.ts";
 import { CARD_FOLDER, readBootPartition, writeBootPartition } from "./boot-partition.ts";
 import { INSTALL_SCRIPT } from "./bundled-files.ts";
 import { cardSettings } from "./card-settings.ts";
@@ -15,7 +13,7 @@ import { readPackage } from "./package-file.ts";
 import { doubtsAsService, PI_DEFAULTS, problemsAsService } from "./service-limits.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { path, settings, problems, mats, flags, configPath, log } = invocation;
+  const { path, settings, problems, mats, log } = invocation;
   if (Boolean(path) === Boolean(settings.here)) problems.push("Give either BOOT_DIR or --here.");
   for (const mat of mats ?? []) {
     if (mat.settings.source === undefined) problems.push(`${mat.where}: this mat has no source`);
@@ -24,11 +22,7 @@ export async function run(invocation: Invocation): Promise<number> {
   await checkAsGateway(invocation);
   for (const doubt of doubtsAsService(invocation)) log.warn(doubt);
 
-  const typed = GATEWAY_KEYS.flatMap((key) => {
-    const text = flags[key] ?? process.env[variableOf(key)]?.trim();
-    return text && !("nested" in OPTIONS[key]) ? [[key, String(text)] as const] : [];
-  });
-  const files = await cardSettings({ keys: GATEWAY_KEYS, typed: new Map(typed), configPath });
+  const files = await cardSettings(invocation);
   return settings.here ? setUpHere(files) : prepareCard(invocation, files);
 }
 
