@@ -1,9 +1,8 @@
 import { MAP_NAMES } from "../../core/summary/map-names.ts";
 import { FORMAT_NAMES } from "../../formats/writers.ts";
-import { DATABASE_OPTIONS } from "../options/database.ts";
 import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
 import { choice, durationMs, parsed } from "../options/quantities.ts";
-import { FILE_KEYS, ONE_DEVICE } from "../options/reading.ts";
+import { ONE_DEVICE, SOURCE_KEYS } from "../options/reading.ts";
 
 export const EXPORT_OPTIONS = {
   format: {
@@ -47,8 +46,7 @@ export const EXPORT = {
     "threshold",
     "occupiedShare",
     "output",
-    ...keysOf(DATABASE_OPTIONS),
-    ...FILE_KEYS,
+    ...SOURCE_KEYS,
   ],
   help: ONE_DEVICE,
   example: "matlink export data --device bed1 --from 2026-01-05T22:00:00Z --output night.ndjson",

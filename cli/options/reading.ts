@@ -4,6 +4,7 @@ import { LIMITS } from "../../core/limits.ts";
 import { UNITS, unitNamed } from "../../core/recording/calibration.ts";
 import { integerSchema } from "../../core/validate.ts";
 import { DATE_ORDERS, type TimeUnit, US_PER_TIME_UNIT } from "../../formats/reading/reading-options.ts";
+import { DATABASE_OPTIONS } from "./database.ts";
 import { keysOf, type OptionGroup } from "./option-spec.ts";
 import { choice, parsed, positive, timeUs, whole } from "./quantities.ts";
 
@@ -50,6 +51,9 @@ export const READING_OPTIONS = {
 
 /** For every command that takes PATH. */
 export const FILE_KEYS = ["rows", "cols", "cellPitch", ...keysOf(READING_OPTIONS)] as const;
+
+/** The same, where PATH may also be a postgres:// URL. */
+export const SOURCE_KEYS = [...keysOf(DATABASE_OPTIONS), ...FILE_KEYS] as const;
 
 export const FILE_HELP = {
   rows: "rows of the mat, for a table that does not say",
