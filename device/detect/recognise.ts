@@ -35,27 +35,20 @@ export function recognise(
   if (text) return text;
   const folded = findPeriod(bytes);
   const candidates = binaryCandidates();
-  const known = firstOf(candidates, (each) => asItIs(each, bytes, hint, folded));
-  const resized = known ?? firstOf(candidates, (each) => asResized(each, bytes, hint, folded));
+  for (const attempt of [asItIs, asResized]) {
+    for (const candidate of candidates) {
+      const finding = attempt(candidate, bytes, hint, folded);
+      if (finding) return finding;
+    }
+  }
   // A log repeats itself too, but no binary marker is all text.
-  if (resized || !folded || folded.bytes.every(isTextByte)) return resized;
+  if (!folded || folded.bytes.every(isTextByte)) return undefined;
   const lead = folded.bytes.byteOffset - capture.byteOffset;
   return inferLayout(
     folded,
     hint,
     pausesAt.map((at) => at - lead).filter((at) => at > 0 && at < folded.bytes.length),
   );
-}
-
-function firstOf(
-  candidates: readonly Candidate[],
-  attempt: (candidate: Candidate) => Finding | undefined,
-): Finding | undefined {
-  for (const candidate of candidates) {
-    const finding = attempt(candidate);
-    if (finding) return finding;
-  }
-  return undefined;
 }
 
 /** Longer markers first, since a short one may be the start of a long one. */
