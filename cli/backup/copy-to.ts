@@ -1,4 +1,3 @@
-import type { CopyOptions } from "../../cloud-sink/store/copy-store.ts";
 import type { Log } from "../../core/log.ts";
 import { copyBetween } from "../../library/copy-store.ts";
 import type { StorePlace } from "../../library/open-store.ts";
@@ -11,10 +10,9 @@ const PROGRESS_MS = 10_000;
 export async function copyTo(from: StorePlace, to: StorePlace, log: Log): Promise<void> {
   const signal = stopSignal();
   let copiedBytes = 0;
-  const options: CopyOptions = { signal, onProgress: (bytes) => (copiedBytes = bytes) };
   const progress = setInterval(() => log.info(`${formatBytes(copiedBytes)} so far`), PROGRESS_MS);
   try {
-    const name = await copyBetween(from, to, options);
+    const name = await copyBetween(from, to, { signal, onProgress: (bytes) => (copiedBytes = bytes) });
     console.log(`Copied ${formatBytes(copiedBytes)} of frames and summaries to ${name}.`);
   } catch (error) {
     throw signal.aborted ? new Error("Interrupted. Nothing was kept.") : error;

@@ -7,7 +7,7 @@ import { describeIssue } from "../../core/validate.ts";
 import { BUILT_IN_PROFILES } from "../../device/profile/built-in-profiles.ts";
 import { PROFILE_KEYS, type Profile, type WrittenProfile } from "../../device/profile/profile.ts";
 import { profileSchema } from "../../device/profile/profile-schema.ts";
-import { flagOf } from "../options/option-table.ts";
+import { flagOf, type Settings } from "../options/option-table.ts";
 import { toggle } from "../options/quantities.ts";
 import type { CheckedSettings } from "./settings.ts";
 import { readYamlFile, sameKey, type YamlEntry } from "./yaml-file.ts";
@@ -28,13 +28,9 @@ export async function loadProfile(name: string, problems: string[]): Promise<Wri
 
 export function withOverrides(
   written: WrittenProfile,
-  settings: CheckedSettings["settings"],
+  { rows, cols, baud }: Partial<Settings>,
 ): WrittenProfile {
-  const overrides = OVERRIDABLE.filter((key) => settings[key] !== undefined).map((key) => [
-    key,
-    settings[key],
-  ]);
-  return { ...written, ...Object.fromEntries(overrides) };
+  return { ...written, ...(rows && { rows }), ...(cols && { cols }), ...(baud && { baud }) };
 }
 
 export function checkProfile(

@@ -47,7 +47,7 @@ export function planMats(invocation: CheckedSettings): Promise<Plan[]> {
 }
 
 /** Names a lone mat after the board if it has no --device. Read at each start, so cloned cards do not collide. */
-function withBoardDevice<Checked extends CheckedSettings>(checked: Checked): Checked {
+function withBoardDevice(checked: CheckedSettings): CheckedSettings {
   if (checked.mats || checked.settings.device !== undefined || checked.faulty.has("device")) return checked;
   const device = readBoardSerial();
   if (device !== undefined) return { ...checked, settings: { ...checked.settings, device } };
@@ -69,7 +69,7 @@ export function spoolProblems({ spool }: Partial<Settings>): string[] {
   }
 }
 
-export function headerProblems({
+function headerProblems({
   calibrationConfiguration,
   representationConfiguration,
 }: Partial<Settings>): string[] {

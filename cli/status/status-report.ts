@@ -72,7 +72,7 @@ const ROWS: Readonly<Record<string, Remark>> = {
       plural(mat.frames, "frame"),
       `${formatCount(mat.badFrames)} bad`,
     ),
-  Activity: (status) => describeActivity(status),
+  Activity: describeActivity,
   Spool: ({ spool }) =>
     spool &&
     listed(
