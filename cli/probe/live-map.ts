@@ -4,7 +4,7 @@ import { type Press, PressFinder, type Turn, turnFor } from "../../device/detect
 import type { Finding } from "../../device/detect/finding.ts";
 import { shapesOf } from "../../device/detect/shape.ts";
 import { Orientation, sizeOf } from "../../device/profile/orientation.ts";
-import { drawHeatMap, drawLegend, fitted } from "../terminal/heat-map.ts";
+import { drawHeatMap, drawLegend, fitted, withBorder } from "../terminal/heat-map.ts";
 
 /** Long enough to see the mat's noise. */
 const RESTING_MS = 1000;
@@ -106,13 +106,10 @@ export class LiveMap {
     };
     const size = sizeOf(geometry);
     const view = fitted(new Orientation(geometry).fromWire(change), size, room);
-    const border = "─".repeat(view.size.cols);
     const turned = Object.entries(this.#turn).flatMap(([name, on]) => (on ? [name] : []));
     return [
       [`${size.rows}×${size.cols}`, ...turned].join(", "),
-      `┌${border}┐`,
-      ...drawHeatMap(view.cells, view.size, style).map((line) => `│${line}│`),
-      `└${border}┘`,
+      ...withBorder(drawHeatMap(view.cells, view.size, style), view.size),
       drawLegend(style, "counts from rest"),
       "",
       this.#instruction(),

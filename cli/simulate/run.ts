@@ -19,7 +19,7 @@ import { filesOfSource } from "../../library/source-files.ts";
 import { checkProfile, loadProfile } from "../config/profile-settings.ts";
 import { accept, type Invocation } from "../config/settings.ts";
 import type { Settings } from "../options/option-table.ts";
-import { overwriteProblems, writeOutput } from "../output.ts";
+import { isStdout, overwriteProblems, writeOutput } from "../output.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
 import { plural } from "../terminal/wording.ts";
@@ -39,7 +39,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const written = await loadProfile(name, problems);
   if ([link, port, output].filter((each) => each !== undefined).length > 1)
     problems.push("give only one of --link, --port and --output");
-  if (output !== undefined && output !== "-" && (!path || loop) && duration === undefined) {
+  if (!isStdout(output) && (!path || loop) && duration === undefined) {
     problems.push("--duration: is required, or the file would never end");
   }
   problems.push(...overwriteProblems({ output }, [...filesOfSource(path), name, invocation.configPath]));
@@ -139,7 +139,7 @@ async function play(
   const { output, scale, rate: rateHz, duration: durationMs } = settings;
   const signal = stopSignal();
   const encoder = new WireEncoder(profile);
-  const toFile = output !== undefined && output !== "-";
+  const toFile = !isStdout(output);
   let played = 0;
   async function* chunks(takeTurn?: Pace["takeTurn"]): AsyncGenerator<Uint8Array> {
     const speed = settings.speed ?? (toFile ? Infinity : 1);

@@ -47,6 +47,12 @@ export function drawHeatMap(
   return lines;
 }
 
+/** A box around the lines of a heat map. */
+export function withBorder(lines: readonly string[], { cols }: Size): string[] {
+  const border = "─".repeat(cols);
+  return [`┌${border}┐`, ...lines.map((line) => `│${line}│`), `└${border}┘`];
+}
+
 function levelsOf(palette: Uint8Array | undefined): number {
   return palette ? palette.length / 3 : COLOURS.length;
 }

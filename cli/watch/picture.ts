@@ -3,7 +3,14 @@ import { stripVTControlCharacters } from "node:util";
 import { previewText } from "../../core/preview.ts";
 import type { Size } from "../../core/recording/frame.ts";
 import { drawnAt, drawnSize } from "../../core/recording/representation.ts";
-import { drawHeatMap, drawLegend, fitted, type HeatMapStyle, MARK } from "../terminal/heat-map.ts";
+import {
+  drawHeatMap,
+  drawLegend,
+  fitted,
+  type HeatMapStyle,
+  MARK,
+  withBorder,
+} from "../terminal/heat-map.ts";
 import { formatCount } from "../terminal/wording.ts";
 import type { EventLine } from "./event-lines.ts";
 import { figureRows } from "./figure-rows.ts";
@@ -93,9 +100,7 @@ function framedMap({ frame, figures, representation }: Shown, style: HeatMapStyl
   // A point counts from the middle of the first cell.
   const [row, col] = point?.map((along) => Math.floor((along + 0.5) * view.scale)) ?? [];
   const mark = row === undefined || col === undefined ? undefined : { row, col };
-  const border = "─".repeat(view.size.cols);
-  const lines = drawHeatMap(view.cells, view.size, style, mark);
-  return [`┌${border}┐`, ...lines.map((line) => `│${line}│`), `└${border}┘`];
+  return withBorder(drawHeatMap(view.cells, view.size, style, mark), view.size);
 }
 
 /** In this machine's zone. */
