@@ -3,6 +3,7 @@ import type { Log } from "../../core/log.ts";
 import {
   type CalibrationSettings,
   calibrationOf,
+  cellAreaCm2Of,
   faultyCellsOf,
   lookUp,
 } from "../../core/recording/calibration.ts";
@@ -142,14 +143,9 @@ async function measure(
         pitchMm,
       ));
     const unit = settings.unit ?? (earlier.unit === "mmHg" ? "mmHg" : "kPa");
-    const table =
-      cellPitchMm &&
-      (await takeWeights(
-        sampler,
-        dialogue,
-        { ...empty, faultyCells: faultyCellsOf(faulty), cellPitchMm },
-        unit,
-      ));
+    const faultyCells = faultyCellsOf(faulty);
+    const scales = cellPitchMm && { ...empty, faultyCells, cellAreaCm2: cellAreaCm2Of(cellPitchMm) };
+    const table = scales && (await takeWeights(sampler, dialogue, scales, unit));
 
     const { tare: _replaced, ...kept } = table ? withTable(earlier, { table, unit }) : earlier;
     const result = { ...kept, ...(cellPitchMm && { cellPitchMm }), ...faulty };

@@ -1,7 +1,6 @@
 /** The three things that a person is asked to do. */
 import {
   type CalibrationSettings,
-  cellAreaCm2Of,
   KPA_PER_UNIT,
   type PressureUnit,
   type Table,
@@ -14,7 +13,13 @@ import {
   quantile,
   rounded,
 } from "../../device/calibrate/empty-mat.ts";
-import { contradicted, tableOf, type Weighing, weigh } from "../../device/calibrate/known-weights.ts";
+import {
+  contradicted,
+  type Scales,
+  tableOf,
+  type Weighing,
+  weigh,
+} from "../../device/calibrate/known-weights.ts";
 import { massKg } from "../options/quantities.ts";
 import { plural } from "../terminal/wording.ts";
 import type { Dialogue } from "./dialogue.ts";
@@ -68,13 +73,9 @@ export async function findFaultyCells(
 export async function takeWeights(
   sampler: MatSampler,
   dialogue: Dialogue,
-  mat: EmptyMat & {
-    faultyCells: readonly number[];
-    cellPitchMm: NonNullable<CalibrationSettings["cellPitchMm"]>;
-  },
+  scales: Scales,
   unit: PressureUnit,
 ): Promise<Table | undefined> {
-  const scales = { ...mat, cellAreaCm2: cellAreaCm2Of(mat.cellPitchMm) };
   const weighings: Weighing[] = [];
   const describe = ({ counts, kPa }: Weighing): string =>
     `${counts.toFixed(1)} counts for ${(kPa / KPA_PER_UNIT[unit]).toPrecision(3)} ${unit}`;
