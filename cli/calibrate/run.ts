@@ -8,6 +8,7 @@ import {
   lookUp,
 } from "../../core/recording/calibration.ts";
 import { rounded } from "../../device/calibrate/empty-mat.ts";
+import { MatSampler } from "../../device/calibrate/mat-sampler.ts";
 import { type ImportedTable, parseTable } from "../../device/calibrate/table-text.ts";
 import type { Mat } from "../../device/mat.ts";
 import { readTextFile } from "../../library/text-file.ts";
@@ -22,7 +23,6 @@ import { overwriteProblems, writeResult } from "../output.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { saveCalibration } from "./config-update.ts";
 import { Dialogue } from "./dialogue.ts";
-import { MatSampler } from "./mat-sampler.ts";
 import { findFaultyCells, takeTare, takeWeights } from "./steps.ts";
 
 const MEASURE_MS = 2000;

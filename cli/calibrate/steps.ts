@@ -20,10 +20,10 @@ import {
   type Weighing,
   weigh,
 } from "../../device/calibrate/known-weights.ts";
+import type { MatSampler } from "../../device/calibrate/mat-sampler.ts";
 import { massKg } from "../options/quantities.ts";
 import { plural } from "../terminal/wording.ts";
 import type { Dialogue } from "./dialogue.ts";
-import type { MatSampler } from "./mat-sampler.ts";
 
 const MOST_CELLS_NAMED = 12;
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Size } from "../../core/recording/frame.ts";
-import { CellSurvey } from "../../device/calibrate/cell-survey.ts";
-import type { Mat } from "../../device/mat.ts";
+import type { Mat } from "../mat.ts";
+import { CellSurvey } from "./cell-survey.ts";
 
 /** Fewer show nothing of the noise. A slow mat is given the time that these take. */
 const LEAST_FRAMES = 3;

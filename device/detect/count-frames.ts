@@ -1,8 +1,8 @@
 import * as v from "valibot";
-import { createFramer } from "../../device/framing/create-framer.ts";
-import type { WrittenProfile } from "../../device/profile/profile.ts";
-import { profileSchema } from "../../device/profile/profile-schema.ts";
-import type { Read } from "../../device/serial/connection.ts";
+import { createFramer } from "../framing/create-framer.ts";
+import type { WrittenProfile } from "../profile/profile.ts";
+import { profileSchema } from "../profile/profile-schema.ts";
+import type { Read } from "../serial/connection.ts";
 
 /** Counts the frames in what was heard, and gives their rate where the reads have times. */
 export function countFrames(
