@@ -5,7 +5,7 @@ import type { Profile } from "../profile/profile.ts";
 import { CommandSender } from "./command-sender.ts";
 import type { Port } from "./port.ts";
 import { ReadTimes } from "./read-times.ts";
-import { Watchdog } from "./watchdog.ts";
+import { Watchdog } from "./silence-limits.ts";
 
 /** A reply with no framing is whole only once the line is quiet, so each of these is paid a frame. */
 const REPLY_PAUSE_MS = 20;

@@ -7,7 +7,7 @@ import type { FrameListener, Mat, MatHealth } from "../mat.ts";
 import { sizeOf } from "../profile/orientation.ts";
 import type { Profile } from "../profile/profile.ts";
 import { Connection, type ConnectionListener, type Read } from "./connection.ts";
-import { FramePacer } from "./frame-pacer.ts";
+import { FramePacer } from "./frame-timestamper.ts";
 import { interferenceHint, type Trouble } from "./interfering-services.ts";
 import { LinuxPorts } from "./linux-ports.ts";
 import { missingPort, type OpenPort, type Port, PortError, type PortListener } from "./port.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { FramePacer } from "../../device/serial/frame-pacer.ts";
+import { FramePacer } from "../../device/serial/frame-timestamper.ts";
 
 test("frames that come in one read are spread back at the mat's pace", () => {
   const pacer = new FramePacer();
