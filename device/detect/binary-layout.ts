@@ -4,7 +4,7 @@ import { CELL_TYPES, type CellTypeName } from "../framing/cell-types.ts";
 import { CHECKSUM_NAMES, CHECKSUMS, type ChecksumName, endsInChecksum } from "../framing/checksums.ts";
 import { formatHex } from "../profile/byte-pattern.ts";
 import { type Finding, type SizeHint, tryProfile } from "./finding.ts";
-import type { Folded } from "./frame-period.ts";
+import type { ByteGrid } from "./frame-period.ts";
 import { roughness, withShape } from "./shape.ts";
 
 const LONGEST_MARKER = 8;
@@ -26,33 +26,33 @@ interface Marker {
   readonly length: number;
 }
 
-/** `pausesAt` are places in the folded bytes where the line went quiet, which is between frames. */
+/** `pausesAt` are places in the grid's bytes where the line went quiet, which is between frames. */
 export function inferLayout(
-  folded: Folded,
+  grid: ByteGrid,
   hint: SizeHint,
   pausesAt: readonly number[],
 ): Finding | undefined {
-  const marker = findMarker(folded);
+  const marker = findMarker(grid);
   if (!marker) return undefined;
-  const checked = findChecksum(folded, marker);
-  const start = checked?.column ?? startOf(folded, marker, pausesAt);
+  const checked = findChecksum(grid, marker);
+  const start = checked?.column ?? startOf(grid, marker, pausesAt);
   const checksumBytes = checked ? CHECKSUMS[checked.name].byteCount : 0;
-  const frames = folded.frames(start).slice(-SAMPLE_FRAMES);
+  const frames = grid.frames(start).slice(-SAMPLE_FRAMES);
   const [first] = frames;
   if (!first) return undefined;
 
   // The marker may lead the frame, end it, or be a footer and the next header run together.
-  const offset = (marker.column - start + folded.period) % folded.period;
-  const bodyEnd = folded.period - checksumBytes;
+  const offset = (marker.column - start + grid.period) % grid.period;
+  const bodyEnd = grid.period - checksumBytes;
   let footerAt =
     offset > LONGEST_MARKER && offset + marker.length >= bodyEnd ? Math.min(offset, bodyEnd) : bodyEnd;
   const isMarkerLike = (at: number): boolean =>
-    checked !== undefined && folded.rarity(start + at) >= MARKER_BITS;
+    checked !== undefined && grid.rarity(start + at) >= MARKER_BITS;
   while (bodyEnd - footerAt < LONGEST_MARKER && footerAt > LONGEST_MARKER && isMarkerLike(footerAt - 1))
     footerAt--;
   const cellsEnd = footerAt - (checked ? 0 : otherChecksumBytes(frames, footerAt));
   let headerBytes = 0;
-  const inMarker = (at: number): boolean => (at - offset + folded.period) % folded.period < marker.length;
+  const inMarker = (at: number): boolean => (at - offset + grid.period) % grid.period < marker.length;
   while (headerBytes < LONGEST_MARKER && (inMarker(headerBytes) || isMarkerLike(headerBytes))) {
     headerBytes++;
   }
@@ -61,7 +61,7 @@ export function inferLayout(
   const wide = isWide(frames.map((frame) => frame.subarray(least, cellsEnd)));
   const bodyAt =
     least +
-    extraBytes(cellsEnd - least, wide ? 2 : 1, hint, (extra) => folded.isConstant(start + least + extra));
+    extraBytes(cellsEnd - least, wide ? 2 : 1, hint, (extra) => grid.isConstant(start + least + extra));
   const cell = cellTypeOf(
     frames.map((frame) => frame.subarray(bodyAt, cellsEnd)),
     wide,
@@ -84,7 +84,7 @@ export function inferLayout(
     ...(footer.length > 0 && { footer: footer.join(" ") }),
     ...(checked && { checksum: checked.name }),
   };
-  const trial = tryProfile(written, folded.bytes);
+  const trial = tryProfile(written, grid.bytes);
   if (!trial.fits) return undefined;
   const doubts = [
     "No built-in profile matches. The cell type, and where the marker ends, are judged from the values.",
@@ -99,18 +99,18 @@ export function inferLayout(
       "Every frame was the same, so cells may have been taken for the marker. Press the mat while probing.",
     );
   }
-  return withShape({ written, doubts, frameBytes: folded.period }, trial.frames, hint);
+  return withShape({ written, doubts, frameBytes: grid.period }, trial.frames, hint);
 }
 
 /** The run of constant columns whose bytes are the rarest. */
-function findMarker(folded: Folded): Marker | undefined {
-  const gains = folded.columns.map((column) => folded.rarity(column) - MARKER_BITS);
-  const idle = (column: number): number => (folded.at(column) === 0 ? MARKER_BITS : 0);
+function findMarker(grid: ByteGrid): Marker | undefined {
+  const gains = grid.columns.map((column) => grid.rarity(column) - MARKER_BITS);
+  const idle = (column: number): number => (grid.at(column) === 0 ? MARKER_BITS : 0);
   let best: (Marker & { gain: number }) | undefined;
-  for (const column of folded.columns) {
-    for (let length = 1, gain = 0; length <= Math.min(LONGEST_MARKER, folded.period - 1); length++) {
-      const last = (column + length - 1) % folded.period;
-      if (!folded.isConstant(last)) break;
+  for (const column of grid.columns) {
+    for (let length = 1, gain = 0; length <= Math.min(LONGEST_MARKER, grid.period - 1); length++) {
+      const last = (column + length - 1) % grid.period;
+      if (!grid.isConstant(last)) break;
       gain += (gains[last] as number) - idle(last);
       if (gain > (best?.gain ?? -MARKER_BITS)) best = { column, length, gain };
     }
@@ -119,12 +119,12 @@ function findMarker(folded: Folded): Marker | undefined {
 }
 
 /** A checksum is what ends a frame, so it also shows where the next one starts. */
-function findChecksum(folded: Folded, marker: Marker): { name: ChecksumName; column: number } | undefined {
+function findChecksum(grid: ByteGrid, marker: Marker): { name: ChecksumName; column: number } | undefined {
   for (const name of CHECKSUM_NAMES.toReversed()) {
     const checksum = CHECKSUMS[name];
     const before = Array.from({ length: LONGEST_MARKER }, (_, shift) => marker.column - shift);
     for (const column of [...before, marker.column + marker.length + checksum.byteCount]) {
-      const frames = folded.frames(column).slice(-SAMPLE_FRAMES);
+      const frames = grid.frames(column).slice(-SAMPLE_FRAMES);
       if (frames.every((frame) => endsInChecksum(checksum, frame, 0, frame.length))) return { name, column };
     }
   }
@@ -153,9 +153,9 @@ function otherChecksumBytes(frames: readonly Uint8Array[], end: number): number 
 }
 
 /** With no pauses to go by, a marker is taken as a header. As a footer it would give the same cells. */
-function startOf(folded: Folded, { column, length }: Marker, pausesAt: readonly number[]): number {
+function startOf(grid: ByteGrid, { column, length }: Marker, pausesAt: readonly number[]): number {
   for (let shift = 1; shift <= length; shift++) {
-    const there = pausesAt.filter((at) => (at - column - shift) % folded.period === 0);
+    const there = pausesAt.filter((at) => (at - column - shift) % grid.period === 0);
     if (there.length >= 2 && there.length > pausesAt.length / 2) return column + shift;
   }
   return column;

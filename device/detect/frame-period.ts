@@ -10,7 +10,7 @@ const SIGHTINGS_TRIED = 4;
 const CONVINCING_BITS = 32;
 
 /** The bytes, cut into rows of `period`. */
-export class Folded {
+export class ByteGrid {
   readonly bytes: Uint8Array;
   readonly period: number;
   readonly #surprise: Float64Array;
@@ -59,16 +59,16 @@ export class Folded {
 }
 
 /** One lost byte spoils a stretch, so stretches from both ends are tried, the longest first. */
-export function findPeriod(capture: Uint8Array): Folded | undefined {
+export function findPeriod(capture: Uint8Array): ByteGrid | undefined {
   for (let length = Math.floor(0.9 * capture.length); length >= 64; length >>= 1) {
     const lead = Math.min(capture.length - length, length >> 2);
-    const found = foldAll(capture.subarray(-length)) ?? foldAll(capture.subarray(lead, lead + length));
+    const found = bestGridOf(capture.subarray(-length)) ?? bestGridOf(capture.subarray(lead, lead + length));
     if (found) return found;
   }
   return undefined;
 }
 
-function foldAll(bytes: Uint8Array): Folded | undefined {
+function bestGridOf(bytes: Uint8Array): ByteGrid | undefined {
   const counts = new Float64Array(256);
   for (const byte of bytes) (counts[byte] as number)++;
   const surprise = counts.map((count) => Math.log2(bytes.length / count));
@@ -76,12 +76,12 @@ function foldAll(bytes: Uint8Array): Folded | undefined {
   // A multiple of the length fits as well as the length, and a smooth load makes its neighbours fit a little.
   const scored = periods
     .filter((period) => !periods.some((other) => other < period && period % other === 0))
-    .map((period) => new Folded(bytes, period, surprise))
-    .map((folded) => ({
-      folded,
-      bits: folded.columns.reduce((sum, column) => sum + folded.evidenceAt(column), 0),
+    .map((period) => new ByteGrid(bytes, period, surprise))
+    .map((grid) => ({
+      grid,
+      bits: grid.columns.reduce((sum, column) => sum + grid.evidenceAt(column), 0),
     }));
-  return scored.sort((a, b) => b.bits - a.bits)[0]?.folded;
+  return scored.sort((a, b) => b.bits - a.bits)[0]?.grid;
 }
 
 function candidatePeriods(bytes: Uint8Array, surprise: Float64Array): Set<number> {
@@ -95,7 +95,7 @@ function candidatePeriods(bytes: Uint8Array, surprise: Float64Array): Set<number
         const period = later - at;
         const open = period >= LEAST_PERIOD && period <= longest && at < period && !periods.has(period);
         if (open && bytes[later + period] === bytes[at]) {
-          if (new Folded(bytes, period, surprise).evidenceAt(at) >= CONVINCING_BITS) periods.add(period);
+          if (new ByteGrid(bytes, period, surprise).evidenceAt(at) >= CONVINCING_BITS) periods.add(period);
         }
         later = next[later] as number;
       }

@@ -11,7 +11,7 @@ import type { BinaryProfile, WrittenProfile } from "../profile/profile.ts";
 import { profileSchema } from "../profile/profile-schema.ts";
 import { inferLayout } from "./binary-layout.ts";
 import { type Finding, type SizeHint, type Trial, tryProfile } from "./finding.ts";
-import { type Folded, findPeriod } from "./frame-period.ts";
+import { type ByteGrid, findPeriod } from "./frame-period.ts";
 import { withShape } from "./shape.ts";
 import { findTextDialect, looksLikeText } from "./text-dialect.ts";
 
@@ -33,21 +33,21 @@ export function recognise(
   const bytes = capture.subarray(-SAMPLE_BYTES);
   const text = looksLikeText(bytes) ? findTextDialect(bytes, hint) : undefined;
   if (text) return text;
-  const folded = findPeriod(bytes);
+  const grid = findPeriod(bytes);
   const candidates = binaryCandidates();
   for (const attempt of [asItIs, asResized]) {
     for (const candidate of candidates) {
-      const finding = attempt(candidate, bytes, hint, folded);
+      const finding = attempt(candidate, bytes, hint, grid);
       if (finding) return finding;
     }
   }
   // A log repeats itself too, but no binary marker is all text.
-  if (!folded || folded.bytes.every(isTextByte)) return undefined;
-  const lead = folded.bytes.byteOffset - capture.byteOffset;
+  if (!grid || grid.bytes.every(isTextByte)) return undefined;
+  const lead = grid.bytes.byteOffset - capture.byteOffset;
   return inferLayout(
-    folded,
+    grid,
     hint,
-    pausesAt.map((at) => at - lead).filter((at) => at > 0 && at < folded.bytes.length),
+    pausesAt.map((at) => at - lead).filter((at) => at > 0 && at < grid.bytes.length),
   );
 }
 
@@ -68,7 +68,7 @@ function asItIs(
   { name, written, profile }: Candidate,
   bytes: Uint8Array,
   hint: SizeHint,
-  folded?: Folded,
+  grid?: ByteGrid,
 ): Finding | undefined {
   if (written.rows === undefined && !(hint.rows && hint.cols)) return undefined;
   const sized = { ...written, rows: hint.rows ?? profile.rows, cols: hint.cols ?? profile.cols };
@@ -78,7 +78,7 @@ function asItIs(
   if (!hasFixedLength(profile)) return { builtIn: name, written: sized, doubts };
   const frameBytes = new PacketLayout({ ...profile, rows: sized.rows, cols: sized.cols }).maxBytes;
   // Two frames of a smaller mat with the same marker would pass for one.
-  if (folded && !profile.checksum && folded.period < frameBytes) return undefined;
+  if (grid && !profile.checksum && grid.period < frameBytes) return undefined;
   // So would half as many cells of two bytes each.
   if (profile.cell === "u8" && !profile.checksum && holdBytePairs(trial.frames)) return undefined;
   return { builtIn: name, written: sized, doubts, frameBytes };
@@ -113,18 +113,18 @@ function asResized(
   { name, written, profile }: Candidate,
   bytes: Uint8Array,
   hint: SizeHint,
-  folded?: Folded,
+  grid?: ByteGrid,
 ): Finding | undefined {
   let cells: number | undefined;
   if (findField(profile.header, "cell")) cells = cellsBeforeWrap(profile, bytes);
-  else if (folded && profile.checksum && hasFixedLength(profile)) {
+  else if (grid && profile.checksum && hasFixedLength(profile)) {
     const overhead = new PacketLayout({ ...profile, rows: 0 }).maxBytes;
-    cells = (folded.period - overhead) / CELL_TYPES[profile.cell].byteCount;
+    cells = (grid.period - overhead) / CELL_TYPES[profile.cell].byteCount;
   }
   if (cells === undefined) return undefined;
   const flat = { ...written, rows: 1, cols: cells };
   const { fits, frames } = tryProfile(flat, bytes);
-  const frameBytes = hasFixedLength(profile) ? folded?.period : undefined;
+  const frameBytes = hasFixedLength(profile) ? grid?.period : undefined;
   return fits
     ? withShape({ builtIn: name, written: flat, doubts: [], ...(frameBytes && { frameBytes }) }, frames, hint)
     : undefined;

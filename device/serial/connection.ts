@@ -5,7 +5,7 @@ import type { Profile } from "../profile/profile.ts";
 import { CommandSender } from "./command-sender.ts";
 import type { Port } from "./port.ts";
 import { ReadTimes } from "./read-times.ts";
-import { Watchdog } from "./silence-limits.ts";
+import { SilenceLimits } from "./silence-limits.ts";
 
 /** A reply with no framing is whole only once the line is quiet, so each of these is paid a frame. */
 const REPLY_PAUSE_MS = 20;
@@ -22,7 +22,7 @@ export interface ConnectionListener extends Omit<FramerListener, "frame"> {
 
 /** One opening of a port, with a framer of its own, so that no half frame outlives an unplug. */
 export class Connection {
-  readonly watchdog = new Watchdog();
+  readonly silenceLimits = new SilenceLimits();
   readonly openedUs: number;
   lastByteUs = -Infinity;
   lastFrameUs = -Infinity;
@@ -50,7 +50,7 @@ export class Connection {
         this.#deliver();
       },
       nowMs: () => monotonicUs() / 1000,
-      silentAfterMs: () => this.watchdog.silentAfterUs / 1000 + profile.pollMs,
+      silentAfterMs: () => this.silenceLimits.silentAfterUs / 1000 + profile.pollMs,
     });
     this.#pauseTimer = setTimeout(() => this.#checkPause(), profile.poll ? REPLY_PAUSE_MS : PAUSE_MS);
   }
@@ -105,7 +105,7 @@ export class Connection {
 
   #deliver(): void {
     if (this.#found.length === 0) return;
-    this.watchdog.sawFrame(this.lastFrameUs);
+    this.silenceLimits.sawFrame(this.lastFrameUs);
     this.#commands.sawFrame();
     this.#listener.frames(this.#found, this.lastFrameUs);
     this.#found.length = 0;

@@ -5,7 +5,7 @@ const SMOOTHING = 0.05;
  * Gives times to frames. A read may deliver several at once, from a USB adapter's buffer or after
  * a busy moment; they are spread back from the read at the mat's own pace.
  */
-export class FramePacer {
+export class FrameTimestamper {
   #lastUs: number | undefined;
   /** The recent time between frames, once two reads have brought some. */
   #periodUs: number | undefined;

@@ -7,7 +7,7 @@ import type { FrameListener, Mat, MatHealth } from "../mat.ts";
 import { sizeOf } from "../profile/orientation.ts";
 import type { Profile } from "../profile/profile.ts";
 import { Connection, type ConnectionListener, type Read } from "./connection.ts";
-import { FramePacer } from "./frame-timestamper.ts";
+import { FrameTimestamper } from "./frame-timestamper.ts";
 import { interferenceHint, type Trouble } from "./interfering-services.ts";
 import { LinuxPorts } from "./linux-ports.ts";
 import { missingPort, type OpenPort, type Port, PortError, type PortListener } from "./port.ts";
@@ -49,7 +49,7 @@ export class SerialMat implements Mat {
   readonly #options: SerialMatOptions;
   readonly #ports: LinuxPorts;
   readonly #locator: PortLocator;
-  readonly #pacer = new FramePacer();
+  readonly #timestamper = new FrameTimestamper();
   readonly #counts: { badFrames: number; skippedBytes: number; reconnects: number; wireLostFrames?: number };
   #heard: HeardPort | undefined;
   #running: Promise<void> | undefined;
@@ -103,10 +103,10 @@ export class SerialMat implements Mat {
     };
   }
 
-  #silenceOf({ watchdog, lastFrameUs, lastByteUs, openedUs }: Connection): string | undefined {
+  #silenceOf({ silenceLimits, lastFrameUs, lastByteUs, openedUs }: Connection): string | undefined {
     const { profile, monotonicUs } = this.#options;
     const nowUs = monotonicUs();
-    const sinceUs = nowUs - watchdog.silentAfterUs - profile.pollMs * 1000;
+    const sinceUs = nowUs - silenceLimits.silentAfterUs - profile.pollMs * 1000;
     if (lastFrameUs > sinceUs) return undefined;
     const asked = profile.poll ? "polls" : profile.start && "its start command";
     if (asked && nowUs < openedUs + profile.bootMs * 1000) return "waiting for the mat to boot.";
@@ -139,7 +139,7 @@ export class SerialMat implements Mat {
         this.#warnedOfSilence = this.#mayBeMidFrame = false;
         this.#silence = undefined;
         this.#lastFrameUs = arrivalUs;
-        const times = this.#pacer.stamp(frames.length, arrivalUs);
+        const times = this.#timestamper.stamp(frames.length, arrivalUs);
         for (const [index, cells] of frames.entries()) listener(cells, times[index] as number);
       },
       skipped: (byteCount) => (counts.skippedBytes += byteCount),
@@ -243,7 +243,7 @@ export class SerialMat implements Mat {
       // After a busy moment the timer fires first, though bytes are waiting.
       if (nowUs - connection.lastByteUs > WATCH_MS * 1000) port.drain();
       const quietUs = nowUs - Math.max(connection.lastByteUs, connection.openedUs);
-      const limitUs = connection.watchdog.deadAfterUs + (profile.bootMs + profile.pollMs) * 1000;
+      const limitUs = connection.silenceLimits.deadAfterUs + (profile.bootMs + profile.pollMs) * 1000;
       if (connection.lastFrameUs > -Infinity) this.#silence ??= this.#silenceOf(connection);
       const moved = quietUs > WATCH_MS * 1000 && this.#ports.identityOf(watched) !== identity;
       if (moved) return end(UNPLUGGED);
@@ -260,7 +260,7 @@ export class SerialMat implements Mat {
   #warnIfFrameless(connection: Connection, nowUs: number): void {
     const { path, profile, log } = this.#options;
     const framelessUs = nowUs - Math.max(connection.lastFrameUs, connection.openedUs);
-    const patienceUs = connection.watchdog.silentAfterUs + (profile.bootMs + profile.pollMs) * 1000;
+    const patienceUs = connection.silenceLimits.silentAfterUs + (profile.bootMs + profile.pollMs) * 1000;
     if (this.#warnedOfSilence || framelessUs <= patienceUs) return;
     this.#warnedOfSilence = true;
     const advice = "To learn more, stop this and run `matlink doctor` with the same options.";

@@ -11,7 +11,7 @@ const LEARNING_US = 1_000_000;
 const MEMORY_US = 60_000_000;
 
 /** Learns how long a mat's gaps are, and so how much silence means that something is wrong. */
-export class Watchdog {
+export class SilenceLimits {
   #lastFrameUs: number | undefined;
   #watchedUs = 0;
   #longestGapUs = 0;
