@@ -1,10 +1,9 @@
 import { type IWritable, McapWriter } from "@mcap/core";
 import { UsageError } from "../../core/errors.ts";
 import type { Frame } from "../../core/recording/frame.ts";
-import { type Header, keyOf, type Run } from "../../core/recording/header.ts";
+import { type Header, keyOf, perHeader, type Run } from "../../core/recording/header.ts";
 import { importOf } from "../../core/recording/imported.ts";
 import { formatTime } from "../../core/recording/time.ts";
-import { perHeader } from "../writing/per-header.ts";
 import { TOPICS, type Topic } from "./foxglove-messages.ts";
 
 interface Channel {

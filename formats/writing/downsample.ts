@@ -1,7 +1,6 @@
 import { type Frame, rangeOf } from "../../core/recording/frame.ts";
-import { type Header, keyOf, type Run } from "../../core/recording/header.ts";
+import { type Header, keyOf, perHeader, type Run } from "../../core/recording/header.ts";
 import { deriveHeader } from "./derived-header.ts";
-import { perHeader } from "./per-header.ts";
 
 /** Periods are counted from 1970, so that those of two mats, or of two exports, line up. */
 export function periodOf(timeUs: number, everyMs: number): number {
