@@ -6,7 +6,7 @@ import { hideSecrets } from "./hide-secrets.ts";
 import { createLog } from "./log.ts";
 import { keysOf, type OptionSpec } from "./options/option-spec.ts";
 import { flagOf, OPTIONS } from "./options/option-table.ts";
-import { LOG_OPTIONS } from "./options/output.ts";
+import { LOG_OPTIONS } from "./options/shared-options.ts";
 import { VERSION } from "./version.ts";
 
 const WHERE_OPTIONS_COME_FROM = `An option can also be a variable (MATLINK_LOG_LEVEL) or a key in the --config file (log-level).

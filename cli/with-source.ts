@@ -1,6 +1,5 @@
 import { UsageError } from "../core/errors.ts";
-import type { Entry } from "../core/recording/entry.ts";
-import type { Source, SourceFilter } from "../core/recording/source.ts";
+import type { Entry, Source, SourceFilter } from "../core/recording/source.ts";
 import { openSource } from "../library/open-source.ts";
 import type { Invocation } from "./config/settings.ts";
 import { signInOf } from "./config/store-settings.ts";

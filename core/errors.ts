@@ -28,6 +28,16 @@ export function orNothing<Value>(read: () => Value): Value | undefined {
   }
 }
 
+/** Gives the FormatError instead of throwing it. */
+export function orFormatError<Value>(read: () => Value): Value | FormatError {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof FormatError) return error;
+    throw error;
+  }
+}
+
 const FAULTS: Readonly<Record<string, string>> = {
   ENOSPC: "the disk is full",
   EDQUOT: "the disk quota is used up",

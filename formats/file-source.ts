@@ -1,8 +1,7 @@
 import type { FileHandle } from "node:fs/promises";
 import { FormatError, UsageError } from "../core/errors.ts";
 import type { DeviceAnchor } from "../core/recording/clock.ts";
-import type { Entry } from "../core/recording/entry.ts";
-import type { Source, SourceFilter } from "../core/recording/source.ts";
+import type { Entry, Source, SourceFilter } from "../core/recording/source.ts";
 import { readerFor } from "./readers.ts";
 import { EntryAssembler } from "./reading/entry-assembler.ts";
 import { FileBytes } from "./reading/file-bytes.ts";

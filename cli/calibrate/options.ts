@@ -1,6 +1,6 @@
-import { LISTEN_FOR_PROFILE, MAT_KEYS } from "../options/mat.ts";
 import type { CommandSpec, OptionGroup } from "../options/option-spec.ts";
 import { choice, path } from "../options/quantities.ts";
+import { LISTEN_FOR_PROFILE, MAT_KEYS } from "../options/shared-options.ts";
 
 export const CALIBRATE_OPTIONS = {
   table: { value: "FILE", help: "import a table of counts and pressures instead of weighing", schema: path },

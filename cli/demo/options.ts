@@ -1,5 +1,5 @@
-import { HTTP_OPTIONS } from "../options/http.ts";
 import { type CommandSpec, keysOf } from "../options/option-spec.ts";
+import { HTTP_OPTIONS } from "../options/shared-options.ts";
 
 export const DEMO = {
   summary: "Run a gateway, a broker and a sink on a simulated mat, and cut the link for a moment",

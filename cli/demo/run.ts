@@ -5,9 +5,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { startEmbeddedBroker } from "../../cloud-sink/embedded-broker/embedded-broker.ts";
 import { Sink } from "../../cloud-sink/sink.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
+import type { Store } from "../../cloud-sink/store/store.ts";
 import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
 import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
+import { codeOf } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { DEFAULT_PREFIX } from "../../core/wire/topics.ts";
@@ -16,17 +18,18 @@ import { monotonicUs } from "../../edge/clock/system-clock.ts";
 import { Gateway } from "../../edge/gateway.ts";
 import { createHost } from "../../edge/host.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
-import type { HttpServer } from "../../web/server.ts";
+import type { HttpAccess, HttpServer } from "../../web/server.ts";
 import { readHttpAccess } from "../config/http-access.ts";
 import { accept, type Invocation } from "../config/settings.ts";
+import { serveSink } from "../sink/serve-sink.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { formatCount } from "../terminal/wording.ts";
 import { VERSION } from "../version.ts";
 import { CuttableLink } from "./cuttable-link.ts";
 import { DEMO_HEADER, DEMO_SIZE } from "./demo-mat.ts";
-import { DEMO_ADDRESS, serveDemoPages } from "./demo-pages.ts";
 import { DemoScreen } from "./demo-screen.ts";
 
+const DEMO_ADDRESS = { host: "127.0.0.1", port: 8080 };
 const DEVICE = "demo";
 const REDRAW_MS = 100;
 
@@ -145,4 +148,19 @@ async function show(
     await sleep(REDRAW_MS);
   }
   screen.close();
+}
+
+/** With `anyPort`, a port that is taken does not stop the demo. */
+async function serveDemoPages(
+  access: HttpAccess,
+  anyPort: boolean,
+  store: Store,
+  log: Log,
+): Promise<HttpServer> {
+  try {
+    return await serveSink(access, store, log);
+  } catch (error) {
+    if (!anyPort || !(error instanceof Error) || codeOf(error.cause) === undefined) throw error;
+    return serveSink({ ...access, port: 0 }, store, log);
+  }
 }

@@ -1,6 +1,6 @@
 import { GATEWAY_KEYS } from "../gateway/options.ts";
-import { LISTEN_FOR_PROFILE } from "../options/mat.ts";
 import type { CommandSpec } from "../options/option-spec.ts";
+import { LISTEN_FOR_PROFILE } from "../options/shared-options.ts";
 
 export const DOCTOR = {
   summary:

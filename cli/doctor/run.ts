@@ -9,7 +9,7 @@ import { planMats } from "../gateway/plan-mats.ts";
 import { hideSecrets } from "../hide-secrets.ts";
 import { logOf } from "../log.ts";
 import { keysOf } from "../options/option-spec.ts";
-import { LOG_OPTIONS } from "../options/output.ts";
+import { LOG_OPTIONS } from "../options/shared-options.ts";
 import { checkBoard, checkClock } from "./board-checks.ts";
 import { Machine } from "./machine.ts";
 import { checkMat } from "./mat-checks.ts";

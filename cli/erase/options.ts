@@ -1,6 +1,6 @@
-import { DATABASE_OPTIONS } from "../options/database.ts";
 import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
 import { toggle } from "../options/quantities.ts";
+import { DATABASE_OPTIONS } from "../options/shared-options.ts";
 
 export const ERASE_OPTIONS = {
   yes: { help: "do it; without this, only say what would go", schema: toggle },

@@ -2,7 +2,7 @@ import { MAP_NAMES } from "../../core/summary/map-names.ts";
 import { FORMAT_NAMES } from "../../formats/writers.ts";
 import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
 import { choice, durationMs, parsed } from "../options/quantities.ts";
-import { ONE_DEVICE, SOURCE_KEYS } from "../options/reading.ts";
+import { ONE_DEVICE, SOURCE_KEYS } from "../options/shared-options.ts";
 
 export const EXPORT_OPTIONS = {
   format: {

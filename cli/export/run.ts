@@ -2,7 +2,7 @@ import { messageOf } from "../../core/errors.ts";
 import { chooseFormat, EXPORT_FORMATS, exportSource, type FormatName } from "../../formats/writers.ts";
 import { filesOfSource } from "../../library/source-files.ts";
 import { accept, type Invocation } from "../config/settings.ts";
-import { summarySettingsIn } from "../options/summary.ts";
+import { summarySettingsIn } from "../options/shared-options.ts";
 import { isStdout, overwriteProblems, writeOutput } from "../output.ts";
 import { keepHeapSmall } from "../small-heap.ts";
 import { stopSignal } from "../stop-signal.ts";

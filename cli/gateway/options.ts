@@ -1,10 +1,13 @@
 import { prefixSchema } from "../../core/wire/topics.ts";
-import { BROKER_OPTIONS } from "../options/broker.ts";
-import { HTTP_OPTIONS } from "../options/http.ts";
-import { LISTEN_FOR_PROFILE, MAT_KEYS } from "../options/mat.ts";
 import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
 import { bytes, choice, durationMs, path, toggle } from "../options/quantities.ts";
-import { SUMMARY_OPTIONS } from "../options/summary.ts";
+import {
+  BROKER_OPTIONS,
+  HTTP_OPTIONS,
+  LISTEN_FOR_PROFILE,
+  MAT_KEYS,
+  SUMMARY_OPTIONS,
+} from "../options/shared-options.ts";
 
 export const SPOOL_OPTIONS = {
   spool: { value: "DIR", help: "folder for the segments", schema: path },

@@ -14,7 +14,7 @@ import type { MatSettings } from "../config/mat-settings.ts";
 import { accept, type Invocation } from "../config/settings.ts";
 import { prefixed } from "../log.ts";
 import { openMat } from "../open-mat.ts";
-import { summarySettingsIn } from "../options/summary.ts";
+import { summarySettingsIn } from "../options/shared-options.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { plural } from "../terminal/wording.ts";
 import { VERSION } from "../version.ts";

@@ -10,15 +10,18 @@ import { SIMULATE_OPTIONS } from "../simulate/options.ts";
 import { EMBEDDED_BROKER_OPTIONS, SINK_OPTIONS } from "../sink/options.ts";
 import { SUMMARY_COMMAND_OPTIONS } from "../summary/options.ts";
 import { UPLOAD_OPTIONS } from "../upload/options.ts";
-import { BROKER_OPTIONS } from "./broker.ts";
-import { DATABASE_OPTIONS } from "./database.ts";
-import { HTTP_OPTIONS } from "./http.ts";
-import { MAT_OPTIONS } from "./mat.ts";
-import { LOG_OPTIONS, OUTPUT_OPTIONS } from "./output.ts";
-import { READING_OPTIONS } from "./reading.ts";
-import { SUMMARY_OPTIONS } from "./summary.ts";
-import { UPLINK_OPTIONS } from "./uplink.ts";
-import { WINDOW_OPTIONS } from "./window.ts";
+import {
+  BROKER_OPTIONS,
+  DATABASE_OPTIONS,
+  HTTP_OPTIONS,
+  LOG_OPTIONS,
+  MAT_OPTIONS,
+  OUTPUT_OPTIONS,
+  READING_OPTIONS,
+  SUMMARY_OPTIONS,
+  UPLINK_OPTIONS,
+  WINDOW_OPTIONS,
+} from "./shared-options.ts";
 
 export const OPTIONS = {
   ...MAT_OPTIONS,

@@ -1,5 +1,5 @@
-import { DATABASE_OPTIONS } from "../options/database.ts";
 import { type CommandSpec, keysOf } from "../options/option-spec.ts";
+import { DATABASE_OPTIONS } from "../options/shared-options.ts";
 
 export const RESTORE = {
   summary: "Fill a new store from a backup, or from another store",

@@ -1,6 +1,6 @@
 import type { CommandSpec, OptionGroup } from "../options/option-spec.ts";
 import { path, positive, speed, toggle } from "../options/quantities.ts";
-import { FILE_KEYS, ONE_DEVICE } from "../options/reading.ts";
+import { FILE_KEYS, ONE_DEVICE } from "../options/shared-options.ts";
 
 export const SIMULATE_OPTIONS = {
   link: { value: "PATH", help: "make a virtual serial port here, and play once it is opened", schema: path },

@@ -1,11 +1,9 @@
 import * as v from "valibot";
 import { idSchema } from "../../core/recording/header.ts";
 import { integerSchema } from "../../core/validate.ts";
-import { BROKER_OPTIONS } from "../options/broker.ts";
-import { DATABASE_OPTIONS } from "../options/database.ts";
-import { HTTP_OPTIONS } from "../options/http.ts";
 import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
 import { ipAddress, parsed, path, whole } from "../options/quantities.ts";
+import { BROKER_OPTIONS, DATABASE_OPTIONS, HTTP_OPTIONS } from "../options/shared-options.ts";
 
 const DAY_MS = 86_400_000;
 const AGE_UNITS_MS = new Map([

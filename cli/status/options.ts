@@ -1,5 +1,5 @@
-import { BROKER_OPTIONS } from "../options/broker.ts";
 import { type CommandSpec, keysOf } from "../options/option-spec.ts";
+import { BROKER_OPTIONS } from "../options/shared-options.ts";
 
 export const STATUS = {
   summary: "Print the health of the mats on a broker; exit 0 if all are healthy, 3 if not",

@@ -1,6 +1,6 @@
 import type { CommandSpec, OptionGroup } from "../options/option-spec.ts";
 import { toggle } from "../options/quantities.ts";
-import { ONE_DEVICE, SOURCE_KEYS } from "../options/reading.ts";
+import { ONE_DEVICE, SOURCE_KEYS } from "../options/shared-options.ts";
 
 export const SUMMARY_COMMAND_OPTIONS = {
   maps: { help: "with --json, add the maps and the path of the centre of pressure", schema: toggle },

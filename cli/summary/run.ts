@@ -1,6 +1,6 @@
 import { summarise } from "../../core/summary/summarise-source.ts";
 import { accept, type Invocation } from "../config/settings.ts";
-import { summarySettingsIn } from "../options/summary.ts";
+import { summarySettingsIn } from "../options/shared-options.ts";
 import { flawReporter } from "../terminal/flaw-report.ts";
 import { withSource } from "../with-source.ts";
 import { describeSummary } from "./summary-report.ts";

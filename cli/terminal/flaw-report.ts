@@ -1,5 +1,5 @@
 import type { Log } from "../../core/log.ts";
-import type { Damage, Gap } from "../../core/recording/entry.ts";
+import type { Damage, Gap } from "../../core/recording/source.ts";
 import { describeFlaw } from "./wording.ts";
 
 const MAX_FLAWS_LOGGED = 20;

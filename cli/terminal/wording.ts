@@ -1,7 +1,7 @@
 import { describeRange } from "../../core/ranges.ts";
-import type { Damage, Gap } from "../../core/recording/entry.ts";
 import { keyOf } from "../../core/recording/header.ts";
 import { describeReason } from "../../core/recording/loss.ts";
+import type { Damage, Gap } from "../../core/recording/source.ts";
 
 /** Intl.NumberFormat would page in ICU's data, which a gateway can do without. */
 export function formatCount(count: number): string {

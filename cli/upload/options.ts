@@ -1,8 +1,6 @@
-import { BROKER_OPTIONS } from "../options/broker.ts";
-import { DATABASE_OPTIONS } from "../options/database.ts";
 import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
 import { durationMs, toggle } from "../options/quantities.ts";
-import { FILE_HELP, FILE_KEYS } from "../options/reading.ts";
+import { BROKER_OPTIONS, DATABASE_OPTIONS, FILE_HELP, FILE_KEYS } from "../options/shared-options.ts";
 
 export const UPLOAD_OPTIONS = {
   timeout: {

@@ -1,5 +1,5 @@
 import type { CommandSpec } from "../options/option-spec.ts";
-import { ONE_DEVICE, SOURCE_KEYS } from "../options/reading.ts";
+import { ONE_DEVICE, SOURCE_KEYS } from "../options/shared-options.ts";
 
 export const VERIFY = {
   summary: "Check every frame of PATH; exit 0 if it is whole, 3 with gaps or damage",

@@ -1,5 +1,5 @@
-import { BROKER_OPTIONS } from "../options/broker.ts";
 import { type CommandSpec, keysOf } from "../options/option-spec.ts";
+import { BROKER_OPTIONS } from "../options/shared-options.ts";
 
 export const WATCH = {
   summary: "Draw a remote mat in the terminal; into a pipe, print a line a second",

@@ -12,8 +12,13 @@ import type { Header, RecordingName } from "../../core/recording/header.ts";
 import type { Loss, LossReason } from "../../core/recording/loss.ts";
 import { type Batch, encodeBatch } from "../../core/wire/batch.ts";
 import type { Receipt } from "../../core/wire/messages.ts";
-import { acknowledgedIn, NEW_RECORDING, withoutFrames } from "../store/recording-state.ts";
-import type { RecordingState, StoreTransaction } from "../store/store.ts";
+import {
+  acknowledgedIn,
+  NEW_RECORDING,
+  type RecordingState,
+  withoutFrames,
+} from "../store/recording-state.ts";
+import type { StoreTransaction } from "../store/store.ts";
 import { decodeStored } from "../store/stored-batch.ts";
 import type { Inbound, InboundBatch } from "./inbound.ts";
 

@@ -1,7 +1,20 @@
-/** The sets of frames that follow from a recording's state. */
+/** What a store knows of a recording, and the sets of frames that follow from that. */
 
 import { type Ranges, subtract, union } from "../../core/ranges.ts";
-import type { RecordingState } from "./store.ts";
+import type { Size } from "../../core/recording/frame.ts";
+
+export interface RecordingState {
+  /** Unknown while only losses have come. */
+  readonly size: Size | undefined;
+  /** Exactly the ranges of the recording's batches. */
+  readonly stored: Ranges;
+  /** Stored frames that came before their header, by its id. They are not acknowledged yet. */
+  readonly awaitingHeader: Readonly<Record<string, Ranges>>;
+  /** Frames that were stored, and have been removed for their age. */
+  readonly expired: Ranges;
+  /** Those of `expired` whose partial summaries have gone too. */
+  readonly forgotten: Ranges;
+}
 
 export const NEW_RECORDING: RecordingState = {
   size: undefined,

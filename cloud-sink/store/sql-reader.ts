@@ -3,11 +3,11 @@ import { type Range, type Ranges, rangesSchema } from "../../core/ranges.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import { type Header, parseHeader, type RecordingName } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
+import type { RecordingState } from "./recording-state.ts";
 import type { SqlSession, SqlValue } from "./sql-database.ts";
 import type {
   BatchIndex,
   ClockState,
-  RecordingState,
   StoredLevel,
   StoredPartial,
   StoredStatus,

@@ -1,13 +1,12 @@
 import { type Range, type Ranges, union } from "../../core/ranges.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import { type Header, keyOf, type RecordingName } from "../../core/recording/header.ts";
-import { withoutFrames } from "./recording-state.ts";
+import { type RecordingState, withoutFrames } from "./recording-state.ts";
 import type { SqlValue, SqlWriter } from "./sql-database.ts";
 import { finite, OF_RECORDING, SqlReader, STATE_COLUMNS, stateOf } from "./sql-reader.ts";
 import type {
   BatchIndex,
   ClockState,
-  RecordingState,
   StoredLevel,
   StoredPartial,
   StoredStatus,

@@ -3,23 +3,11 @@
 import type { Range, Ranges } from "../../core/ranges.ts";
 import type { PartialIndex } from "../../core/recording/archive.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
-import type { FrameIndex, Size } from "../../core/recording/frame.ts";
+import type { FrameIndex } from "../../core/recording/frame.ts";
 import type { Header, RecordingName } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
 import type { Level } from "../../core/summary/blocks.ts";
-
-export interface RecordingState {
-  /** Unknown while only losses have come. */
-  readonly size: Size | undefined;
-  /** Exactly the ranges of the recording's batches. */
-  readonly stored: Ranges;
-  /** Stored frames that came before their header, by its id. They are not acknowledged yet. */
-  readonly awaitingHeader: Readonly<Record<string, Ranges>>;
-  /** Frames that were stored, and have been removed for their age. */
-  readonly expired: Ranges;
-  /** Those of `expired` whose partial summaries have gone too. */
-  readonly forgotten: Ranges;
-}
+import type { RecordingState } from "./recording-state.ts";
 
 /**
  * Below the levels of blocks: the partial summary of one run of expired frames in a block that was not full.

@@ -1,9 +1,9 @@
 import { isNewerFormat, refusalAt } from "../../core/codec/newer-format.ts";
 import { FormatError } from "../../core/errors.ts";
 import { describeRange, type Range, type Ranges } from "../../core/ranges.ts";
-import { type Entry, type Gap, gapsFor, type Wanted } from "../../core/recording/entry.ts";
 import { type Header, keyOf, type RecordingName, rebuildHeader } from "../../core/recording/header.ts";
 import type { Loss, LossReason } from "../../core/recording/loss.ts";
+import { type Entry, type Gap, gapsFor, type Wanted } from "../../core/recording/source.ts";
 import { type Batch, decodeBatch } from "../../core/wire/batch.ts";
 import { NEW_RECORDING } from "./recording-state.ts";
 import type { BatchIndex, StoreReader } from "./store.ts";

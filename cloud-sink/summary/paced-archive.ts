@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Range } from "../../core/ranges.ts";
-import type { Entry, Wanted } from "../../core/recording/entry.ts";
 import type { RecordingName } from "../../core/recording/header.ts";
+import type { Entry, Wanted } from "../../core/recording/source.ts";
 import { createCpuClock } from "../ingest/cpu-clock.ts";
 import { restMsAfter } from "../ingest/fair-queue.ts";
 import type { Store } from "../store/store.ts";

@@ -2,9 +2,8 @@
 
 import type { Range, Ranges } from "../ranges.ts";
 import type { Level } from "../summary/blocks.ts";
-import type { Entry, Gap, Wanted } from "./entry.ts";
 import type { Header, RecordingName } from "./header.ts";
-import type { Source } from "./source.ts";
+import type { Entry, Gap, Source, Wanted } from "./source.ts";
 
 /** A recording, with none of its frames read. */
 export interface Outline extends RecordingName {

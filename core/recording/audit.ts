@@ -1,10 +1,9 @@
 import { countOf, type Range, type Ranges, subtract, union } from "../ranges.ts";
-import type { Damage, Gap } from "./entry.ts";
 import { rangeOf } from "./frame.ts";
-import { keyOf, type RecordingName } from "./header.ts";
-import { type Import, importOf } from "./imported.ts";
+import { type Import, importOf, keyOf, type RecordingName } from "./header.ts";
 import { explain, type Loss } from "./loss.ts";
-import { type Source, select } from "./source.ts";
+import { select } from "./selection.ts";
+import type { Damage, Gap, Source } from "./source.ts";
 import { formatTime } from "./time.ts";
 
 export interface RecordingAudit extends RecordingName {

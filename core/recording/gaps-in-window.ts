@@ -1,10 +1,9 @@
 import { subtract } from "../ranges.ts";
 import type { Archive, Outline } from "./archive.ts";
-import type { Entry, Gap } from "./entry.ts";
 import { type FrameIndex, indexOf } from "./frame.ts";
 import { type Header, keyOf } from "./header.ts";
-import { type Source, type SourceFilter, select, withEntries } from "./source.ts";
-import type { Selection } from "./time-window.ts";
+import { type Selection, select } from "./selection.ts";
+import { type Entry, type Gap, type Source, type SourceFilter, withEntries } from "./source.ts";
 
 /** Frames with no gap among them, read or passed over. */
 interface Stretch extends FrameIndex {

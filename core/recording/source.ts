@@ -1,13 +1,35 @@
 /** Reading stored frames, whether from a spool, a sink or a file. */
 
-import type { Ranges } from "../ranges.ts";
+import { intersect, type Range, type Ranges, subtract, union } from "../ranges.ts";
 import type { DeviceAnchor } from "./clock.ts";
-import { TrueTimes } from "./clock-correction.ts";
-import type { Entry, Wanted } from "./entry.ts";
-import type { Frame } from "./frame.ts";
-import type { RecordingName, Run } from "./header.ts";
-import type { Loss } from "./loss.ts";
-import { type Selection, TimeWindow } from "./time-window.ts";
+import type { FrameIndex } from "./frame.ts";
+import type { Header, RecordingName, Run } from "./header.ts";
+import { explain, type Loss } from "./loss.ts";
+
+/** Frames that a recording had and this source does not hold. */
+export type Gap = { readonly kind: "gap"; readonly name: RecordingName; readonly range: Range } & (
+  | { readonly state: "lost"; readonly reason: string }
+  /** At a sink: not here yet. */
+  | { readonly state: "pending" }
+  /** At a sink: they were stored, and have been removed for their age. */
+  | { readonly state: "expired" }
+  /** In a spool: the sink has them, and their room was needed. */
+  | { readonly state: "released" }
+  /** In a file: it does not say why. */
+  | { readonly state: "absent" }
+);
+
+/** Bytes that could not be read. The frames that they cost follow as a gap. */
+export interface Damage {
+  readonly kind: "damage";
+  readonly where: string;
+  readonly problem: string;
+}
+
+export type Entry = ({ readonly kind: "frames" } & Run) | Gap | Damage;
+
+/** Lets a reader skip frames without decoding them. The times are as stamped. */
+export type Wanted = (index: FrameIndex, header: Header) => boolean;
 
 export interface SourceFilter {
   readonly device?: string | undefined;
@@ -31,26 +53,27 @@ export interface Source {
   close(): Promise<void>;
 }
 
-/** The selected frames of a source with their times corrected, among its gaps and damage. */
-export async function* select(source: Source, selection: Selection): AsyncGenerator<Entry> {
-  const times = new TrueTimes(await source.anchors(selection.device));
-  const window = new TimeWindow(selection, times);
-  for await (const entry of source.entries({ device: selection.device, wanted: window.wanted })) {
-    if (entry.kind !== "frames") {
-      yield entry;
-      continue;
-    }
-    const header = times.headerOf(entry.header);
-    let frames: Frame[] = [];
-    for (const frame of times.framesOf(entry)) {
-      if (window.includes(frame.timeUs)) frames.push(frame);
-      else if (frames.length > 0) {
-        yield { kind: "frames", header, frames };
-        frames = [];
-      }
-    }
-    if (frames.length > 0) yield { kind: "frames", header, frames };
-  }
+/** What is known of why frames are not there. The first reason that applies to a frame counts. */
+export interface Absences {
+  readonly released?: Ranges;
+  readonly expired?: Ranges;
+  readonly losses?: readonly Loss[];
+  readonly otherwise: "pending" | "absent";
+}
+
+/** The gaps for absent frames, in order. */
+export function gapsFor({ device, recording }: RecordingName, absent: Ranges, known: Absences): Gap[] {
+  const { released = [], expired = [], losses = [], otherwise } = known;
+  const name = { device, recording };
+  const gapsIn = (ranges: Ranges, state: Exclude<Gap["state"], "lost">): Gap[] =>
+    ranges.map((range) => ({ kind: "gap", name, state, range }));
+  const { lost, unexplained } = explain(subtract(absent, union(released, expired)), losses);
+  return [
+    ...gapsIn(intersect(absent, released), "released"),
+    ...gapsIn(intersect(absent, expired), "expired"),
+    ...lost.map((loss): Gap => ({ kind: "gap", name, state: "lost", ...loss })),
+    ...gapsIn(unexplained, otherwise),
+  ].sort((a, b) => a.range[0] - b.range[0]);
 }
 
 /** A source with its entries changed. It is no archive, whose partials are of the entries as they were. */

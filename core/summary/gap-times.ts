@@ -3,8 +3,8 @@
 import { covers, type Range } from "../ranges.ts";
 import type { Archive, Outline } from "../recording/archive.ts";
 import type { TrueTimes } from "../recording/clock-correction.ts";
-import type { Gap } from "../recording/entry.ts";
 import type { FrameIndex } from "../recording/frame.ts";
+import type { Gap } from "../recording/source.ts";
 import { formatTime } from "../recording/time.ts";
 import { blockAt } from "./blocks.ts";
 import { RecordingSearch } from "./recording-search.ts";

@@ -1,8 +1,7 @@
 import { type Archive, isArchive, type Outline } from "../recording/archive.ts";
 import type { TrueTimes } from "../recording/clock-correction.ts";
-import type { Gap } from "../recording/entry.ts";
 import { gapsInWindow, withGapsInWindow } from "../recording/gaps-in-window.ts";
-import type { Source } from "../recording/source.ts";
+import type { Gap, Source } from "../recording/source.ts";
 import { BLOCK_FRAMES } from "./blocks.ts";
 import type { Summary } from "./figures.ts";
 import type { PartialSummary } from "./partial.ts";

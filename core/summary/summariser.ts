@@ -1,8 +1,8 @@
 import { UsageError } from "../errors.ts";
 import type { TrueTimes } from "../recording/clock-correction.ts";
 import { sameSize } from "../recording/frame.ts";
+import type { Selection } from "../recording/selection.ts";
 import { formatTime } from "../recording/time.ts";
-import type { Selection } from "../recording/time-window.ts";
 import { ActivityReplay } from "./activity-replay.ts";
 import { Aggregate } from "./aggregate.ts";
 import { CentrePath } from "./centre-path.ts";

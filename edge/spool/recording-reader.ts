@@ -1,7 +1,7 @@
 import { codeOf, messageOf } from "../../core/errors.ts";
 import type { Range } from "../../core/ranges.ts";
-import type { Damage, Entry, Wanted } from "../../core/recording/entry.ts";
 import { rangeOf, sliceFrames } from "../../core/recording/frame.ts";
+import type { Damage, Entry, Wanted } from "../../core/recording/source.ts";
 import type { Folder } from "./folder.ts";
 import { type Piece, scanSegment } from "./segment-reader.ts";
 import type { Segment, SpooledRecording } from "./spooled-recording.ts";

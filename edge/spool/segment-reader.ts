@@ -1,9 +1,9 @@
 import { NewerFormatError } from "../../core/codec/newer-format.ts";
 import { codeOf, FormatError } from "../../core/errors.ts";
 import type { Range } from "../../core/ranges.ts";
-import type { Wanted } from "../../core/recording/entry.ts";
 import { type Size, sameSize } from "../../core/recording/frame.ts";
 import { type Header, keyOf, makeHeader, type Run, rebuildHeader } from "../../core/recording/header.ts";
+import type { Wanted } from "../../core/recording/source.ts";
 import type { Compression } from "./file-names.ts";
 import { FileWindow } from "./file-window.ts";
 import type { Folder } from "./folder.ts";

@@ -2,10 +2,16 @@ import { setImmediate } from "node:timers/promises";
 import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
 import type { Archive, Outline, PartialIndex } from "../../core/recording/archive.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
-import { type Damage, type Entry, gapsFor, type Wanted } from "../../core/recording/entry.ts";
 import type { RecordingName } from "../../core/recording/header.ts";
 import type { LossReason } from "../../core/recording/loss.ts";
-import type { Delivery, SourceFilter } from "../../core/recording/source.ts";
+import {
+  type Damage,
+  type Delivery,
+  type Entry,
+  gapsFor,
+  type SourceFilter,
+  type Wanted,
+} from "../../core/recording/source.ts";
 import { framesInBlock, type Level } from "../../core/summary/blocks.ts";
 import { TaskQueue } from "../../core/task-queue.ts";
 import { Catalogue } from "./catalogue.ts";
@@ -13,8 +19,7 @@ import type { Folder } from "./folder.ts";
 import type { PartialFile } from "./partial-files.ts";
 import { type Break, readRecording } from "./recording-reader.ts";
 import { readHeader } from "./segment-reader.ts";
-import { anchorsOf } from "./spool-anchors.ts";
-import type { SpooledRecording } from "./spooled-recording.ts";
+import type { Segment, SpooledRecording } from "./spooled-recording.ts";
 
 /** Reads a spool and never writes to it, so it works beside a gateway and on a read-only card. */
 export class SpoolArchive implements Archive {
@@ -162,4 +167,27 @@ function reasonAfter(damage: readonly Damage[]): LossReason {
 /** A spool loses frames as well as gaining them, and its summaries are of those that it holds. */
 export function matches(index: PartialIndex, held: Ranges): boolean {
   return index.frames === framesInBlock(held, index);
+}
+
+/** Every clock anchor of a spool, each once. */
+async function anchorsOf({ folder, recordings, looseAnchors }: Catalogue): Promise<DeviceAnchor[]> {
+  const anchors = new Map(looseAnchors.map((loose) => [JSON.stringify(loose), loose]));
+  for (const recording of [...recordings]) {
+    const anchorOf = async (segment: Segment | undefined): Promise<string | undefined> => {
+      if (segment) segment.clock ??= (await readHeader(folder, recording, segment))?.fields.clock;
+      if (!segment?.clock) return undefined;
+      const found = { device: recording.device, anchor: segment.clock };
+      anchors.set(JSON.stringify(found), found);
+      return JSON.stringify(found);
+    };
+    // A recording never goes back to an anchor, so the segments between two that share one need no look.
+    const search = async (segments: readonly Segment[]): Promise<void> => {
+      const [first, last] = await Promise.all([anchorOf(segments[0]), anchorOf(segments.at(-1))]);
+      if (segments.length <= 2 || (first !== undefined && first === last)) return;
+      await search(segments.slice(0, (segments.length >> 1) + 1));
+      await search(segments.slice(segments.length >> 1));
+    };
+    await search([...recording.segments]);
+  }
+  return [...anchors.keys()].sort().map((key) => anchors.get(key) as DeviceAnchor);
 }

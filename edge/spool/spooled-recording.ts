@@ -1,8 +1,8 @@
 import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
 import type { ClockAnchor } from "../../core/recording/clock.ts";
-import { type Gap, gapsFor } from "../../core/recording/entry.ts";
 import type { Header } from "../../core/recording/header.ts";
 import type { Loss, LossReason } from "../../core/recording/loss.ts";
+import { type Gap, gapsFor } from "../../core/recording/source.ts";
 import type { Compression, SpooledName } from "./file-names.ts";
 
 export interface Segment {

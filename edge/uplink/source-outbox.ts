@@ -1,10 +1,8 @@
 import type { Range } from "../../core/ranges.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
-import type { Entry, Gap } from "../../core/recording/entry.ts";
-import { keyOf, type RecordingName, type Run } from "../../core/recording/header.ts";
-import { importOf } from "../../core/recording/imported.ts";
+import { importOf, keyOf, type RecordingName, type Run } from "../../core/recording/header.ts";
 import type { Loss, LossReason } from "../../core/recording/loss.ts";
-import type { Source } from "../../core/recording/source.ts";
+import type { Entry, Gap, Source } from "../../core/recording/source.ts";
 import type { Receipt } from "../../core/wire/messages.ts";
 import type { Fork } from "./import-comparison.ts";
 import type { Outbox, Owed } from "./outbox.ts";

@@ -1,9 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { setImmediate, setTimeout as sleep } from "node:timers/promises";
 import type { Log } from "../../core/log.ts";
-import type { Damage, Entry, Gap } from "../../core/recording/entry.ts";
 import { keyOf, makeHeader, perHeader } from "../../core/recording/header.ts";
-import { type Source, withEntries } from "../../core/recording/source.ts";
+import { type Damage, type Entry, type Gap, type Source, withEntries } from "../../core/recording/source.ts";
 import type { BrokerAccess } from "../../mqtt/broker-access.ts";
 import { BrokerLink } from "../../mqtt/broker-link.ts";
 import { SourceOutbox, type SourceOutboxOptions } from "./source-outbox.ts";

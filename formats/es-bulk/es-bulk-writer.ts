@@ -1,6 +1,5 @@
 /** A summary of each second of each recording, as the body of a request to Elasticsearch's bulk API. */
-import { keyOf, type Run } from "../../core/recording/header.ts";
-import { importOf } from "../../core/recording/imported.ts";
+import { importOf, keyOf, type Run } from "../../core/recording/header.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { continues, isTimed } from "../../core/summary/frame-measurer.ts";
 import { PartialSummary } from "../../core/summary/partial.ts";

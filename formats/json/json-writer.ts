@@ -1,7 +1,6 @@
 import { encodeFrameLines } from "../../core/codec/ndjson/frame-line.ts";
 import { UsageError } from "../../core/errors.ts";
-import { type Header, type HeaderFields, keyOf, type Run } from "../../core/recording/header.ts";
-import { importOf } from "../../core/recording/imported.ts";
+import { type Header, type HeaderFields, importOf, keyOf, type Run } from "../../core/recording/header.ts";
 import { formatTime } from "../../core/recording/time.ts";
 
 /**

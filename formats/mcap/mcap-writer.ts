@@ -1,8 +1,7 @@
 import { type IWritable, McapWriter } from "@mcap/core";
 import { UsageError } from "../../core/errors.ts";
 import type { Frame } from "../../core/recording/frame.ts";
-import { type Header, keyOf, perHeader, type Run } from "../../core/recording/header.ts";
-import { importOf } from "../../core/recording/imported.ts";
+import { type Header, importOf, keyOf, perHeader, type Run } from "../../core/recording/header.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { TOPICS, type Topic } from "./foxglove-messages.ts";
 

@@ -1,8 +1,8 @@
 import { FormatError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
-import { type Entry, gapsFor } from "../../core/recording/entry.ts";
 import { type Cells, type Frame, memoryBytesOf, type Size, sameSize } from "../../core/recording/frame.ts";
 import { type Header, keyOf } from "../../core/recording/header.ts";
+import { type Entry, gapsFor } from "../../core/recording/source.ts";
 import { isTimeUs } from "../../core/recording/time.ts";
 import { ASSUMED_HZ, type Description, importedHeader } from "./imported-header.ts";
 import type { ReadingOptions, Warn } from "./reading-options.ts";

@@ -1,9 +1,7 @@
 import { UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
-import type { Entry } from "../../core/recording/entry.ts";
-import { type Header, keyOf } from "../../core/recording/header.ts";
-import { importOf } from "../../core/recording/imported.ts";
-import { type Source, type SourceFilter, withEntries } from "../../core/recording/source.ts";
+import { type Header, importOf, keyOf } from "../../core/recording/header.ts";
+import { type Entry, type Source, type SourceFilter, withEntries } from "../../core/recording/source.ts";
 
 /** What `--sensor` picks: a sensor by its number from 1, in the order they are met, or by part of its name. */
 export class SensorChoice {

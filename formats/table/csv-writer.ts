@@ -1,7 +1,6 @@
 import { maxCellsBytes, writeAscii, writeCells } from "../../core/codec/ndjson/cell-text.ts";
 import type { Frame, Size } from "../../core/recording/frame.ts";
-import { perHeader, type Run } from "../../core/recording/header.ts";
-import { importOf } from "../../core/recording/imported.ts";
+import { importOf, perHeader, type Run } from "../../core/recording/header.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { storedUnitOf } from "../writing/calibrated-runs.ts";
 import { ofOneKind, SIZE } from "../writing/matching-headers.ts";

@@ -1,7 +1,6 @@
 import { UsageError } from "../../core/errors.ts";
 import { previewValue } from "../../core/preview.ts";
-import { type Header, perHeader, type Run } from "../../core/recording/header.ts";
-import { importOf } from "../../core/recording/imported.ts";
+import { type Header, importOf, perHeader, type Run } from "../../core/recording/header.ts";
 import { formatTime } from "../../core/recording/time.ts";
 
 /** Something that a format has room to say only once. */

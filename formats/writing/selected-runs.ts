@@ -1,11 +1,10 @@
 /** What every writer is given: the selected frames, thinned and calibrated as asked, and checked. */
 
-import type { Damage, Gap } from "../../core/recording/entry.ts";
 import { withGapsInWindow } from "../../core/recording/gaps-in-window.ts";
 import { perHeader, type Run } from "../../core/recording/header.ts";
-import { type Source, select, withEntries } from "../../core/recording/source.ts";
+import { type Selection, select } from "../../core/recording/selection.ts";
+import { type Damage, type Gap, type Source, withEntries } from "../../core/recording/source.ts";
 import { checkStorableFrame } from "../../core/recording/storable.ts";
-import type { Selection } from "../../core/recording/time-window.ts";
 import type { MapName } from "../../core/summary/map-names.ts";
 import type { SummarySettings } from "../../core/summary/settings.ts";
 import { calibratedRuns, calibrationWarningOf, uncalibratedRuns } from "./calibrated-runs.ts";

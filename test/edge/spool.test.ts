@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { audit } from "../../core/recording/audit.ts";
-import { select } from "../../core/recording/source.ts";
+import { select } from "../../core/recording/selection.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { collect, framesOf, START_US, seqs, testFrames } from "../support/frames.ts";
 import { parseNdjson } from "../support/processes.ts";

@@ -14,7 +14,7 @@ import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { addChecksum } from "../../core/codec/ndjson/frame-line.ts";
 import { FormatError, UsageError } from "../../core/errors.ts";
 import { audit } from "../../core/recording/audit.ts";
-import { select } from "../../core/recording/source.ts";
+import { select } from "../../core/recording/selection.ts";
 import { isTimeUs } from "../../core/recording/time.ts";
 import { summarise } from "../../core/summary/summarise-source.ts";
 import { parseQuestion } from "../../core/summary/window-question.ts";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
-import { select } from "../../core/recording/source.ts";
+import { select } from "../../core/recording/selection.ts";
 
 /** Hashes each frame's seq, its time since its recording began, and its values. */
 function frameHash() {

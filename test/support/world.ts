@@ -6,7 +6,7 @@ import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { sameCells } from "../../core/recording/frame.ts";
-import { select } from "../../core/recording/source.ts";
+import { select } from "../../core/recording/selection.ts";
 import { Gateway } from "../../edge/gateway.ts";
 import { TICK_MS } from "../../edge/spool/spool.ts";
 import { SpoolArchive } from "../../edge/spool/spool-archive.ts";

@@ -2,8 +2,7 @@
 import * as v from "valibot";
 import { messageOf } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
-import type { Damage, Gap } from "../../core/recording/entry.ts";
-import type { Source } from "../../core/recording/source.ts";
+import type { Damage, Gap, Source } from "../../core/recording/source.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import type { Mats } from "../../core/serving/mats.ts";
 import { FrameFinder } from "../../core/summary/frame-finder.ts";

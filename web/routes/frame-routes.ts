@@ -6,8 +6,7 @@
 import * as v from "valibot";
 import { UsageError } from "../../core/errors.ts";
 import type { Frame } from "../../core/recording/frame.ts";
-import type { Header, Run } from "../../core/recording/header.ts";
-import { importOf } from "../../core/recording/imported.ts";
+import { type Header, importOf, type Run } from "../../core/recording/header.ts";
 import { formatTime, parseTime, TIME_HINT } from "../../core/recording/time.ts";
 import type { Mats, ServedMat } from "../../core/serving/mats.ts";
 import { FrameFinder } from "../../core/summary/frame-finder.ts";
