@@ -1,22 +1,8 @@
 /** A sink's figures as Prometheus text. None names a device: ids are private, and a fleet has too many. */
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
 
-export interface Readings {
-  readonly frames: number;
-  readonly repeatedFrames: number;
-  readonly refusedBatches: number;
-  readonly unreadableMessages: number;
-  readonly droppedMessages: number;
-  readonly expiredFrames: number;
-  readonly retentionFailures: number;
-  readonly waitingBytes: number;
-  readonly recordingsBehind: number;
-  readonly brokerUp: number;
-  readonly storeUp: number;
-}
-
 /** A name in `_total` is a counter. */
-const METRICS: Record<keyof Readings, readonly [name: string, help: string]> = {
+const METRICS = {
   frames: ["frames_total", "Frames stored"],
   repeatedFrames: ["repeated_frames_total", "Frames that came again"],
   refusedBatches: ["refused_batches_total", "Batches refused, wholly or in part"],
@@ -34,7 +20,9 @@ const METRICS: Record<keyof Readings, readonly [name: string, help: string]> = {
   ],
   brokerUp: ["broker_up", "1 while the sink is subscribed"],
   storeUp: ["store_up", "1 while the store answers and the last commit succeeded"],
-};
+} satisfies Record<string, [name: string, help: string]>;
+
+type Readings = Readonly<Record<keyof typeof METRICS, number>>;
 
 const PREFIX = "matlink_sink_";
 

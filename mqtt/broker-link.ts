@@ -9,6 +9,7 @@ import { connect, type IClientOptions, type IConnackPacket, type MqttClient } fr
 import { codeOf } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
+import { within } from "../core/tasks.ts";
 import { isLoopback } from "../core/wire/address.ts";
 import { type Backoff, backoffMs } from "./backoff.ts";
 import { type BrokerAccess, usesTls, withBareUrl, withoutCredentials } from "./broker-access.ts";
@@ -130,13 +131,7 @@ export class BrokerLink implements Link {
     this.#publisher = undefined;
     this.#upAtMs = undefined;
     if (!client) return;
-    await new Promise<void>((resolve) => {
-      const timer = setTimeout(resolve, GOODBYE_MS);
-      client.end(!wasUp, () => {
-        clearTimeout(timer);
-        resolve();
-      });
-    });
+    await within(GOODBYE_MS, new Promise((ended) => client.end(!wasUp, ended)));
     client.stream.destroy();
   }
 

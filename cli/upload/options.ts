@@ -1,6 +1,6 @@
 import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
 import { durationMs, toggle } from "../options/quantities.ts";
-import { BROKER_OPTIONS, DATABASE_OPTIONS, FILE_HELP, FILE_KEYS } from "../options/shared-options.ts";
+import { BROKER_OPTIONS, FILE_HELP, SOURCE_KEYS } from "../options/shared-options.ts";
 
 export const UPLOAD_OPTIONS = {
   timeout: {
@@ -18,8 +18,7 @@ export const UPLOAD = {
   options: [
     ...keysOf(BROKER_OPTIONS),
     ...(["device", "batchFrames", "codec", "backlogRate", "timeout", "resend"] as const),
-    ...keysOf(DATABASE_OPTIONS),
-    ...FILE_KEYS,
+    ...SOURCE_KEYS,
   ],
   required: ["broker"],
   help: {

@@ -5,12 +5,12 @@
  */
 
 import { isNewerFormat } from "../../core/codec/newer-format.ts";
-import { FormatError } from "../../core/errors.ts";
+import { FormatError, orFormatError } from "../../core/errors.ts";
 import { countOf, covers, intersect, type Ranges, subtract, union } from "../../core/ranges.ts";
 import { indexOf, type Size, sameCells, sameSize, sliceFrames } from "../../core/recording/frame.ts";
 import type { Header, RecordingName } from "../../core/recording/header.ts";
 import type { Loss, LossReason } from "../../core/recording/loss.ts";
-import { type Batch, encodeBatch } from "../../core/wire/batch.ts";
+import { type Batch, decodeBatch, encodeBatch } from "../../core/wire/batch.ts";
 import type { Receipt } from "../../core/wire/messages.ts";
 import {
   acknowledgedIn,
@@ -19,7 +19,6 @@ import {
   withoutFrames,
 } from "../store/recording-state.ts";
 import type { StoreTransaction } from "../store/store.ts";
-import { decodeStored } from "../store/stored-batch.ts";
 import type { Inbound, InboundBatch } from "./inbound.ts";
 
 /** Of one recording, whose state is read and written with every batch. A header comes just before its batches. */
@@ -191,7 +190,7 @@ async function compareWithStored(
     const payload = (await store.payload(message, index.range[0])) ?? new Uint8Array(0);
     // Most resends are the same bytes, and come when the sink is behind already.
     if (Buffer.compare(payload, message.payload) === 0) continue;
-    const old = decodeStored(payload);
+    const old = orFormatError(() => decodeBatch(payload));
     // A later release stored it. It cannot be compared, and it is not damaged.
     if (isNewerFormat(old)) continue;
     if (old instanceof FormatError) {

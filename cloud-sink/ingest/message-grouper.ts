@@ -47,6 +47,7 @@ export interface GrouperOptions {
 
 /** Queues messages unread, and decodes them in groups that give each device its share of the sink's time. */
 export class MessageGrouper {
+  /** A message is dropped if the sink is behind, or its store fails. */
   readonly counts = { unreadableMessages: 0, droppedMessages: 0 };
   readonly cpuMs: () => number;
   readonly #options: GrouperOptions;

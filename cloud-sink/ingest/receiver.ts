@@ -17,15 +17,7 @@ const REST_POLL_MS = 5;
 /** What a stop has not stored by then is sent again. */
 const STOP_MS = 2000;
 
-export interface SinkCounts {
-  frames: number;
-  /** Frames that came again. */
-  repeatedFrames: number;
-  refusedBatches: number;
-  unreadableMessages: number;
-  /** Not stored, because the sink was behind or its store failed. */
-  droppedMessages: number;
-}
+export type SinkCounts = Readonly<Acknowledger["counts"] & MessageGrouper["counts"]>;
 
 export interface ReceiverOptions extends GrouperOptions, AcknowledgerOptions {
   readonly store: Store;
@@ -45,7 +37,6 @@ export class Receiver {
   #committing: Promise<void> | undefined;
   #stopsAtMs = Infinity;
   #problem: string | undefined;
-  #failedMessages = 0;
 
   constructor(options: ReceiverOptions) {
     this.#options = options;
@@ -55,12 +46,7 @@ export class Receiver {
   }
 
   get counts(): SinkCounts {
-    const { unreadableMessages, droppedMessages } = this.#grouper.counts;
-    return {
-      ...this.#acknowledger.counts,
-      unreadableMessages,
-      droppedMessages: droppedMessages + this.#failedMessages,
-    };
+    return { ...this.#acknowledger.counts, ...this.#grouper.counts };
   }
 
   get waitingBytes(): number {
@@ -122,7 +108,7 @@ export class Receiver {
     } catch (error) {
       for (const checked of group) {
         if (checked.message.kind === "will") this.#wills.retry(checked);
-        else this.#failedMessages++;
+        else this.#grouper.counts.droppedMessages++;
       }
       this.#problem = messageOf(error);
       this.#trouble.warn(

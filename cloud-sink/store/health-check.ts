@@ -1,3 +1,4 @@
+import { within } from "../../core/tasks.ts";
 import type { Store } from "./store.ts";
 
 /** Less than a load balancer or Prometheus waits. */
@@ -6,15 +7,8 @@ const ANSWER_MS = 2000;
 /** Gives a function that says whether the store answers. However many ask, it has one query under way. */
 export function createStoreCheck(store: Pick<Store, "clock">): () => Promise<boolean> {
   let asking: Promise<unknown> | undefined;
-  return () =>
-    new Promise((resolve) => {
-      const timer = setTimeout(resolve, ANSWER_MS, false);
-      asking ??= store.clock().finally(() => (asking = undefined));
-      void asking
-        .then(
-          () => resolve(true),
-          () => resolve(false),
-        )
-        .finally(() => clearTimeout(timer));
-    });
+  return async () => {
+    asking ??= store.clock().finally(() => (asking = undefined));
+    return (await within(ANSWER_MS, asking).catch(() => undefined)) !== undefined;
+  };
 }

@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { type Range, type Ranges, rangesSchema } from "../../core/ranges.ts";
+import { partialIndexOf } from "../../core/recording/archive.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import { type Header, parseHeader, type RecordingName } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
@@ -156,14 +157,7 @@ export class SqlReader implements StoreReader {
     const sql = `SELECT first_seq, frames, gauge_id, earliest_us, latest_us FROM partials
       WHERE ${OF_RECORDING} AND level = $3 AND first_seq >= $4 AND first_seq < $5 ORDER BY first_seq`;
     const rows = await this.#rows(ROWS.partial, sql, device, recording, level, start, finite(end));
-    return rows.map(([firstSeq, frames, measurerId, earliestUs, latestUs]) => ({
-      level,
-      firstSeq,
-      frames,
-      measurerId,
-      earliestUs,
-      latestUs,
-    }));
+    return rows.map((row) => partialIndexOf(level, row));
   }
 
   async partial(

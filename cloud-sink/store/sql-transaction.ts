@@ -1,4 +1,5 @@
 import { type Range, type Ranges, union } from "../../core/ranges.ts";
+import { numbersOf } from "../../core/recording/archive.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import { type Header, keyOf, type RecordingName } from "../../core/recording/header.ts";
 import { type RecordingState, withoutFrames } from "./recording-state.ts";
@@ -147,8 +148,7 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
   }
 
   putPartial({ device, recording }: RecordingName, index: StoredPartial, bytes: Uint8Array): Promise<void> {
-    const { level, firstSeq, frames, measurerId, earliestUs, latestUs } = index;
-    const row = [device, recording, level, firstSeq, frames, measurerId, earliestUs, latestUs, bytes];
+    const row = [device, recording, index.level, ...numbersOf(index), bytes];
     return this.#buffer.insert(INSERT.partial, row);
   }
 

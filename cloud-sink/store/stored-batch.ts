@@ -1,10 +1,10 @@
 import { isNewerFormat, refusalAt } from "../../core/codec/newer-format.ts";
-import { FormatError } from "../../core/errors.ts";
+import { FormatError, orFormatError } from "../../core/errors.ts";
 import { describeRange, type Range, type Ranges } from "../../core/ranges.ts";
 import { type Header, keyOf, type RecordingName, rebuildHeader } from "../../core/recording/header.ts";
 import type { Loss, LossReason } from "../../core/recording/loss.ts";
 import { type Entry, type Gap, gapsFor, type Wanted } from "../../core/recording/source.ts";
-import { type Batch, decodeBatch } from "../../core/wire/batch.ts";
+import { decodeBatch } from "../../core/wire/batch.ts";
 import { NEW_RECORDING } from "./recording-state.ts";
 import type { BatchIndex, StoreReader } from "./store.ts";
 
@@ -13,16 +13,6 @@ const PAGE_BATCHES = 1000;
 
 /** While batch after batch is wanted, each read fetches as many again, up to this, to spare round trips. */
 const READ_AHEAD_BATCHES = 64;
-
-/** Gives the fault instead of the batch if its bytes have been damaged, or a later release stored it. */
-export function decodeStored(payload: Uint8Array): Batch | FormatError {
-  try {
-    return decodeBatch(payload);
-  } catch (error) {
-    if (error instanceof FormatError) return error;
-    throw error;
-  }
-}
 
 /** Each batch that overlaps `within`, in order: its frames, its damage, or nothing if it is not wanted. */
 export async function* readBatches(
@@ -78,7 +68,7 @@ async function entriesOf(
   const payload = fetched ?? (await store.payload(name, range[0]));
   // A sink has removed it since its page was read.
   if (!payload) return gapsAt(store, name, [range], []);
-  const batch = decodeStored(payload);
+  const batch = orFormatError(() => decodeBatch(payload));
   if (isNewerFormat(batch)) throw refusalAt(`${keyOf(name)}, ${describeRange(range)}`, batch);
   return batch instanceof FormatError
     ? damageOf(name, range)

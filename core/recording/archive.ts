@@ -62,3 +62,16 @@ export interface WritableArchive extends Archive {
 export function isArchive(source: Source): source is Archive {
   return "outlines" in source;
 }
+
+/** In the order that a spool's file names and a store's columns both have them. */
+export function numbersOf(index: Omit<PartialIndex, "level">): number[] {
+  return [index.firstSeq, index.frames, index.measurerId, index.earliestUs, index.latestUs];
+}
+
+export function partialIndexOf<Of extends number>(
+  level: Of,
+  numbers: readonly number[],
+): Omit<PartialIndex, "level"> & { level: Of } {
+  const [firstSeq = 0, frames = 0, measurerId = 0, earliestUs = 0, latestUs = 0] = numbers;
+  return { level, firstSeq, frames, measurerId, earliestUs, latestUs };
+}

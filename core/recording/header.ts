@@ -63,11 +63,9 @@ export interface Run {
 
 export const sideSchema: v.GenericSchema<number> = integerSchema(1, LIMITS.cellsPerFrame);
 
-const settingsSchema = v.optional(
-  v.custom(
-    (value) => typeof value === "object" && value !== null && !Array.isArray(value),
-    "must be an object",
-  ),
+export const objectSchema: v.GenericSchema<unknown> = v.custom(
+  (value) => typeof value === "object" && value !== null && !Array.isArray(value),
+  "must be an object",
 );
 
 const fieldsSchema = v.pipe(
@@ -78,9 +76,9 @@ const fieldsSchema = v.pipe(
     recording: idSchema,
     rows: sideSchema,
     cols: sideSchema,
-    calibrationConfiguration: settingsSchema,
-    representationConfiguration: settingsSchema,
-    summaryConfiguration: settingsSchema,
+    calibrationConfiguration: v.optional(objectSchema),
+    representationConfiguration: v.optional(objectSchema),
+    summaryConfiguration: v.optional(objectSchema),
     simulated: v.optional(v.boolean()),
     follows: v.optional(idSchema),
     clock: v.optional(clockAnchorSchema),

@@ -3,25 +3,17 @@ import { interpolateInferno } from "d3-scale-chromatic";
 import * as v from "valibot";
 import type { Size } from "./frame.ts";
 
-export interface Representation {
-  /** Cells whose stored value is at most this are drawn as empty. */
-  readonly threshold: number | undefined;
-  /** The top of the colour scale, in the calibration's unit. */
-  readonly fullScale: number | undefined;
-  /** Clockwise, after the flip. */
-  readonly rotateDegrees: 0 | 90 | 180 | 270;
-  readonly flip: Flip;
-}
-
 /** In the order that numbers them in .NET recorders' files. */
 const FLIPS = ["none", "horizontal", "vertical", "both"] as const;
-type Flip = (typeof FLIPS)[number];
 
 const number = v.pipe(v.number(), v.finite());
 
 const representationSchema = v.object({
+  /** Cells whose stored value is at most this are drawn as empty. */
   threshold: v.fallback(v.optional(number), undefined),
+  /** The top of the colour scale, in the calibration's unit. */
   fullScale: v.fallback(v.optional(v.pipe(number, v.gtValue(0))), undefined),
+  /** Clockwise, after the flip. */
   rotateDegrees: v.fallback(
     v.pipe(
       number,
@@ -40,10 +32,11 @@ const representationSchema = v.object({
   ),
 });
 
+export type Representation = Readonly<v.InferOutput<typeof representationSchema>>;
+
 /** What is not understood is drawn in the default way. */
 export function representationOf(configuration: Record<string, unknown> | undefined): Representation {
-  const { threshold, fullScale, rotateDegrees, flip } = v.parse(representationSchema, configuration ?? {});
-  return { threshold, fullScale, rotateDegrees, flip };
+  return v.parse(representationSchema, configuration ?? {});
 }
 
 export function drawnSize({ rows, cols }: Size, { rotateDegrees }: Representation): Size {

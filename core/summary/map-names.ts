@@ -1,6 +1,6 @@
 import type { SummaryMaps } from "./figures.ts";
 
-/** As `--map`, `/api/export` and the page's URL call them. */
+/** As `--map` and the page's URL call them. */
 export const MAP_NAMES = ["peak", "mean", "integral", "above-threshold"] as const;
 
 export type MapName = (typeof MAP_NAMES)[number];

@@ -4,7 +4,7 @@
  * Each of these hands what it cannot cover to the next.
  */
 
-import { FormatError } from "../errors.ts";
+import { FormatError, orFormatError } from "../errors.ts";
 import { intersect, type Range, subtract } from "../ranges.ts";
 import type { Archive, Outline, PartialIndex } from "../recording/archive.ts";
 import { type DeviceAnchor, steadyTimeOf } from "../recording/clock.ts";
@@ -204,12 +204,8 @@ function* readAhead<Item, Result>(
 }
 
 function decodeIfSound(bytes: Uint8Array | undefined, measurer: FrameMeasurer): PartialSummary | undefined {
-  try {
-    return bytes && decodePartial(bytes, measurer);
-  } catch (error) {
-    if (error instanceof FormatError) return undefined;
-    throw error;
-  }
+  const partial = bytes && orFormatError(() => decodePartial(bytes, measurer));
+  return partial instanceof FormatError ? undefined : partial;
 }
 
 /** Frames never change, so a partial is outdated only by more of them. */

@@ -7,6 +7,7 @@ import { OCCUPIED, type Sample } from "./activity-trace.ts";
 import { type TimedGap, timeGaps } from "./gap-times.ts";
 import { intervalLimitUs } from "./interval-limit.ts";
 import type { PartialReader } from "./partial-reader.ts";
+import { RecordingSearch } from "./recording-search.ts";
 
 export interface TimelineWindow {
   readonly fromUs: number;
@@ -58,7 +59,7 @@ export async function drawUpTimeline(
         previous = sample;
       }
     }
-    gaps.push(...(await timeGaps(archive, outline, reader.times, window)));
+    gaps.push(...(await timeGaps(new RecordingSearch(archive, outline, reader.times), window)));
   }
   const { fromUs, toUs } = window;
   return { from: formatTime(fromUs), to: formatTime(toUs), unit, newtonsPerUnit, ...steps.result(), gaps };

@@ -1,3 +1,5 @@
+import { orNothing } from "../errors.ts";
+
 /** Of a host name or an address, which may have a URL's brackets. */
 export function isLoopback(host: string): boolean {
   return /^(localhost|(::ffff:)?127(\.(25[0-5]|(2[0-4]|1\d|[1-9])?\d)){3}|::1|\[::1\])$/i.test(host);
@@ -5,9 +7,5 @@ export function isLoopback(host: string): boolean {
 
 /** A password typed with a bare % is meant as it stands. */
 export function percentDecoded(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
+  return orNothing(() => decodeURIComponent(text)) ?? text;
 }

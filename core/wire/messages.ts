@@ -2,7 +2,7 @@
 import * as v from "valibot";
 import { FormatError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
-import { type Ranges, rangeSchema, rangesSchema } from "../ranges.ts";
+import { rangeSchema, rangesSchema } from "../ranges.ts";
 import { type ClockAnchor, clockAnchorSchema } from "../recording/clock.ts";
 import { idSchema } from "../recording/header.ts";
 import type { Loss } from "../recording/loss.ts";
@@ -12,47 +12,37 @@ export interface LossMessage extends Loss {
   readonly recording: string;
 }
 
-/** What the sink says about one recording, after its durable commit. */
-export interface Receipt {
-  readonly recording: string;
-  /** Frames of the messages being answered that the sink now holds, with their header. */
-  readonly stored?: Ranges;
-  /** In answer to a header: every frame of the recording that the sink holds. */
-  readonly held?: Ranges;
-  /** Losses that the sink has recorded. */
-  readonly lost?: Ranges;
-  /** Frames that the sink will not take, however often they are sent. */
-  readonly refused?: readonly Loss[];
-  /** Frames came for a header that the sink lacks. They are acknowledged once it has it. */
-  readonly wantHeader?: boolean;
-}
-
-/** With no receipts, it only says that a sink is listening. */
-export interface Ack {
-  /** The sink's clock, by which a gateway confirms its own. Absent if the sink knows it to be unset. */
-  readonly timeUs?: number | undefined;
-  readonly receipts: readonly Receipt[];
-}
-
 const lossSchema = v.object({
   recording: idSchema,
   range: rangeSchema,
   reason: v.pipe(v.string(), v.regex(/^[a-z][a-z0-9-]{0,31}$/, "must be a short lower-case word")),
 });
 
-const ackSchema = v.object({
-  timeUs: v.optional(integerSchema(0, Number.MAX_SAFE_INTEGER)),
-  receipts: v.array(
-    v.object({
-      recording: idSchema,
-      stored: v.optional(rangesSchema),
-      held: v.optional(rangesSchema),
-      lost: v.optional(rangesSchema),
-      refused: v.optional(v.array(v.object({ range: rangeSchema, reason: v.string() }))),
-      wantHeader: v.optional(v.boolean()),
-    }),
-  ),
+const receiptSchema = v.object({
+  recording: idSchema,
+  /** Frames of the messages being answered that the sink now holds, with their header. */
+  stored: v.optional(rangesSchema),
+  /** In answer to a header: every frame of the recording that the sink holds. */
+  held: v.optional(rangesSchema),
+  /** Losses that the sink has recorded. */
+  lost: v.optional(rangesSchema),
+  /** Frames that the sink will not take, however often they are sent. */
+  refused: v.optional(v.array(v.object({ range: rangeSchema, reason: v.string() }))),
+  /** Frames came for a header that the sink lacks. They are acknowledged once it has it. */
+  wantHeader: v.optional(v.boolean()),
 });
+
+const ackSchema = v.object({
+  /** The sink's clock, by which a gateway confirms its own. Absent if the sink knows it to be unset. */
+  timeUs: v.optional(integerSchema(0, Number.MAX_SAFE_INTEGER)),
+  receipts: v.array(receiptSchema),
+});
+
+/** What the sink says about one recording, after its durable commit. */
+export type Receipt = Readonly<v.InferOutput<typeof receiptSchema>>;
+
+/** With no receipts, it only says that a sink is listening. */
+export type Ack = Readonly<v.InferOutput<typeof ackSchema>>;
 
 export function encodeJson(message: unknown): Uint8Array {
   return new TextEncoder().encode(JSON.stringify(message));

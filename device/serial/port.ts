@@ -3,6 +3,7 @@ import type { ConnectOpts, SocketConstructorOpts } from "node:net";
 import { ReadStream } from "node:tty";
 import { SerialPort } from "serialport";
 import { codeOf, messageOf } from "../../core/errors.ts";
+import { within } from "../../core/tasks.ts";
 
 /** The most that a tty hands over in one read. A shorter read has emptied it. */
 const TTY_READ_BYTES = 4095;
@@ -159,11 +160,7 @@ function isPassing(error: unknown): boolean {
 
 /** Closing a device that is gone may fail, and releases the descriptor all the same. */
 function closeWithinLimit(binding: Binding): Promise<void> {
-  return new Promise((closed) => {
-    const timer = setTimeout(closed, CLOSE_LIMIT_MS);
-    const done = (): void => closed(clearTimeout(timer));
-    binding.close().then(done, done);
-  });
+  return within(CLOSE_LIMIT_MS, binding.close()).catch(() => undefined);
 }
 
 async function readOnWindows(binding: Binding, buffer: Buffer, listener: PortListener): Promise<void> {

@@ -45,9 +45,6 @@ function lastNtpSyncMs(): number | undefined {
 
 /** Where the system has no boot id, times are corrected within one run of the gateway only. */
 function readBootId(): string {
-  try {
-    return readFileSync("/proc/sys/kernel/random/boot_id", "latin1").replaceAll("-", "").slice(0, 16);
-  } catch {
-    return randomBytes(8).toString("hex");
-  }
+  const id = orNothing(() => readFileSync("/proc/sys/kernel/random/boot_id", "latin1"));
+  return id?.replaceAll("-", "").slice(0, 16) ?? randomBytes(8).toString("hex");
 }

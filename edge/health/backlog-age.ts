@@ -1,4 +1,5 @@
 import { type ClockAnchor, steadyTimeOf } from "../../core/recording/clock.ts";
+import type { Wanted } from "../../core/recording/source.ts";
 import type { SystemClock } from "../clock/clock-watch.ts";
 import { scanSegment } from "../spool/segment-reader.ts";
 import type { Spool } from "../spool/spool.ts";
@@ -74,20 +75,12 @@ export class BacklogAge {
     const segment = recording.segmentAt(seq);
     if (!segment) return undefined;
     let stamp: Stamp | undefined;
+    const wanted: Wanted = ({ range, earliestUs }, header) => {
+      if (range[1] > seq) stamp = { timeUs: earliestUs, clock: header.fields.clock };
+      return false;
+    };
     // A copy, so that a read error here does not count towards giving the segment's sectors up.
-    for await (const _ of scanSegment(
-      this.#spool.catalogue.folder,
-      recording,
-      { ...segment },
-      {
-        wanted: ({ range, earliestUs }, header) => {
-          if (range[1] > seq) stamp = { timeUs: earliestUs, clock: header.fields.clock };
-          return false;
-        },
-      },
-    )) {
-      if (stamp) break;
-    }
+    for await (const _ of scanSegment(recording, { ...segment }, { wanted })) if (stamp) break;
     return stamp;
   }
 }

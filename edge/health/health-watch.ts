@@ -1,4 +1,7 @@
 /** A gateway's health. Until someone asks, all it does is note three counters every ten seconds. */
+
+import { orNothing } from "../../core/errors.ts";
+import { within } from "../../core/tasks.ts";
 import type { SystemClock } from "../clock/clock-watch.ts";
 import type { SpaceLimits } from "../spool/space-limiter.ts";
 import type { Spool } from "../spool/spool.ts";
@@ -102,7 +105,8 @@ export class HealthWatch {
       roomHours: rounded(frameRateHz ? roomBytes / (this.#bytesPerFrame() * frameRateHz * 3600) : undefined),
       syncMs: rounded((syncMeter.totalMs - since.syncTotalMs) / syncs),
       syncMaxMs: syncs > 0 || longestMs > 0 ? rounded(longestMs) : undefined,
-      memoryBytes: residentBytes(),
+      // It opens a file in /proc, and so fails in a process that is out of descriptors.
+      memoryBytes: orNothing(process.memoryUsage.rss),
       temperatureC: this.#temperatureC,
       underVoltage:
         this.#dippedAtMs === undefined ? undefined : nowMs - this.#dippedAtMs < UNDER_VOLTAGE_HOLD_MS,
@@ -126,10 +130,7 @@ export class HealthWatch {
     const reading = this.#reading;
     // Each wait on a promise that never settles would be kept for ever.
     if (!reading || this.#nowMs() - this.#readAtMs > READ_AGAIN_MS) return;
-    await new Promise<void>((done) => {
-      const timer = setTimeout(done, READ_LIMIT_MS);
-      void reading.then(() => done(clearTimeout(timer)));
-    });
+    await within(READ_LIMIT_MS, reading);
   }
 
   async #readSpace(): Promise<void> {
@@ -145,15 +146,6 @@ export class HealthWatch {
 
   #nowMs(): number {
     return this.#clock.monotonicUs() / 1000;
-  }
-}
-
-/** It opens a file in /proc, and so fails in a process that is out of descriptors. */
-function residentBytes(): number | undefined {
-  try {
-    return process.memoryUsage.rss();
-  } catch {
-    return undefined;
   }
 }
 

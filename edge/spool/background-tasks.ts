@@ -79,7 +79,7 @@ export class BackgroundTasks {
 
   async #admit(recording: SpooledRecording): Promise<boolean> {
     // A file that fails now fails its reader too, which is where that is reported.
-    const newer = await newerFormatOf(this.#catalogue.folder, recording).catch(() => undefined);
+    const newer = await newerFormatOf(recording).catch(() => undefined);
     if (!newer) {
       // The sink may have been upgraded since.
       recording.reconsiderRefused([[0, Infinity]]);

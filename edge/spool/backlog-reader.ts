@@ -2,7 +2,6 @@ import type { Range } from "../../core/ranges.ts";
 import { type Frame, rangeOf, sliceFrames } from "../../core/recording/frame.ts";
 import type { Header, Run } from "../../core/recording/header.ts";
 import { maxBatchFrames } from "../../core/wire/batch.ts";
-import type { Folder } from "./folder.ts";
 import { scanSegment } from "./segment-reader.ts";
 import type { Segment, SpooledRecording } from "./spooled-recording.ts";
 
@@ -14,12 +13,7 @@ interface Bookmark extends Run {
 
 /** Reads ranges of frames from segments. Reading on from the last range decodes nothing twice. */
 export class BacklogReader {
-  readonly #folder: Folder;
   #bookmark: Bookmark | undefined;
-
-  constructor(folder: Folder) {
-    this.#folder = folder;
-  }
 
   /** As much of `range` as follows its start with no gap. Undefined if the start is not in the segment. */
   async read(
@@ -42,7 +36,7 @@ export class BacklogReader {
     };
 
     if (!resume || !take(resume)) {
-      const pieces = scanSegment(this.#folder, recording, segment, {
+      const pieces = scanSegment(recording, segment, {
         resume,
         wanted: ({ range }) => range[1] > start,
       });

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { NewerFormatError, refusalAt } from "../../core/codec/newer-format.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import { keyOf, type RecordingName } from "../../core/recording/header.ts";
-import { TaskQueue } from "../../core/task-queue.ts";
+import { TaskQueue } from "../../core/tasks.ts";
 import { encodeCursor, readCursor, writeCursor } from "./cursor.ts";
 import { CURSOR_FILE, isFileOf, lossFileName, parseFileName, type SpooledName } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
@@ -50,7 +50,7 @@ export class Catalogue {
   add(name: SpooledName & Partial<Progress>): SpooledRecording {
     const known = this.find(name);
     if (known) return known;
-    const recording = new SpooledRecording(name);
+    const recording = new SpooledRecording(this.folder, name);
     this.#byKey.set(keyOf(name), recording);
     this.recordings.push(recording);
     return recording;
@@ -95,7 +95,7 @@ export class Catalogue {
   async refuseNewer(): Promise<void> {
     if (this.newerCursor) throw refusalAt(join(this.folder.path, CURSOR_FILE), this.newerCursor);
     for (const recording of this.recordings) {
-      const newer = await newerFormatOf(this.folder, recording);
+      const newer = await newerFormatOf(recording);
       if (newer) throw refusalAt(`${this.folder.path}, recording ${keyOf(recording)}`, newer);
     }
   }

@@ -8,7 +8,7 @@ import { realpathSync, rmSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
-import { codeOf } from "../../core/errors.ts";
+import { codeOf, orNothing } from "../../core/errors.ts";
 
 const MAX_ANSWER_BYTES = 65_536;
 
@@ -20,11 +20,8 @@ export interface SpoolLock {
 
 /** Follows links as far as the path exists, so that the name is the same once the folder is made. */
 function realPathOf(path: string): string {
-  try {
-    return realpathSync(path);
-  } catch {
-    return dirname(path) === path ? path : join(realPathOf(dirname(path)), basename(path));
-  }
+  if (dirname(path) === path) return path;
+  return orNothing(() => realpathSync(path)) ?? join(realPathOf(dirname(path)), basename(path));
 }
 
 function addressOf(folder: string): string {

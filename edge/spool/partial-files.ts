@@ -7,9 +7,10 @@ import { promisify } from "node:util";
 import { gunzip, gzip } from "node:zlib";
 import { LIMITS } from "../../core/limits.ts";
 import { intersect, type Ranges, union } from "../../core/ranges.ts";
-import type { PartialIndex } from "../../core/recording/archive.ts";
+import { numbersOf, type PartialIndex, partialIndexOf } from "../../core/recording/archive.ts";
 import { blockAt } from "../../core/summary/blocks.ts";
 import { newerPartialIn } from "../../core/summary/partial-format.ts";
+import { TaskQueue } from "../../core/tasks.ts";
 import { type Folder, writeFile } from "./folder.ts";
 
 export interface PartialFile extends PartialIndex {
@@ -22,27 +23,15 @@ const MAX_JOBS = 3;
 
 const FILE_NAME = /^([0-9a-f]{16})_([01])_(\d+)_(\d+)_(\d+)_(-?\d+)_(-?\d+)_(\d+)\.gz$/;
 
-function fileNameOf({
-  recording,
-  level,
-  firstSeq,
-  frames,
-  measurerId,
-  earliestUs,
-  latestUs,
-  bytes,
-}: PartialFile): string {
-  return `${[recording, level, firstSeq, frames, measurerId, earliestUs, latestUs, bytes].join("_")}.gz`;
+function fileNameOf(file: PartialFile): string {
+  return `${[file.recording, file.level, ...numbersOf(file), file.bytes].join("_")}.gz`;
 }
 
 function parseFileName(name: string): PartialFile[] {
   const [, recording, level, ...numbers] = FILE_NAME.exec(name) ?? [];
-  const [firstSeq = 0, frames = 0, measurerId = 0, earliestUs = 0, latestUs = 0, bytes = 0] =
-    numbers.map(Number);
   if (!recording) return [];
-  return [
-    { recording, level: level === "1" ? 1 : 0, firstSeq, frames, measurerId, earliestUs, latestUs, bytes },
-  ];
+  const index = partialIndexOf(level === "1" ? 1 : 0, numbers.map(Number));
+  return [{ ...index, recording, bytes: Number(numbers.at(-1)) }];
 }
 
 export class PartialFiles {
@@ -55,8 +44,7 @@ export class PartialFiles {
   readonly #inherited = new WeakSet<PartialFile>();
   readonly #newerFiles = new Set<string>();
   readonly #forgotten = new Map<string, Ranges>();
-  readonly #waiting: (() => void)[] = [];
-  #jobs = 0;
+  readonly #jobs = new TaskQueue(MAX_JOBS);
   #listing: Promise<Set<PartialFile>> | undefined;
 
   constructor(spool: Folder) {
@@ -64,14 +52,25 @@ export class PartialFiles {
   }
 
   /** In no order. A folder that cannot be listed has none. */
-  list(): Promise<ReadonlySet<PartialFile>> {
-    return this.#list();
+  list(): Promise<Set<PartialFile>> {
+    this.#listing ??= this.#folder
+      .list()
+      .catch(() => [])
+      .then((names) => {
+        const all = new Set(names.flatMap(parseFileName));
+        for (const partial of all) {
+          this.bytes += partial.bytes;
+          this.#inherited.add(partial);
+        }
+        return all;
+      });
+    return this.#listing;
   }
 
   /** Undefined if the file has gone or is damaged. */
   async load(partial: PartialFile): Promise<Uint8Array | undefined> {
     await this.#writes.get(partial);
-    return this.#inTurn(() => this.#unpack(partial)).catch(() => undefined);
+    return this.#jobs.run(() => this.#unpack(partial)).catch(() => undefined);
   }
 
   /** False if it would take more than `spareBytes`. */
@@ -83,8 +82,8 @@ export class PartialFiles {
   ): Promise<boolean> {
     // Not on the thread that reads the mat: a slow or a large mat's partial takes megabytes.
     const options = { level: 1, chunkSize: Math.max(64, bytes.length) };
-    const packed = await this.#inTurn(() => promisify(gzip)(bytes, options));
-    const all = await this.#list();
+    const packed = await this.#jobs.run(() => promisify(gzip)(bytes, options));
+    const all = await this.list();
     for (const other of all) {
       if (other.firstSeq === index.firstSeq && other.level === index.level && other.recording === recording)
         await this.remove(other);
@@ -105,7 +104,7 @@ export class PartialFiles {
   }
 
   async remove(partial: PartialFile): Promise<void> {
-    if (!(await this.#list()).delete(partial)) return;
+    if (!(await this.list()).delete(partial)) return;
     this.bytes -= partial.bytes;
     await this.#writes.get(partial);
     const bytes = this.#inherited.has(partial) ? await this.load(partial) : undefined;
@@ -115,7 +114,7 @@ export class PartialFiles {
 
   /** Takes a recording's partials out of the listing, and leaves their files. */
   async leaveAlone(recording: string): Promise<void> {
-    const all = await this.#list();
+    const all = await this.list();
     for (const partial of all)
       if (partial.recording === recording && all.delete(partial)) this.bytes -= partial.bytes;
   }
@@ -123,7 +122,7 @@ export class PartialFiles {
   /** Removes every partial that counts any of these frames, which have left the spool. */
   async forget(recording: string, frames: Ranges): Promise<void> {
     this.#forgotten.set(recording, union(this.forgottenOf(recording), frames));
-    for (const partial of await this.#list()) {
+    for (const partial of await this.list()) {
       if (partial.recording !== recording) continue;
       if (intersect(frames, [blockAt(partial.level, partial.firstSeq)]).length > 0)
         await this.remove(partial);
@@ -137,7 +136,7 @@ export class PartialFiles {
 
   /** Removes a small block's partial before any large one's. False if there is none. */
   async removeOne(): Promise<boolean> {
-    const all = [...(await this.#list())];
+    const all = [...(await this.list())];
     const chosen = all.find(({ level }) => level === 0) ?? all[0];
     if (chosen) await this.remove(chosen);
     return chosen !== undefined;
@@ -149,32 +148,5 @@ export class PartialFiles {
     // The gzip trailer gives the size, and one output chunk saves a trip to the thread pool for each 16 kB.
     const chunkSize = Math.max(64, Math.min(LIMITS.payloadBytes, packed.readUInt32LE(packed.length - 4) + 1));
     return promisify(gunzip)(packed, { chunkSize, maxOutputLength: 4 * LIMITS.payloadBytes });
-  }
-
-  async #inTurn<Result>(job: () => Promise<Result>): Promise<Result> {
-    if (this.#jobs < MAX_JOBS) this.#jobs++;
-    else await new Promise<void>((start) => this.#waiting.push(start));
-    try {
-      return await job();
-    } finally {
-      const next = this.#waiting.shift();
-      if (next) next();
-      else this.#jobs--;
-    }
-  }
-
-  #list(): Promise<Set<PartialFile>> {
-    this.#listing ??= this.#folder
-      .list()
-      .catch(() => [])
-      .then((names) => {
-        const all = new Set(names.flatMap(parseFileName));
-        for (const partial of all) {
-          this.bytes += partial.bytes;
-          this.#inherited.add(partial);
-        }
-        return all;
-      });
-    return this.#listing;
   }
 }

@@ -2,7 +2,6 @@ import { codeOf, messageOf } from "../../core/errors.ts";
 import type { Range } from "../../core/ranges.ts";
 import { rangeOf, sliceFrames } from "../../core/recording/frame.ts";
 import type { Damage, Entry, Wanted } from "../../core/recording/source.ts";
-import type { Folder } from "./folder.ts";
 import { type Piece, scanSegment } from "./segment-reader.ts";
 import type { Segment, SpooledRecording } from "./spooled-recording.ts";
 
@@ -29,7 +28,6 @@ export interface RecordingRead {
  * damage there may be a commit under way, which only the caller can tell.
  */
 export async function* readRecording(
-  folder: Folder,
   recording: SpooledRecording,
   { range: [first, last], wanted, explain }: RecordingRead,
 ): AsyncGenerator<Entry, Break> {
@@ -39,7 +37,7 @@ export async function* readRecording(
   let next = first;
   let damage: Damage[] = [];
   for (const segment of recording.segments.filter(({ firstSeq }) => firstSeq >= from && firstSeq < last)) {
-    for await (const piece of scanIfThere(folder, recording, segment, inRange)) {
+    for await (const piece of scanIfThere(recording, segment, inRange)) {
       if (piece.kind === "damage" && damage.length < MAX_DAMAGE_HELD)
         damage.push({
           kind: "damage",
@@ -63,13 +61,12 @@ export async function* readRecording(
 
 /** For readers beside a gateway, which may have removed the segment since the listing. */
 async function* scanIfThere(
-  folder: Folder,
   recording: SpooledRecording,
   segment: Segment,
   wanted: Wanted,
 ): AsyncGenerator<Piece> {
   try {
-    yield* scanSegment(folder, recording, segment, { wanted, salvage: true });
+    yield* scanSegment(recording, segment, { wanted, salvage: true });
   } catch (error) {
     if (codeOf(error) !== "ENOENT") throw new Error(`Cannot read ${segment.name}: ${messageOf(error)}`);
   }

@@ -41,7 +41,7 @@ export async function repairSegment(
   const [start, end] = recording.extentOf(segment);
   segment.busy = true;
   try {
-    const found = await inspect(catalogue.folder, recording, segment);
+    const found = await inspect(recording, segment);
     const cutOff = findsEnd && !recording.closed && (found.endsInDamage || !found.exists);
     const damaged = found.damaged.length > 0 || found.endsInDamage;
     const reason: LossReason = damaged ? "damaged" : "missing";
@@ -70,11 +70,11 @@ export async function repairSegment(
   }
 }
 
-async function inspect(folder: Folder, recording: SpooledRecording, segment: Segment): Promise<Findings> {
+async function inspect(recording: SpooledRecording, segment: Segment): Promise<Findings> {
   const found: Findings = { exists: true, present: [], intact: [], damaged: [], endsInDamage: false };
   let hasHeader = false;
   try {
-    for await (const piece of scanSegment(folder, recording, segment)) {
+    for await (const piece of scanSegment(recording, segment)) {
       const part = piece.kind === "damage" ? "damaged" : "intact";
       found[part] = union(found[part], [[piece.offset, piece.end]]);
       found.endsInDamage = piece.kind === "damage";

@@ -6,7 +6,6 @@ import { type Header, keyOf, makeHeader, type Run, rebuildHeader } from "../../c
 import type { Wanted } from "../../core/recording/source.ts";
 import type { Compression } from "./file-names.ts";
 import { FileWindow } from "./file-window.ts";
-import type { Folder } from "./folder.ts";
 import { gzipFormat } from "./gzip-format.ts";
 import { plainFormat } from "./plain-format.ts";
 import type { SegmentFormat } from "./segment-format.ts";
@@ -38,13 +37,12 @@ export function hasBadSectors({ readErrors = 0 }: Segment): boolean {
 
 /** Reads whatever is intact in a segment, before and after any damage. Throws only for I/O errors and a newer format. */
 export async function* scanSegment(
-  folder: Folder,
   recording: SpooledRecording,
   segment: Segment,
   { resume, wanted, salvage = hasBadSectors(segment) }: ScanOptions = {},
 ): AsyncGenerator<Piece> {
   const format = SEGMENT_FORMATS[segment.compression];
-  const opened = await folder.open(segment.name);
+  const opened = await recording.folder.open(segment.name);
   const file = new FileWindow(opened, salvage);
   let header = resume?.header;
 
@@ -60,7 +58,7 @@ export async function* scanSegment(
     if (header && wanted && !wanted(record.index, header))
       return { kind: "skipped", range: record.index.range, end };
     const { frames, size } = await record.load();
-    header ??= await replacementHeader(folder, recording, size);
+    header ??= await replacementHeader(recording, size);
     if (!sameSize(size, header.fields)) {
       throw new FormatError("frames that are not the size that the header gives");
     }
@@ -87,33 +85,25 @@ export async function* scanSegment(
 }
 
 /** Undefined if the header is damaged or of a newer format, or the file cannot be read. */
-export async function readHeader(
-  folder: Folder,
-  recording: SpooledRecording,
-  segment: Segment,
-): Promise<Header | undefined> {
-  const header = await headerOrRefusal(folder, recording, segment);
+export async function readHeader(recording: SpooledRecording, segment: Segment): Promise<Header | undefined> {
+  const header = await headerOrRefusal(recording, segment);
   return header instanceof NewerFormatError ? undefined : header;
 }
 
 /** Set if a later release wrote this recording. One process wrote all its segments, so any intact header tells. */
-export async function newerFormatOf(
-  folder: Folder,
-  recording: SpooledRecording,
-): Promise<NewerFormatError | undefined> {
+export async function newerFormatOf(recording: SpooledRecording): Promise<NewerFormatError | undefined> {
   for (const segment of [...recording.segments]) {
-    const header = await headerOrRefusal(folder, recording, segment);
+    const header = await headerOrRefusal(recording, segment);
     if (header) return header instanceof NewerFormatError ? header : undefined;
   }
   return undefined;
 }
 
 async function headerOrRefusal(
-  folder: Folder,
   recording: SpooledRecording,
   segment: Segment,
 ): Promise<Header | NewerFormatError | undefined> {
-  const opened = await folder.open(segment.name).catch(() => undefined);
+  const opened = await recording.folder.open(segment.name).catch(() => undefined);
   if (!opened) return undefined;
   const record = await SEGMENT_FORMATS[segment.compression]
     .readRecord(new FileWindow(opened), 0, recording.recording)
@@ -126,9 +116,9 @@ async function headerOrRefusal(
 }
 
 /** The segments of a recording differ only in their clock anchor, so a sibling supplies the rest. */
-async function replacementHeader(folder: Folder, recording: SpooledRecording, size: Size): Promise<Header> {
+async function replacementHeader(recording: SpooledRecording, size: Size): Promise<Header> {
   for (const sibling of [...recording.segments]) {
-    const header = await readHeader(folder, recording, sibling);
+    const header = await readHeader(recording, sibling);
     if (header) return makeHeader({ ...header.fields, clock: undefined, timeConfirmed: false });
   }
   return rebuildHeader(recording, size);

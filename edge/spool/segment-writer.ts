@@ -2,7 +2,7 @@ import { rangeOf } from "../../core/recording/frame.ts";
 import type { Header, Run } from "../../core/recording/header.ts";
 import type { SyncMeter } from "../health/sync-meter.ts";
 import { type Compression, segmentFileName } from "./file-names.ts";
-import type { Folder, WritableFile } from "./folder.ts";
+import type { WritableFile } from "./folder.ts";
 import { SEGMENT_FORMATS } from "./segment-reader.ts";
 import type { Segment, SpooledRecording } from "./spooled-recording.ts";
 
@@ -15,7 +15,6 @@ interface OpenSegment {
 }
 
 export interface SegmentWriterOptions {
-  readonly folder: Folder;
   readonly recording: SpooledRecording;
   readonly compression: Compression;
   readonly maxAgeMs: number;
@@ -80,7 +79,8 @@ export class SegmentWriter {
   }
 
   async #startSegment({ header, frames }: Run, encoded: Uint8Array): Promise<void> {
-    const { folder, recording, compression, nowMs } = this.#options;
+    const { recording, compression, nowMs } = this.#options;
+    const { folder } = recording;
     await this.close();
     const [firstSeq] = rangeOf(frames);
     const name = segmentFileName(recording, firstSeq, compression);

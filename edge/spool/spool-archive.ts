@@ -13,7 +13,7 @@ import {
   type Wanted,
 } from "../../core/recording/source.ts";
 import { framesInBlock, type Level } from "../../core/summary/blocks.ts";
-import { TaskQueue } from "../../core/task-queue.ts";
+import { TaskQueue } from "../../core/tasks.ts";
 import { Catalogue } from "./catalogue.ts";
 import type { Folder } from "./folder.ts";
 import type { PartialFile } from "./partial-files.ts";
@@ -81,7 +81,7 @@ export class SpoolArchive implements Archive {
       const gaps = gapsFor(name, subtract(expected, recording.acknowledged), { losses, otherwise: "absent" });
       return [...damage.slice(0, 1), ...gaps];
     };
-    yield* readRecording(this.catalogue.folder, recording, { range, wanted, explain });
+    yield* readRecording(recording, { range, wanted, explain });
   }
 
   async partials(name: RecordingName, level: Level, [start, end]: Range): Promise<PartialFile[]> {
@@ -101,7 +101,7 @@ export class SpoolArchive implements Archive {
 
   protected async outlineOf(recording: SpooledRecording): Promise<Outline> {
     for (const segment of recording.header ? [] : [...recording.segments])
-      recording.header ??= await readHeader(this.catalogue.folder, recording, segment);
+      recording.header ??= await readHeader(recording, segment);
     const held = this.heldBy(recording);
     const gaps = recording.gapsOf(subtract([[0, recording.end]], held));
     return { device: recording.device, recording: recording.recording, header: recording.header, held, gaps };
@@ -128,7 +128,7 @@ export class SpoolArchive implements Archive {
   async *#entriesOf(recording: SpooledRecording, wanted: Wanted | undefined): AsyncGenerator<Entry> {
     const { end, closed } = recording;
     const growing = this.#inUse && !closed && recording === this.catalogue.recordings.at(-1);
-    const last = yield* readRecording(this.catalogue.folder, recording, {
+    const last = yield* readRecording(recording, {
       range: [0, Infinity],
       wanted,
       explain: ({ next, damage }, resumes) => this.#flaws(recording, union([[next, resumes]]), damage),
@@ -170,11 +170,11 @@ export function matches(index: PartialIndex, held: Ranges): boolean {
 }
 
 /** Every clock anchor of a spool, each once. */
-async function anchorsOf({ folder, recordings, looseAnchors }: Catalogue): Promise<DeviceAnchor[]> {
+async function anchorsOf({ recordings, looseAnchors }: Catalogue): Promise<DeviceAnchor[]> {
   const anchors = new Map(looseAnchors.map((loose) => [JSON.stringify(loose), loose]));
   for (const recording of [...recordings]) {
     const anchorOf = async (segment: Segment | undefined): Promise<string | undefined> => {
-      if (segment) segment.clock ??= (await readHeader(folder, recording, segment))?.fields.clock;
+      if (segment) segment.clock ??= (await readHeader(recording, segment))?.fields.clock;
       if (!segment?.clock) return undefined;
       const found = { device: recording.device, anchor: segment.clock };
       anchors.set(JSON.stringify(found), found);

@@ -27,7 +27,7 @@ export class SpoolOutbox implements Outbox {
   readonly #spool: Spool;
   readonly #nowMs: () => number;
   readonly #log: Log;
-  readonly #reader: BacklogReader;
+  readonly #reader = new BacklogReader();
   readonly #trouble: ThrottledWarning;
   readonly #unreadableUntilMs = new Map<Segment, number>();
 
@@ -35,7 +35,6 @@ export class SpoolOutbox implements Outbox {
     this.#spool = spool;
     this.#nowMs = nowMs;
     this.#log = log;
-    this.#reader = new BacklogReader(spool.catalogue.folder);
     this.#trouble = new ThrottledWarning(log, nowMs);
   }
 

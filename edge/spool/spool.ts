@@ -105,7 +105,7 @@ export class Spool {
   }
 
   private constructor(options: SpoolOptions, catalogue: Catalogue, tasks: BackgroundTasks) {
-    const { folder, description, compression, nowMs, log, segmentAgeMs = 3_600_000 } = options;
+    const { description, compression, nowMs, log, segmentAgeMs = 3_600_000 } = options;
     const previous = catalogue.recordings.at(-1);
     this.#options = options;
     this.#tasks = tasks;
@@ -114,7 +114,6 @@ export class Spool {
     this.recording = catalogue.add({ ...description, ordinal: (previous?.ordinal ?? 0) + 1 });
     this.syncMeter = new SyncMeter(nowMs);
     this.#writer = new SegmentWriter({
-      folder,
       recording: this.recording,
       compression,
       maxAgeMs: segmentAgeMs,

@@ -4,6 +4,7 @@ import type { Header } from "../../core/recording/header.ts";
 import type { Loss, LossReason } from "../../core/recording/loss.ts";
 import { type Gap, gapsFor } from "../../core/recording/source.ts";
 import type { Compression, SpooledName } from "./file-names.ts";
+import type { Folder } from "./folder.ts";
 
 export interface Segment {
   readonly name: string;
@@ -40,6 +41,8 @@ export class SpooledRecording implements SpooledName {
   readonly ordinal: number;
   readonly device: string;
   readonly recording: string;
+  /** That its files are in. */
+  readonly folder: Folder;
   /** Of any of its segments, once one has been read. */
   header: Header | undefined;
   readonly #lostByReason = new Map<string, Ranges>();
@@ -52,7 +55,8 @@ export class SpooledRecording implements SpooledName {
   /** Gone from memory while their commit stalls. They can be neither sent nor called lost until it ends. */
   #undecided: Ranges = [];
 
-  constructor(known: SpooledName & Partial<Progress>) {
+  constructor(folder: Folder, known: SpooledName & Partial<Progress>) {
+    this.folder = folder;
     this.ordinal = known.ordinal;
     this.device = known.device;
     this.recording = known.recording;

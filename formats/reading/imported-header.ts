@@ -5,7 +5,14 @@ import { FormatError, UsageError } from "../../core/errors.ts";
 import type { CalibrationSettings } from "../../core/recording/calibration.ts";
 import { conversionTableOf } from "../../core/recording/conversion-table.ts";
 import type { Frame, Size } from "../../core/recording/frame.ts";
-import { FORMAT, type Header, type HeaderFields, idSchema, makeHeader } from "../../core/recording/header.ts";
+import {
+  FORMAT,
+  type Header,
+  type HeaderFields,
+  idSchema,
+  makeHeader,
+  objectSchema,
+} from "../../core/recording/header.ts";
 import type { ReadingOptions } from "./reading-options.ts";
 
 /** For frames with no times. Seconds then count frames, which nobody takes for a measurement. */
@@ -33,10 +40,6 @@ export interface ImportContext {
   readonly follows: string | undefined;
   readonly options: ReadingOptions;
 }
-
-const objectSchema = v.custom(
-  (value) => typeof value === "object" && value !== null && !Array.isArray(value),
-);
 
 /** Keys that mean something to matlink. Another program's value that does not fit moves to `imported.header`. */
 const OWN_KEYS = new Map<string, v.GenericSchema>([

@@ -1,6 +1,6 @@
 /** Turns a broker's messages into frames and gaps. Batches wait encoded, and are decoded when they are asked for. */
 import { LRUCache } from "lru-cache";
-import { FormatError } from "../../core/errors.ts";
+import { FormatError, orFormatError } from "../../core/errors.ts";
 import type { Ranges } from "../../core/ranges.ts";
 import { sliceFrames } from "../../core/recording/frame.ts";
 import { keyOf, parseHeader, type RecordingName } from "../../core/recording/header.ts";
@@ -9,7 +9,7 @@ import { decodeClock, decodeLoss, decodeText } from "../../core/wire/messages.ts
 import type { Channel } from "../../core/wire/topics.ts";
 import type { MatFrame, MatGap } from "./api.ts";
 import { DeliveredRanges } from "./delivered-ranges.ts";
-import { Inbox, type Waiting, type WaitingBatch } from "./inbox.ts";
+import { Inbox, type Waiting } from "./inbox.ts";
 import { KnownHeaders } from "./known-headers.ts";
 import type { ReceivedMessage } from "./listen.ts";
 
@@ -112,7 +112,7 @@ export class Feed {
       yield* gapsOf(entry, state.delivered.lose(entry.range), "lost", entry.reason);
       return;
     }
-    const batch = entry.kind === "batch" ? decoded(entry) : undefined;
+    const batch = entry.kind === "batch" ? orFormatError(() => decodeBatch(entry.payload)) : undefined;
     if (batch === undefined || batch instanceof FormatError) {
       const { fresh, missed } = state.delivered.skip(entry.range);
       yield* gapsOf(entry, missed, "missed");
@@ -145,15 +145,6 @@ export class Feed {
         header: fields,
       };
     }
-  }
-}
-
-function decoded({ payload }: WaitingBatch): Batch | FormatError {
-  try {
-    return decodeBatch(payload);
-  } catch (error) {
-    if (error instanceof FormatError) return error;
-    throw error;
   }
 }
 

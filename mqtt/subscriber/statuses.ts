@@ -1,5 +1,5 @@
 import { setImmediate, setTimeout as sleep } from "node:timers/promises";
-import { FormatError } from "../../core/errors.ts";
+import { type FormatError, orFormatError } from "../../core/errors.ts";
 import { decodeStatus, type ReportedStatus } from "../../core/wire/status.ts";
 import { type ListenOptions, listen } from "./listen.ts";
 
@@ -18,12 +18,8 @@ export async function readStatuses(
     channels: ["status"],
     hear({ device, payload, retained }) {
       if (retained) heardAtMs = performance.now();
-      try {
-        statuses.set(device, decodeStatus(payload));
-      } catch (error) {
-        if (!(error instanceof FormatError)) throw error;
-        statuses.set(device, error);
-      }
+      const status = orFormatError(() => decodeStatus(payload));
+      statuses.set(device, status);
     },
   });
   const firstDueAtMs = performance.now() + FIRST_WAIT_MS;

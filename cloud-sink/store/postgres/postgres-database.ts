@@ -1,6 +1,6 @@
 import { userInfo } from "node:os";
 import pg from "pg";
-import { TaskQueue } from "../../../core/task-queue.ts";
+import { TaskQueue } from "../../../core/tasks.ts";
 import {
   type Access,
   checkSchemaVersion,

@@ -2,7 +2,7 @@ import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import Database from "libsql";
 import { fileFaultOf } from "../../../core/errors.ts";
-import { TaskQueue } from "../../../core/task-queue.ts";
+import { TaskQueue } from "../../../core/tasks.ts";
 import {
   type Access,
   checkSchemaVersion,
