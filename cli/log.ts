@@ -1,5 +1,5 @@
 import { fstatSync } from "node:fs";
-import type { Log } from "../core/log.ts";
+import { type Log, logOf } from "../core/log.ts";
 import type { Settings } from "./options/option-table.ts";
 
 const SYSLOG_PRIORITIES = { debug: 7, info: 6, warn: 4, error: 3 };
@@ -24,12 +24,7 @@ export function prefixed(log: Log, name: string): Log {
   return logOf((level, message) => log[level](`[${name}] ${message}`));
 }
 
-export function logOf(write: (level: keyof Log, message: string) => void): Log {
-  const at = (level: keyof Log) => (message: string) => write(level, message);
-  return { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") };
-}
-
-/** The variable alone proves nothing: a desktop's terminals inherit it. */
+export /** The variable alone proves nothing: a desktop's terminals inherit it. */
 function stderrIsJournal(): boolean {
   if (!process.env.JOURNAL_STREAM) return false;
   const { dev, ino } = fstatSync(process.stderr.fd, { bigint: true });

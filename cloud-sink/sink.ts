@@ -1,5 +1,5 @@
 /** Wires a broker connection to a store. */
-import type { Log } from "../core/log.ts";
+import { type Log, logOf } from "../core/log.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import type { BrokerAccess } from "../mqtt/broker-access.ts";
 import type { BrokerLink, LinkListener } from "../mqtt/broker-link.ts";
@@ -128,12 +128,7 @@ export class Sink {
 
   async #subscribe({ broker, prefix, group, log }: SinkOptions, subscribed: () => void): Promise<void> {
     const { signal } = this.#stopping;
-    const quiet: Log = {
-      debug: () => undefined,
-      info: (text) => log.debug(text),
-      warn: (text) => log.warn(text),
-      error: (text) => log.error(text),
-    };
+    const quiet = logOf((level, text) => log[level === "info" ? "debug" : level](text));
     const open: OpenLink = (topics) => createSinkLink(broker, topics, quiet);
     const message: LinkListener["message"] = (topic, payload, retained) =>
       this.#receive(topic, payload, retained);

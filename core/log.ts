@@ -5,6 +5,13 @@ export interface Log {
   error(message: string): void;
 }
 
+export function logOf(write: (level: keyof Log, message: string) => void): Log {
+  const at = (level: keyof Log) => (message: string) => write(level, message);
+  return { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") };
+}
+
+export const NO_LOG: Log = logOf(() => undefined);
+
 /** A fault that lasts for days then costs an SD card 1,440 lines a day. */
 const REPEAT_AFTER_MS = 60_000;
 

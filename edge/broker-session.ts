@@ -7,6 +7,7 @@ import { topicOf } from "../core/wire/topics.ts";
 import type { BrokerAccess } from "../mqtt/broker-access.ts";
 import type { BrokerLinkOptions, Link } from "../mqtt/broker-link.ts";
 import type { HomeAssistant } from "./home-assistant.ts";
+import type { Host } from "./host.ts";
 import type { Status } from "./status.ts";
 import { RequestResponder, type RequestResponderOptions } from "./summary/request-responder.ts";
 import type { Outbox } from "./uplink/outbox.ts";
@@ -23,9 +24,7 @@ export interface BrokerSettings
     BrokerAccess,
     Pick<BrokerLinkOptions, "keepaliveS" | "reconnect"> {}
 
-export interface BrokerSessionOptions
-  extends BrokerSettings,
-    Pick<RequestResponderOptions, "summarise" | "wallUs"> {
+export interface BrokerSessionOptions extends BrokerSettings, Pick<RequestResponderOptions, "summarise"> {
   readonly device: string;
   readonly link: Link;
   readonly outbox: Outbox;
@@ -35,8 +34,7 @@ export interface BrokerSessionOptions
   readonly homeAssistant?: HomeAssistant | undefined;
   readonly onSinkTime: (timeUs: number) => void;
   readonly nowMs: () => number;
-  readonly sleep: (durationMs: number) => Promise<void>;
-  readonly random: () => number;
+  readonly host: Pick<Host, "clock" | "sleep" | "random">;
   readonly log: Log;
 }
 
@@ -70,12 +68,13 @@ export class BrokerSession {
   #stopped = false;
 
   constructor(options: BrokerSessionOptions) {
-    const { prefix, device } = options;
+    const { prefix, device, host } = options;
     this.#options = options;
     this.#link = options.link;
-    this.uplink = new Uplink({ ...options, transport: this.#link });
+    this.uplink = new Uplink({ ...options, transport: this.#link, random: host.random });
     this.#responder = new RequestResponder({
       ...options,
+      wallUs: () => host.clock.wallUs(),
       // At QoS 0, so that answers never queue ahead of frames.
       publish: (payload) => this.#link.publish(topicOf(prefix, device, "response"), payload, { qos: 0 }),
     });
@@ -136,12 +135,12 @@ export class BrokerSession {
   }
 
   async stop(): Promise<void> {
-    const { outbox, nowMs, sleep, status } = this.#options;
+    const { outbox, nowMs, host, status } = this.#options;
     const deadlineMs = nowMs() + LAST_ACKS_MS;
     this.uplink.flush();
     while (this.uplink.state === "sending" && [...outbox.owed()].length > 0 && nowMs() < deadlineMs) {
       void this.uplink.pump();
-      await sleep(10);
+      await host.sleep(10);
     }
     this.uplink.down();
     this.#stopped = true;

@@ -147,7 +147,6 @@ export class Gateway {
   /** MQTT is loaded only now: a local recorder never pays for it, and the mat is being read already. */
   async #connect(broker: BrokerSettings): Promise<void> {
     const { device, homeAssistantPrefix, host, log } = this.#options;
-    const { clock, random, sleep } = host;
     const { BrokerSession, linkOptionsOf } = await import("./broker-session.ts");
     const homeAssistant = homeAssistantPrefix
       ? new (await import("./home-assistant.ts")).HomeAssistant(
@@ -156,7 +155,7 @@ export class Gateway {
           this.#options,
         )
       : undefined;
-    const nowMs = (): number => clock.monotonicUs() / 1000;
+    const nowMs = (): number => host.clock.monotonicUs() / 1000;
     this.#session = new BrokerSession({
       ...broker,
       device,
@@ -166,12 +165,10 @@ export class Gateway {
       statusWithHealth: () => this.statusWithHealth(),
       summary: () => this.#live.latest,
       summarise: (question) => this.summaries.summary(device, question),
-      wallUs: () => clock.wallUs(),
       homeAssistant,
       onSinkTime: (timeUs) => this.#checkClock(timeUs),
       nowMs,
-      sleep,
-      random,
+      host,
       log,
     });
     this.#session.start();

@@ -1,8 +1,8 @@
 import { countOf } from "../core/ranges.ts";
 import type { ActivityState } from "../core/summary/activity.ts";
 import type { CacheCounts } from "../core/summary/cache.ts";
+import type { Health } from "../core/wire/status.ts";
 import type { MatHealth } from "../device/mat.ts";
-import type { Health } from "./health/health-watch.ts";
 import type { Spool } from "./spool/spool.ts";
 
 export interface SpoolStatus {

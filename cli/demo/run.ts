@@ -10,7 +10,7 @@ import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
 import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
 import { codeOf } from "../../core/errors.ts";
-import type { Log } from "../../core/log.ts";
+import { type Log, NO_LOG } from "../../core/log.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { DEFAULT_PREFIX } from "../../core/wire/topics.ts";
 import { SimulatedMat } from "../../device/simulate/simulated-mat.ts";
@@ -43,9 +43,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const httpAccess = (await readHttpAccess(invocation, DEMO_ADDRESS)) ?? DEMO_ADDRESS;
   const { duration = Infinity, logLevel, http: chosen } = accept(invocation);
   // The screen shows the link's state, and log lines would tear the picture.
-  const ignore = (): void => undefined;
-  const log: Log =
-    logLevel === "debug" ? invocation.log : { debug: ignore, info: ignore, warn: ignore, error: ignore };
+  const log = logLevel === "debug" ? invocation.log : NO_LOG;
   const signal = stopSignal();
   const folder = await mkdtemp(join(tmpdir(), "matlink-demo-"));
   const store = new SqliteStore(join(folder, "data", STORE_FILE), "write");

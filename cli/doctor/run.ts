@@ -1,13 +1,13 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { codeOf, messageOf } from "../../core/errors.ts";
+import { logOf } from "../../core/log.ts";
 import { Board } from "../../edge/health/board.ts";
 import { readHttpAccess } from "../config/http-access.ts";
 import { checkSettings, type Invocation } from "../config/settings.ts";
 import { GATEWAY } from "../gateway/options.ts";
 import { planMats } from "../gateway/plan-mats.ts";
 import { hideSecrets } from "../hide-secrets.ts";
-import { logOf } from "../log.ts";
 import { keysOf } from "../options/option-spec.ts";
 import { LOG_OPTIONS } from "../options/shared-options.ts";
 import { checkBoard, checkClock } from "./board-checks.ts";

@@ -10,30 +10,10 @@ import { SIMULATE_OPTIONS } from "../simulate/options.ts";
 import { EMBEDDED_BROKER_OPTIONS, SINK_OPTIONS } from "../sink/options.ts";
 import { SUMMARY_COMMAND_OPTIONS } from "../summary/options.ts";
 import { UPLOAD_OPTIONS } from "../upload/options.ts";
-import {
-  BROKER_OPTIONS,
-  DATABASE_OPTIONS,
-  HTTP_OPTIONS,
-  LOG_OPTIONS,
-  MAT_OPTIONS,
-  OUTPUT_OPTIONS,
-  READING_OPTIONS,
-  SUMMARY_OPTIONS,
-  UPLINK_OPTIONS,
-  WINDOW_OPTIONS,
-} from "./shared-options.ts";
+import { SHARED_OPTIONS } from "./shared-options.ts";
 
 export const OPTIONS = {
-  ...MAT_OPTIONS,
-  ...BROKER_OPTIONS,
-  ...UPLINK_OPTIONS,
-  ...HTTP_OPTIONS,
-  ...DATABASE_OPTIONS,
-  ...WINDOW_OPTIONS,
-  ...READING_OPTIONS,
-  ...SUMMARY_OPTIONS,
-  ...OUTPUT_OPTIONS,
-  ...LOG_OPTIONS,
+  ...SHARED_OPTIONS,
   ...PROBE_OPTIONS,
   ...CALIBRATE_OPTIONS,
   ...SIMULATE_OPTIONS,

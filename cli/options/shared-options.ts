@@ -28,34 +28,6 @@ import {
   whole,
 } from "./quantities.ts";
 
-/** Which mat, and what its values mean. */
-export const MAT_OPTIONS = {
-  source: { value: "PORT", help: 'the mat\'s serial port, or "simulated"', schema: path },
-  profile: { value: "NAME|FILE", help: "the mat's dialect: a built-in profile or a YAML file", schema: path },
-  mats: { nested: true, help: "several mats, each with options of its own", schema: v.array(v.unknown()) },
-  rows: { value: "N", help: "rows of the mat, if not the profile's", schema: whole(sideSchema) },
-  cols: { value: "N", help: "columns of the mat, if not the profile's", schema: whole(sideSchema) },
-  baud: { value: "N", help: "baud rate, if not the profile's", schema: whole(baudSchema) },
-  device: { value: "ID", help: "the mat's name in topics and at the sink", schema: idSchema },
-  calibrationConfiguration: {
-    nested: true,
-    help: "tare, table, unit and cell pitch",
-    schema: calibrationSchema,
-  },
-  representationConfiguration: { nested: true, help: "display settings, kept as they are", schema: mapping },
-  cellPitch: {
-    value: "MM",
-    help: "distance between cells, such as 25, or 20x25 for rows and columns",
-    schema: pitchMm,
-  },
-} as const satisfies OptionGroup;
-
-export const MAT_KEYS = ["source", "profile", "rows", "cols", "baud", "device", "mats"] as const;
-
-export const LISTEN_FOR_PROFILE = {
-  profile: "a built-in profile or a YAML file (default: found by listening)",
-};
-
 /** How to reach a broker. Every command that connects to one takes all of these. */
 export const BROKER_OPTIONS = {
   broker: {
@@ -75,23 +47,6 @@ export const BROKER_OPTIONS = {
     default: DEFAULT_PREFIX,
     schema: prefixSchema,
   },
-} as const satisfies OptionGroup;
-
-/** How frames are sent. */
-export const UPLINK_OPTIONS = {
-  batchFrames: {
-    value: "N",
-    help: "most frames in a batch",
-    default: "100",
-    schema: whole(integerSchema(1, LIMITS.framesPerBatch)),
-  },
-  codec: {
-    value: CODEC_IDS.join("|"),
-    help: "of batches",
-    default: DEFAULT_CODEC,
-    schema: choice(...CODEC_IDS),
-  },
-  backlogRate: { value: "SIZE", help: "cap on the backlog's bytes a second", schema: bytes(1000, "200kB") },
 } as const satisfies OptionGroup;
 
 const pageUrl = parsed((text) => {
@@ -134,25 +89,12 @@ export const DATABASE_OPTIONS = {
   },
 } as const satisfies OptionGroup;
 
-/** Which stretch of time a command looks at. */
-export const WINDOW_OPTIONS = {
-  from: { value: "TIME", help: "first time to include, such as 2026-01-05T22:00:00Z", schema: timeUs },
-  to: { value: "TIME", help: "first time to leave out", schema: timeUs },
-  duration: { value: "DURATION", help: "stop after this long, such as 20s", schema: durationMs },
-  staleAfter: {
-    value: "DURATION",
-    help: "a status older than this is a problem",
-    default: "5min",
-    schema: durationMs,
-  },
-} as const satisfies OptionGroup;
-
 function encodingNamed(label: string): string | undefined {
   return orNothing(() => new TextDecoder(label).encoding);
 }
 
 /** What a recording file may leave unsaid. */
-export const READING_OPTIONS = {
+const READING_OPTIONS = {
   hz: { value: "HZ", help: "frames a second, of a file with no times", schema: positive("100") },
   start: { value: "TIME", help: "when a file with no dates began (default: 1970)", schema: timeUs },
   sensor: {
@@ -226,11 +168,6 @@ export function summarySettingsIn({ threshold, holdLimit, occupiedShare }: Given
   return { threshold, holdLimitS: holdLimit && holdLimit / 1000, occupiedShare };
 }
 
-export const OUTPUT_OPTIONS = {
-  output: { value: "FILE", help: "write here instead of to stdout", schema: path },
-  json: { help: "print one JSON object", schema: toggle },
-} as const satisfies OptionGroup;
-
 export const LOG_OPTIONS = {
   logLevel: {
     value: "LEVEL",
@@ -245,3 +182,60 @@ export const LOG_OPTIONS = {
     schema: choice("text", "json"),
   },
 } as const satisfies OptionGroup;
+
+export const SHARED_OPTIONS = {
+  source: { value: "PORT", help: 'the mat\'s serial port, or "simulated"', schema: path },
+  profile: { value: "NAME|FILE", help: "the mat's dialect: a built-in profile or a YAML file", schema: path },
+  mats: { nested: true, help: "several mats, each with options of its own", schema: v.array(v.unknown()) },
+  rows: { value: "N", help: "rows of the mat, if not the profile's", schema: whole(sideSchema) },
+  cols: { value: "N", help: "columns of the mat, if not the profile's", schema: whole(sideSchema) },
+  baud: { value: "N", help: "baud rate, if not the profile's", schema: whole(baudSchema) },
+  device: { value: "ID", help: "the mat's name in topics and at the sink", schema: idSchema },
+  calibrationConfiguration: {
+    nested: true,
+    help: "tare, table, unit and cell pitch",
+    schema: calibrationSchema,
+  },
+  representationConfiguration: { nested: true, help: "display settings, kept as they are", schema: mapping },
+  cellPitch: {
+    value: "MM",
+    help: "distance between cells, such as 25, or 20x25 for rows and columns",
+    schema: pitchMm,
+  },
+  batchFrames: {
+    value: "N",
+    help: "most frames in a batch",
+    default: "100",
+    schema: whole(integerSchema(1, LIMITS.framesPerBatch)),
+  },
+  codec: {
+    value: CODEC_IDS.join("|"),
+    help: "of batches",
+    default: DEFAULT_CODEC,
+    schema: choice(...CODEC_IDS),
+  },
+  backlogRate: { value: "SIZE", help: "cap on the backlog's bytes a second", schema: bytes(1000, "200kB") },
+  from: { value: "TIME", help: "first time to include, such as 2026-01-05T22:00:00Z", schema: timeUs },
+  to: { value: "TIME", help: "first time to leave out", schema: timeUs },
+  duration: { value: "DURATION", help: "stop after this long, such as 20s", schema: durationMs },
+  staleAfter: {
+    value: "DURATION",
+    help: "a status older than this is a problem",
+    default: "5min",
+    schema: durationMs,
+  },
+  output: { value: "FILE", help: "write here instead of to stdout", schema: path },
+  json: { help: "print one JSON object", schema: toggle },
+  ...BROKER_OPTIONS,
+  ...HTTP_OPTIONS,
+  ...DATABASE_OPTIONS,
+  ...READING_OPTIONS,
+  ...SUMMARY_OPTIONS,
+  ...LOG_OPTIONS,
+} as const satisfies OptionGroup;
+
+export const MAT_KEYS = ["source", "profile", "rows", "cols", "baud", "device", "mats"] as const;
+
+export const LISTEN_FOR_PROFILE = {
+  profile: "a built-in profile or a YAML file (default: found by listening)",
+};

@@ -5,7 +5,7 @@ import { createServer as createTlsServer } from "node:tls";
 import { Aedes, type Client } from "aedes";
 import { codeOf, UsageError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
-import { type Log, ThrottledWarning } from "../../core/log.ts";
+import { type Log, NO_LOG, ThrottledWarning } from "../../core/log.ts";
 import { isLoopback } from "../../core/wire/address.ts";
 import { DEFAULT_PREFIX } from "../../core/wire/topics.ts";
 import type { BrokerAccess } from "../../mqtt/broker-access.ts";
@@ -18,9 +18,6 @@ const SIGN_IN_TIMEOUT_MS = 15_000;
 
 /** What may wait to be sent to one client. */
 const MAX_UNSENT_BYTES = 2 * LIMITS.payloadBytes;
-
-const ignore = (): void => undefined;
-const NO_LOG: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore };
 
 export interface EmbeddedBrokerOptions {
   /** Default 127.0.0.1. Any address beyond loopback needs `users`. */
@@ -145,7 +142,7 @@ function limitUnsent(socket: Socket, isOwnSink: () => boolean, behind: Throttled
 
 async function listen(server: Server, host: string, port: number): Promise<number> {
   try {
-    await once(server.on("error", ignore).listen(port, host), "listening");
+    await once(server.on("error", () => undefined).listen(port, host), "listening");
     return (server.address() as AddressInfo).port;
   } catch (error) {
     if (codeOf(error) === "EADDRNOTAVAIL") {

@@ -1,8 +1,8 @@
 /** Removes frames, once partial summaries can stand in for them. */
 import { setImmediate as giveWay } from "node:timers/promises";
 import { countOf, covers, intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
-import type { Outline } from "../../core/recording/archive.ts";
 import type { RecordingName } from "../../core/recording/header.ts";
+import type { Outline } from "../../core/recording/source.ts";
 import { blocksOver } from "../../core/summary/blocks.ts";
 import { fillPartials, packPartial } from "../../core/summary/fill-partials.ts";
 import { isCurrent, PartialReader } from "../../core/summary/partial-reader.ts";

@@ -1,9 +1,9 @@
 import * as v from "valibot";
 import { type Range, type Ranges, rangesSchema } from "../../core/ranges.ts";
-import { partialIndexOf } from "../../core/recording/archive.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import { type Header, parseHeader, type RecordingName } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
+import { partialIndexOf } from "../../core/recording/source.ts";
 import type { RecordingState } from "./recording-state.ts";
 import type { SqlSession, SqlValue } from "./sql-database.ts";
 import type {
@@ -50,6 +50,11 @@ export const STATE_COLUMNS = "rows, cols, stored, awaiting_header, expired, forg
 
 const STATUS_COLUMNS = "device, recording, seen_us, online, text";
 
+/** The parameters of `OF_RECORDING`, and the first columns of a recording's rows. */
+export function idsOf({ device, recording }: RecordingName): string[] {
+  return [device, recording];
+}
+
 /** From `STATE_COLUMNS`. */
 export function stateOf(row: readonly SqlValue[]): RecordingState {
   const [rows, cols, stored, awaitingHeader, expired, forgotten] = v.parse(ROWS.state, row);
@@ -78,40 +83,36 @@ export class SqlReader implements StoreReader {
     return (await this.#rows(ROWS.text, sql, device)).map(([recording]) => ({ device, recording }));
   }
 
-  async recording({ device, recording }: RecordingName): Promise<RecordingState | undefined> {
+  async recording(name: RecordingName): Promise<RecordingState | undefined> {
     const sql = `SELECT ${STATE_COLUMNS} FROM recordings WHERE ${OF_RECORDING}`;
-    const [row] = await this.#query(sql, [device, recording]);
+    const [row] = await this.#query(sql, idsOf(name));
     return row && stateOf(row);
   }
 
-  async hasHeader({ device, recording }: RecordingName, id: number): Promise<boolean> {
+  async hasHeader(name: RecordingName, id: number): Promise<boolean> {
     const sql = `SELECT 1 FROM headers WHERE ${OF_RECORDING} AND id = $3`;
-    return (await this.#query(sql, [device, recording, id])).length > 0;
+    return (await this.#query(sql, [...idsOf(name), id])).length > 0;
   }
 
-  async header({ device, recording }: RecordingName, id: number): Promise<Header | undefined> {
+  async header(name: RecordingName, id: number): Promise<Header | undefined> {
     const sql = `SELECT text FROM headers WHERE ${OF_RECORDING} AND id = $3`;
-    const [row] = await this.#rows(ROWS.text, sql, device, recording, id);
+    const [row] = await this.#rows(ROWS.text, sql, ...idsOf(name), id);
     return row && parseHeader(row[0]);
   }
 
-  async anyHeader({ device, recording }: RecordingName): Promise<Header | undefined> {
+  async anyHeader(name: RecordingName): Promise<Header | undefined> {
     const sql = `SELECT text FROM headers WHERE ${OF_RECORDING} ORDER BY id LIMIT 1`;
-    const [row] = await this.#rows(ROWS.text, sql, device, recording);
+    const [row] = await this.#rows(ROWS.text, sql, ...idsOf(name));
     return row && parseHeader(row[0]);
   }
 
-  async batches(
-    { device, recording }: RecordingName,
-    [start, end]: Range,
-    limit: number,
-  ): Promise<BatchIndex[]> {
+  async batches(name: RecordingName, [start, end]: Range, limit: number): Promise<BatchIndex[]> {
     // The subquery finds the one batch that may straddle `start`, so that the key bounds the scan.
     const sql = `SELECT first_seq, end_seq, header_id, earliest_us, latest_us FROM batches
       WHERE ${OF_RECORDING} AND first_seq < $4 AND end_seq > $3 AND first_seq >=
         (SELECT coalesce(max(first_seq), 0) FROM batches WHERE ${OF_RECORDING} AND first_seq <= $3)
       ORDER BY first_seq LIMIT $5`;
-    const rows = await this.#rows(ROWS.batch, sql, device, recording, start, finite(end), finite(limit));
+    const rows = await this.#rows(ROWS.batch, sql, ...idsOf(name), start, finite(end), finite(limit));
     return rows.map(([first, last, headerId, earliestUs, latestUs]) => ({
       range: [first, last],
       headerId,
@@ -120,23 +121,20 @@ export class SqlReader implements StoreReader {
     }));
   }
 
-  async payload({ device, recording }: RecordingName, firstSeq: number): Promise<Uint8Array | undefined> {
+  async payload(name: RecordingName, firstSeq: number): Promise<Uint8Array | undefined> {
     const sql = `SELECT payload FROM batches WHERE ${OF_RECORDING} AND first_seq = $3`;
-    return (await this.#rows(ROWS.payload, sql, device, recording, firstSeq))[0]?.[0];
+    return (await this.#rows(ROWS.payload, sql, ...idsOf(name), firstSeq))[0]?.[0];
   }
 
-  async smallPayloads(
-    { device, recording }: RecordingName,
-    [start, end]: Range,
-  ): Promise<Map<number, Uint8Array>> {
+  async smallPayloads(name: RecordingName, [start, end]: Range): Promise<Map<number, Uint8Array>> {
     const sql = `SELECT first_seq, payload FROM batches
       WHERE ${OF_RECORDING} AND first_seq >= $3 AND first_seq < $4 AND length(payload) <= ${SMALL_PAYLOAD_BYTES}`;
-    return new Map(await this.#rows(ROWS.namedPayload, sql, device, recording, start, finite(end)));
+    return new Map(await this.#rows(ROWS.namedPayload, sql, ...idsOf(name), start, finite(end)));
   }
 
-  async losses({ device, recording }: RecordingName): Promise<Loss[]> {
+  async losses(name: RecordingName): Promise<Loss[]> {
     const sql = `SELECT reason, ranges FROM losses WHERE ${OF_RECORDING} ORDER BY ordinal`;
-    const rows = await this.#rows(ROWS.loss, sql, device, recording);
+    const rows = await this.#rows(ROWS.loss, sql, ...idsOf(name));
     return rows.flatMap(([reason, lost]) => lost.map((range) => ({ range, reason })));
   }
 
@@ -150,27 +148,24 @@ export class SqlReader implements StoreReader {
   }
 
   async partials<Of extends StoredLevel>(
-    { device, recording }: RecordingName,
+    name: RecordingName,
     level: Of,
     [start, end]: Range,
   ): Promise<StoredPartial<Of>[]> {
     const sql = `SELECT first_seq, frames, gauge_id, earliest_us, latest_us FROM partials
       WHERE ${OF_RECORDING} AND level = $3 AND first_seq >= $4 AND first_seq < $5 ORDER BY first_seq`;
-    const rows = await this.#rows(ROWS.partial, sql, device, recording, level, start, finite(end));
+    const rows = await this.#rows(ROWS.partial, sql, ...idsOf(name), level, start, finite(end));
     return rows.map((row) => partialIndexOf(level, row));
   }
 
-  async partial(
-    { device, recording }: RecordingName,
-    { level, firstSeq }: StoredPartial,
-  ): Promise<Uint8Array | undefined> {
+  async partial(name: RecordingName, { level, firstSeq }: StoredPartial): Promise<Uint8Array | undefined> {
     const sql = `SELECT payload FROM partials WHERE ${OF_RECORDING} AND level = $3 AND first_seq = $4`;
-    return (await this.#rows(ROWS.payload, sql, device, recording, level, firstSeq))[0]?.[0];
+    return (await this.#rows(ROWS.payload, sql, ...idsOf(name), level, firstSeq))[0]?.[0];
   }
 
-  async status({ device, recording }: RecordingName): Promise<StoredStatus | undefined> {
+  async status(name: RecordingName): Promise<StoredStatus | undefined> {
     const sql = `SELECT ${STATUS_COLUMNS} FROM statuses WHERE ${OF_RECORDING}`;
-    return (await this.#statuses(sql, device, recording))[0];
+    return (await this.#statuses(sql, ...idsOf(name)))[0];
   }
 
   latestStatuses(): Promise<StoredStatus[]> {
@@ -180,9 +175,9 @@ export class SqlReader implements StoreReader {
       ) AS ranked USING (device, recording) WHERE place = 1 ORDER BY device`);
   }
 
-  async arrivedBy({ device, recording }: RecordingName, atUs: number): Promise<Ranges> {
+  async arrivedBy(name: RecordingName, atUs: number): Promise<Ranges> {
     const sql = `SELECT ranges FROM arrivals WHERE ${OF_RECORDING} AND at_us <= $3 ORDER BY at_us DESC LIMIT 1`;
-    return (await this.#rows(ROWS.ranges, sql, device, recording, finite(atUs)))[0]?.[0] ?? [];
+    return (await this.#rows(ROWS.ranges, sql, ...idsOf(name), finite(atUs)))[0]?.[0] ?? [];
   }
 
   async clock(): Promise<ClockState> {

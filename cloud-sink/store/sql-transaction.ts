@@ -1,10 +1,10 @@
 import { type Range, type Ranges, union } from "../../core/ranges.ts";
-import { numbersOf } from "../../core/recording/archive.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import { type Header, keyOf, type RecordingName } from "../../core/recording/header.ts";
+import { numbersOf } from "../../core/recording/source.ts";
 import { type RecordingState, withoutFrames } from "./recording-state.ts";
 import type { SqlValue, SqlWriter } from "./sql-database.ts";
-import { finite, OF_RECORDING, SqlReader, STATE_COLUMNS, stateOf } from "./sql-reader.ts";
+import { finite, idsOf, OF_RECORDING, SqlReader, STATE_COLUMNS, stateOf } from "./sql-reader.ts";
 import type {
   BatchIndex,
   ClockState,
@@ -76,15 +76,9 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
           SELECT 1 FROM headers
           WHERE device = wanted.device AND recording = wanted.recording AND id = CAST(header_id AS BIGINT)
         ), ${STATE_COLUMNS} FROM wanted LEFT JOIN recordings USING (device, recording)`;
-      const parameters = some.flatMap(({ device, recording, headerId }) => [
-        device,
-        recording,
-        String(headerId),
-      ]);
-      for (const [device, recording, headerId, found, ...state] of await this.#buffer.query(
-        sql,
-        parameters,
-      )) {
+      const parameters = some.flatMap((each) => [...idsOf(each), String(each.headerId)]);
+      const rows = await this.#buffer.query(sql, parameters);
+      for (const [device, recording, headerId, found, ...state] of rows) {
         const key = keyOf({ device: String(device), recording: String(recording) });
         this.#states.set(key, state.every((value) => value === null) ? undefined : stateOf(state));
         this.#hasHeader.set(`${key}/${headerId}`, found === 1);
@@ -104,29 +98,22 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
     const { size, stored, awaitingHeader, expired, forgotten } = state;
     const sets = [stored, awaitingHeader, expired, forgotten].map((set) => JSON.stringify(set));
     this.#states.set(keyOf(name), state);
-    this.#buffer.replace(INSERT.recording, [
-      name.device,
-      name.recording,
-      size?.rows ?? null,
-      size?.cols ?? null,
-      ...sets,
-    ]);
+    this.#buffer.replace(INSERT.recording, [...idsOf(name), size?.rows ?? null, size?.cols ?? null, ...sets]);
   }
 
   addHeader({ id, text, fields }: Header): Promise<void> {
     this.#hasHeader.set(`${keyOf(fields)}/${id}`, true);
-    return this.#buffer.insert(INSERT.header, [fields.device, fields.recording, id, text]);
+    return this.#buffer.insert(INSERT.header, [...idsOf(fields), id, text]);
   }
 
   async addAnchor({ device, anchor: { boot, monotonicUs, wallUs, confirmed } }: DeviceAnchor): Promise<void> {
     this.#buffer.replace(INSERT.anchor, [device, boot, monotonicUs, wallUs, Number(confirmed)]);
   }
 
-  addBatch({ device, recording }: RecordingName, index: BatchIndex, payload: Uint8Array): Promise<void> {
+  addBatch(name: RecordingName, index: BatchIndex, payload: Uint8Array): Promise<void> {
     const { range, headerId, earliestUs, latestUs } = index;
     return this.#buffer.insert(INSERT.batch, [
-      device,
-      recording,
+      ...idsOf(name),
       ...range,
       headerId,
       earliestUs,
@@ -135,30 +122,26 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
     ]);
   }
 
-  removeBatches({ device, recording }: RecordingName, [start, end]: Range): Promise<void> {
+  removeBatches(name: RecordingName, [start, end]: Range): Promise<void> {
     const sql = `DELETE FROM batches WHERE ${OF_RECORDING} AND first_seq >= $3 AND first_seq < $4`;
-    return this.#buffer.run(sql, [device, recording, start, finite(end)]);
+    return this.#buffer.run(sql, [...idsOf(name), start, finite(end)]);
   }
 
-  putLosses({ device, recording }: RecordingName, reason: string, ranges: Ranges): Promise<void> {
+  putLosses(name: RecordingName, reason: string, ranges: Ranges): Promise<void> {
     const sql = `INSERT INTO losses (${TABLES.losses.columns.join()})
       VALUES ($1, $2, $3, $4, (SELECT coalesce(max(ordinal), 0) + 1 FROM losses WHERE ${OF_RECORDING}))
       ON CONFLICT (device, recording, reason) DO UPDATE SET ranges = excluded.ranges`;
-    return this.#buffer.run(sql, [device, recording, reason, JSON.stringify(ranges)]);
+    return this.#buffer.run(sql, [...idsOf(name), reason, JSON.stringify(ranges)]);
   }
 
-  putPartial({ device, recording }: RecordingName, index: StoredPartial, bytes: Uint8Array): Promise<void> {
-    const row = [device, recording, index.level, ...numbersOf(index), bytes];
+  putPartial(name: RecordingName, index: StoredPartial, bytes: Uint8Array): Promise<void> {
+    const row = [...idsOf(name), index.level, ...numbersOf(index), bytes];
     return this.#buffer.insert(INSERT.partial, row);
   }
 
-  removePartials(
-    { device, recording }: RecordingName,
-    level: StoredLevel,
-    [start, end]: Range,
-  ): Promise<void> {
+  removePartials(name: RecordingName, level: StoredLevel, [start, end]: Range): Promise<void> {
     const sql = `DELETE FROM partials WHERE ${OF_RECORDING} AND level = $3 AND first_seq >= $4 AND first_seq < $5`;
-    return this.#buffer.run(sql, [device, recording, level, start, finite(end)]);
+    return this.#buffer.run(sql, [...idsOf(name), level, start, finite(end)]);
   }
 
   putStatus({ device, recording, seenUs, online, text }: StoredStatus): Promise<void> {
@@ -171,14 +154,14 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
     return this.#buffer.run(sql, [device, seenUs]);
   }
 
-  putArrivals({ device, recording }: RecordingName, atUs: number, ranges: Ranges): Promise<void> {
-    return this.#buffer.insert(INSERT.arrivals, [device, recording, atUs, JSON.stringify(ranges)]);
+  putArrivals(name: RecordingName, atUs: number, ranges: Ranges): Promise<void> {
+    return this.#buffer.insert(INSERT.arrivals, [...idsOf(name), atUs, JSON.stringify(ranges)]);
   }
 
-  async removeDetails({ device, recording }: RecordingName): Promise<void> {
+  async removeDetails(name: RecordingName): Promise<void> {
     this.#hasHeader.clear();
-    for (const { name } of [TABLES.headers, TABLES.statuses, TABLES.arrivals])
-      await this.#buffer.run(`DELETE FROM ${name} WHERE ${OF_RECORDING}`, [device, recording]);
+    for (const table of [TABLES.headers, TABLES.statuses, TABLES.arrivals])
+      await this.#buffer.run(`DELETE FROM ${table.name} WHERE ${OF_RECORDING}`, idsOf(name));
   }
 
   async claimClock(): Promise<ClockState> {

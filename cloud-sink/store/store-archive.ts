@@ -3,11 +3,19 @@ import { gunzip, gzip } from "node:zlib";
 import { refusalAt } from "../../core/codec/newer-format.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { describeRange, intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
-import type { Outline, PartialIndex, Remnant, WritableArchive } from "../../core/recording/archive.ts";
 import { type DeviceAnchor, steadyTimeOf } from "../../core/recording/clock.ts";
 import { keyOf, type RecordingName } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
-import { type Entry, gapsFor, type SourceFilter, type Wanted } from "../../core/recording/source.ts";
+import {
+  type Entry,
+  gapsFor,
+  type Outline,
+  type PartialIndex,
+  type Remnant,
+  type SourceFilter,
+  type Wanted,
+  type WritableArchive,
+} from "../../core/recording/source.ts";
 import { blockAt, framesInBlock, type Level } from "../../core/summary/blocks.ts";
 import { newerPartialIn } from "../../core/summary/partial-format.ts";
 import { parseStatus } from "../../core/wire/status.ts";

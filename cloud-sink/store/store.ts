@@ -1,11 +1,11 @@
 /** What the sink asks of a database. Every key leads with the device. */
 
 import type { Range, Ranges } from "../../core/ranges.ts";
-import type { PartialIndex } from "../../core/recording/archive.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import type { FrameIndex } from "../../core/recording/frame.ts";
 import type { Header, RecordingName } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
+import type { PartialIndex } from "../../core/recording/source.ts";
 import type { Level } from "../../core/summary/blocks.ts";
 import type { RecordingState } from "./recording-state.ts";
 

@@ -1,6 +1,6 @@
-import type { Outline } from "../../core/recording/archive.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import type { RecordingName } from "../../core/recording/header.ts";
+import type { Outline } from "../../core/recording/source.ts";
 import { StoreArchive } from "../store/store-archive.ts";
 
 /** No id has a slash in it. */

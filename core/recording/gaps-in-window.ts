@@ -1,9 +1,16 @@
 import { subtract } from "../ranges.ts";
-import type { Archive, Outline } from "./archive.ts";
 import { type FrameIndex, indexOf } from "./frame.ts";
 import { type Header, keyOf } from "./header.ts";
 import { type Selection, select } from "./selection.ts";
-import { type Entry, type Gap, type Source, type SourceFilter, withEntries } from "./source.ts";
+import {
+  type Archive,
+  type Entry,
+  type Gap,
+  type Outline,
+  type Source,
+  type SourceFilter,
+  withEntries,
+} from "./source.ts";
 
 /** Frames with no gap among them, read or passed over. */
 interface Stretch extends FrameIndex {

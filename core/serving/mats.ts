@@ -1,7 +1,7 @@
 /** What the API asks of a gateway or a sink. */
 
-import type { Archive } from "../recording/archive.ts";
 import type { Run } from "../recording/header.ts";
+import type { Archive } from "../recording/source.ts";
 import type { ActivityState } from "../summary/activity.ts";
 import type { Summaries } from "../summary/summaries.ts";
 

@@ -1,10 +1,10 @@
 /** The end of a recording, for the live view. */
 
 import type { Range } from "../ranges.ts";
-import type { Archive } from "../recording/archive.ts";
 import { TrueTimes } from "../recording/clock-correction.ts";
 import { type Frame, sliceFrames } from "../recording/frame.ts";
 import type { Header, RecordingName, Run } from "../recording/header.ts";
+import type { Archive } from "../recording/source.ts";
 import type { FrameName } from "./mats.ts";
 
 /** A viewer who is further behind than either skips ahead. They hold a second's batch of the fastest mats. */

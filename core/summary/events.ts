@@ -1,8 +1,8 @@
-import type { Archive, Outline } from "../recording/archive.ts";
 import type { DeviceAnchor } from "../recording/clock.ts";
 import type { TrueTime } from "../recording/clock-correction.ts";
 import type { RecordingName } from "../recording/header.ts";
 import type { Selection } from "../recording/selection.ts";
+import type { Archive, Outline } from "../recording/source.ts";
 import { formatTime } from "../recording/time.ts";
 import type { EventDetail } from "./activity.ts";
 import { ActivityReplay } from "./activity-replay.ts";

@@ -1,8 +1,8 @@
 /** Makes and keeps the partial summaries that a recording lacks. */
 
 import { countOf, covers, intersect, type Range, union } from "../ranges.ts";
-import type { Outline, PartialIndex, WritableArchive } from "../recording/archive.ts";
 import type { RecordingName } from "../recording/header.ts";
+import type { Outline, PartialIndex, WritableArchive } from "../recording/source.ts";
 import { blockAt, blocksOver, type Level } from "./blocks.ts";
 import type { PartialSummary } from "./partial.ts";
 import { encodePartial } from "./partial-format.ts";

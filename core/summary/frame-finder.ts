@@ -1,8 +1,7 @@
-import type { Archive } from "../recording/archive.ts";
 import { TrueTimes } from "../recording/clock-correction.ts";
 import type { Frame } from "../recording/frame.ts";
 import { type Header, keyOf, type Run } from "../recording/header.ts";
-import type { Entry } from "../recording/source.ts";
+import type { Archive, Entry } from "../recording/source.ts";
 import { type Overlaps, RecordingSearch } from "./recording-search.ts";
 
 export interface Sampling {

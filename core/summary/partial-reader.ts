@@ -6,13 +6,21 @@
 
 import { FormatError, orFormatError } from "../errors.ts";
 import { intersect, type Range, subtract } from "../ranges.ts";
-import type { Archive, Outline, PartialIndex } from "../recording/archive.ts";
 import { type DeviceAnchor, steadyTimeOf } from "../recording/clock.ts";
 import { type TimeSpan, TrueTimes } from "../recording/clock-correction.ts";
 import { sliceFrames } from "../recording/frame.ts";
 import type { Header } from "../recording/header.ts";
 import { type Selection, TimeWindow } from "../recording/selection.ts";
-import type { Damage, Entry, Gap, Source, Wanted } from "../recording/source.ts";
+import type {
+  Archive,
+  Damage,
+  Entry,
+  Gap,
+  Outline,
+  PartialIndex,
+  Source,
+  Wanted,
+} from "../recording/source.ts";
 import { BLOCK_FRAMES, blockAt, framesInBlock, type Level, withStretchesBetween } from "./blocks.ts";
 import { continues, FrameMeasurer } from "./frame-measurer.ts";
 import { PartialSummary } from "./partial.ts";

@@ -1,9 +1,8 @@
 import { covers, intersect, type Range } from "../ranges.ts";
-import type { Archive, Outline, PartialIndex } from "../recording/archive.ts";
 import type { TimeSpan, TrueTimes } from "../recording/clock-correction.ts";
 import { type FrameIndex, sliceFrames } from "../recording/frame.ts";
 import type { Run } from "../recording/header.ts";
-import type { Entry, Wanted } from "../recording/source.ts";
+import type { Archive, Entry, Outline, PartialIndex, Wanted } from "../recording/source.ts";
 import { blockAt, framesInBlock, type Level, withStretchesBetween } from "./blocks.ts";
 import { intervalLimitUs } from "./interval-limit.ts";
 

@@ -1,9 +1,9 @@
 /** Answers questions about windows, through the cache. A gateway and a sink each run one over their own archive. */
 import { crc32 } from "../codec/crc32.ts";
 import { UsageError } from "../errors.ts";
-import type { Archive, Outline } from "../recording/archive.ts";
 import type { DeviceAnchor } from "../recording/clock.ts";
 import { TrueTimes } from "../recording/clock-correction.ts";
+import type { Archive, Outline } from "../recording/source.ts";
 import { type CacheCounts, type CacheLimits, type MaybeStale, SummaryCache } from "./cache.ts";
 import { type EventList, findEvents } from "./events.ts";
 import type { Summary } from "./figures.ts";

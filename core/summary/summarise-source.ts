@@ -1,7 +1,6 @@
-import { type Archive, isArchive, type Outline } from "../recording/archive.ts";
 import type { TrueTimes } from "../recording/clock-correction.ts";
 import { gapsInWindow, withGapsInWindow } from "../recording/gaps-in-window.ts";
-import type { Gap, Source } from "../recording/source.ts";
+import { type Archive, type Gap, isArchive, type Outline, type Source } from "../recording/source.ts";
 import { BLOCK_FRAMES } from "./blocks.ts";
 import type { Summary } from "./figures.ts";
 import type { PartialSummary } from "./partial.ts";

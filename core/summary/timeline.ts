@@ -1,7 +1,7 @@
 /** Load and occupancy over a window, in equal steps, and the stretches whose frames are not here. */
 
-import type { Archive, Outline } from "../recording/archive.ts";
 import type { Unit } from "../recording/calibration.ts";
+import type { Archive, Outline } from "../recording/source.ts";
 import { formatTime } from "../recording/time.ts";
 import { OCCUPIED, type Sample } from "./activity-trace.ts";
 import { type TimedGap, timeGaps } from "./gap-times.ts";

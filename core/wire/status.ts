@@ -9,6 +9,24 @@ const count = v.pipe(v.number(), v.minValue(0));
 const figure = v.optional(count);
 const problem = v.optional(v.string());
 
+/** Rates and sync times are of the last minute or so. A figure that is not known is left out. */
+const healthSchema = v.looseObject({
+  frameRateHz: figure,
+  backlogBytes: figure,
+  backlogAgeS: figure,
+  /** Until unsent frames would give way, if nothing were sent from now on. */
+  roomHours: figure,
+  syncMs: figure,
+  syncMaxMs: figure,
+  /** Of the whole process. */
+  memoryBytes: figure,
+  temperatureC: v.optional(v.number()),
+  /** Seen in the last ten minutes. */
+  underVoltage: v.optional(v.boolean()),
+});
+
+export type Health = Readonly<v.InferOutput<typeof healthSchema>>;
+
 /** The will is only `state` and `device`, so all else is optional. */
 const statusSchema = v.looseObject({
   state: v.string(),
@@ -44,19 +62,7 @@ const statusSchema = v.looseObject({
     }),
   ),
   uplink: v.optional(v.looseObject({ state: v.string(), sentBytes: count })),
-  health: v.optional(
-    v.looseObject({
-      frameRateHz: figure,
-      backlogBytes: figure,
-      backlogAgeS: figure,
-      roomHours: figure,
-      syncMs: figure,
-      syncMaxMs: figure,
-      memoryBytes: figure,
-      temperatureC: v.optional(v.number()),
-      underVoltage: v.optional(v.boolean()),
-    }),
-  ),
+  health: v.optional(healthSchema),
 });
 
 export type ReportedStatus = v.InferOutput<typeof statusSchema>;

@@ -2,28 +2,13 @@
 
 import { orNothing } from "../../core/errors.ts";
 import { within } from "../../core/tasks.ts";
+import type { Health } from "../../core/wire/status.ts";
 import type { SystemClock } from "../clock/clock-watch.ts";
 import type { SpaceLimits } from "../spool/space-limiter.ts";
 import type { Spool } from "../spool/spool.ts";
 import { BacklogAge } from "./backlog-age.ts";
 import type { Board } from "./board.ts";
 import { backlogBytesOf, roomBytesOf, type Space } from "./space-left.ts";
-
-/** Rates and sync times are of the last minute or so. A figure that is not known is left out. */
-export interface Health {
-  readonly frameRateHz?: number | undefined;
-  readonly backlogBytes: number;
-  readonly backlogAgeS?: number | undefined;
-  /** Until unsent frames would give way, if nothing were sent from now on. */
-  readonly roomHours?: number | undefined;
-  readonly syncMs?: number | undefined;
-  readonly syncMaxMs?: number | undefined;
-  /** Of the whole process. */
-  readonly memoryBytes?: number | undefined;
-  readonly temperatureC?: number | undefined;
-  /** Seen in the last ten minutes. */
-  readonly underVoltage?: boolean | undefined;
-}
 
 interface Mark {
   readonly atMs: number;

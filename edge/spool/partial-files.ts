@@ -7,7 +7,7 @@ import { promisify } from "node:util";
 import { gunzip, gzip } from "node:zlib";
 import { LIMITS } from "../../core/limits.ts";
 import { intersect, type Ranges, union } from "../../core/ranges.ts";
-import { numbersOf, type PartialIndex, partialIndexOf } from "../../core/recording/archive.ts";
+import { numbersOf, type PartialIndex, partialIndexOf } from "../../core/recording/source.ts";
 import { blockAt } from "../../core/summary/blocks.ts";
 import { newerPartialIn } from "../../core/summary/partial-format.ts";
 import { TaskQueue } from "../../core/tasks.ts";

@@ -1,14 +1,16 @@
 import { setImmediate } from "node:timers/promises";
 import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
-import type { Archive, Outline, PartialIndex } from "../../core/recording/archive.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import type { RecordingName } from "../../core/recording/header.ts";
 import type { LossReason } from "../../core/recording/loss.ts";
 import {
+  type Archive,
   type Damage,
   type Delivery,
   type Entry,
   gapsFor,
+  type Outline,
+  type PartialIndex,
   type SourceFilter,
   type Wanted,
 } from "../../core/recording/source.ts";

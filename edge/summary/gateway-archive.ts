@@ -1,5 +1,5 @@
-import type { Outline, PartialIndex, WritableArchive } from "../../core/recording/archive.ts";
 import type { RecordingName } from "../../core/recording/header.ts";
+import type { Outline, PartialIndex, WritableArchive } from "../../core/recording/source.ts";
 import type { Spool } from "../spool/spool.ts";
 import { matches, SpoolArchive } from "../spool/spool-archive.ts";
 import type { SpooledRecording } from "../spool/spooled-recording.ts";

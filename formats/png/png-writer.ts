@@ -1,10 +1,9 @@
 import { UsageError } from "../../core/errors.ts";
-import { isArchive } from "../../core/recording/archive.ts";
 import { faultyCellsOf } from "../../core/recording/calibration.ts";
 import type { TrueTimes } from "../../core/recording/clock-correction.ts";
 import { type Header, makeHeader, type Run } from "../../core/recording/header.ts";
 import { drawnAt, drawnSize, representationOf } from "../../core/recording/representation.ts";
-import { runSource, type Source } from "../../core/recording/source.ts";
+import { isArchive, runSource, type Source } from "../../core/recording/source.ts";
 import type { Summary, SummaryMaps } from "../../core/summary/figures.ts";
 import { FrameMeasurer, isTimed } from "../../core/summary/frame-measurer.ts";
 import type { MapName } from "../../core/summary/map-names.ts";

@@ -43,7 +43,6 @@ export async function writeTwoDays(folder, frames) {
   const catalogue = new Catalogue(new DiskFolder(join(folder, "spool")));
   const recording = catalogue.add({ ...NAME, ordinal: 1 });
   const options = {
-    folder: catalogue.folder,
     recording,
     compression: "gzip",
     maxAgeMs: Infinity,
