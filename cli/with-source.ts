@@ -1,5 +1,5 @@
 import { UsageError } from "../core/errors.ts";
-import type { Entry, Source, SourceFilter } from "../core/recording/source.ts";
+import type { Entry, Source } from "../core/recording/source.ts";
 import { openSource } from "../library/open-source.ts";
 import type { Invocation } from "./config/settings.ts";
 import { signInOf } from "./config/store-settings.ts";
@@ -29,7 +29,8 @@ export async function withSource<Result>(
     log.warn(
       `--cell-pitch, --file-unit, --hz and --start are for files, and are not used on a ${source.kind}.`,
     );
-  return use(progress ? counted(source, progress) : source).finally(() => {
+  if (progress) countFrames(source, progress);
+  return use(source).finally(() => {
     progress?.clear();
     return source.close();
   });
@@ -40,19 +41,14 @@ function draw(text: string): void {
   if (!process.stdout.isTTY || process.stdout.bytesWritten === 0) process.stderr.write(text);
 }
 
-/** The same source, whatever else it offers, with its frames counted as they pass. */
-function counted(source: Source, progress: Progress): Source {
-  async function* entries(filter?: SourceFilter): AsyncGenerator<Entry> {
+/** In place, since a wrapper would hide whatever else the source offers. */
+function countFrames(source: Source, progress: Progress): void {
+  const entries = source.entries.bind(source);
+  source.entries = async function* (filter): AsyncGenerator<Entry> {
     progress.restart();
-    for await (const entry of source.entries(filter)) {
+    for await (const entry of entries(filter)) {
       if (entry.kind === "frames") progress.addFrames(entry.frames.length);
       yield entry;
     }
-  }
-  return new Proxy(source, {
-    get(_, key): unknown {
-      const member: unknown = key === "entries" ? entries : Reflect.get(source, key);
-      return typeof member === "function" ? member.bind(source) : member;
-    },
-  });
+  };
 }

@@ -37,11 +37,8 @@ export interface Transport {
   subscribe(topic: string): void;
 }
 
-export interface Link extends Transport {
-  readonly isUp: boolean;
-  start(listener: LinkListener): void;
-  stop(): Promise<void>;
-}
+/** The part of a link that its owner uses. */
+export type Link = Transport & Pick<BrokerLink, "isUp" | "start" | "stop">;
 
 export interface BrokerLinkOptions extends BrokerAccess {
   /** Default MQTT.js's own. */
@@ -74,7 +71,7 @@ const GOODBYE_MS = 1000;
 /** CONNACK codes of MQTT 3.1.1 and 5. */
 const WRONG_VERSION: readonly unknown[] = [1, 0x84];
 
-export class BrokerLink implements Link {
+export class BrokerLink implements Transport {
   readonly #options: BrokerLinkOptions;
   readonly #access: BrokerAccess;
   readonly #name: string;

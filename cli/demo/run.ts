@@ -8,7 +8,7 @@ import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import type { Store } from "../../cloud-sink/store/store.ts";
 import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
-import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
+import { DEFAULT_CODEC } from "../../core/codec/codec.ts";
 import { codeOf } from "../../core/errors.ts";
 import { type Log, NO_LOG } from "../../core/log.ts";
 import { audit } from "../../core/recording/audit.ts";

@@ -1,6 +1,6 @@
 /** The options that several commands take. Those of one command stand in its own `options.ts`. */
 import * as v from "valibot";
-import { CODEC_IDS, DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
+import { CODEC_IDS, DEFAULT_CODEC } from "../../core/codec/codec.ts";
 import { orNothing } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { calibrationSchema, UNITS, unitNamed } from "../../core/recording/calibration.ts";

@@ -8,33 +8,28 @@
 import * as v from "valibot";
 import { isTimeUs } from "./time.ts";
 
-/** One simultaneous reading of both clocks. */
-export interface ClockAnchor {
-  /** Monotonic times compare only within one boot. */
-  readonly boot: string;
-  readonly monotonicUs: number;
-  readonly wallUs: number;
-  /** NTP or the sink's clock agreed with `wallUs`. */
-  readonly confirmed: boolean;
-}
-
-export interface DeviceAnchor {
-  readonly device: string;
-  readonly anchor: ClockAnchor;
-}
-
 /** Half the exact range, so that sums of anchors stay exact too. */
 const anchorTimeSchema = v.pipe(
   v.number(),
   v.check((value) => isTimeUs(value * 2) && Number.isInteger(value), "must be whole microseconds"),
 );
 
-export const clockAnchorSchema: v.GenericSchema<unknown, ClockAnchor> = v.object({
+export const clockAnchorSchema = v.object({
+  /** Monotonic times compare only within one boot. */
   boot: v.pipe(v.string(), v.regex(/^[\w.-]{1,64}$/)),
   monotonicUs: anchorTimeSchema,
   wallUs: anchorTimeSchema,
+  /** NTP or the sink's clock agreed with `wallUs`. */
   confirmed: v.boolean(),
 });
+
+/** One simultaneous reading of both clocks. */
+export type ClockAnchor = Readonly<v.InferOutput<typeof clockAnchorSchema>>;
+
+export interface DeviceAnchor {
+  readonly device: string;
+  readonly anchor: ClockAnchor;
+}
 
 /** NTP's own limit on a working oscillator. Anything faster is a step, not drift. */
 export const MAX_DRIFT = 500e-6;

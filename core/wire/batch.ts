@@ -1,7 +1,6 @@
 /** A batch: frames in one CBOR map that decodes with nothing but itself. docs/wire-format.md is the spec. */
 import * as v from "valibot";
-import type { BatchShape, Codec } from "../codec/codec.ts";
-import type { CodecId } from "../codec/codec-ids.ts";
+import type { BatchShape, Codec, CodecId } from "../codec/codec.ts";
 import { crc32 } from "../codec/crc32.ts";
 import { NewerFormatError, refuseNewer } from "../codec/newer-format.ts";
 import { packed } from "../codec/packed.ts";

@@ -3,12 +3,12 @@ import { NewerFormatError, refusalAt } from "../../core/codec/newer-format.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import { keyOf, type RecordingName } from "../../core/recording/header.ts";
 import { TaskQueue } from "../../core/tasks.ts";
-import { encodeCursor, readCursor, writeCursor } from "./cursor.ts";
+import { type CursorEntry, encodeCursor, readCursor, writeCursor } from "./cursor.ts";
 import { CURSOR_FILE, isFileOf, lossFileName, parseFileName, type SpooledName } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
 import { PartialFiles } from "./partial-files.ts";
 import { newerFormatOf } from "./segment-reader.ts";
-import { type Progress, SpooledRecording } from "./spooled-recording.ts";
+import { SpooledRecording } from "./spooled-recording.ts";
 
 /** A spool's recordings, built from its listing and its cursor with no segment opened. */
 export class Catalogue {
@@ -47,7 +47,7 @@ export class Catalogue {
     return this.#byKey.get(keyOf(name));
   }
 
-  add(name: SpooledName & Partial<Progress>): SpooledRecording {
+  add(name: SpooledName & Partial<CursorEntry>): SpooledRecording {
     const known = this.find(name);
     if (known) return known;
     const recording = new SpooledRecording(this.folder, name);

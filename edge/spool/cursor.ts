@@ -35,6 +35,8 @@ const cursorSchema = v.object({
 
 export type Cursor = Omit<v.InferOutput<typeof cursorSchema>, "format">;
 
+export type CursorEntry = Cursor["recordings"][number];
+
 /** Gives the refusal instead if a later release wrote it. */
 export async function readCursor(folder: Folder): Promise<Cursor | NewerFormatError | undefined> {
   try {

@@ -3,6 +3,7 @@ import type { ClockAnchor } from "../../core/recording/clock.ts";
 import type { Header } from "../../core/recording/header.ts";
 import type { Loss, LossReason } from "../../core/recording/loss.ts";
 import { type Gap, gapsFor } from "../../core/recording/source.ts";
+import type { CursorEntry } from "./cursor.ts";
 import type { Compression, SpooledName } from "./file-names.ts";
 import type { Folder } from "./folder.ts";
 
@@ -17,17 +18,6 @@ export interface Segment {
   readErrors?: number;
   /** From its header, once that has been written or read. */
   clock?: ClockAnchor | undefined;
-}
-
-/** What the cursor keeps of a recording. */
-export interface Progress {
-  /** The recording had at least this many frames. */
-  readonly end: number;
-  /** No more will come: the gateway stopped cleanly, or the last segment has been read through since. */
-  readonly closed: boolean;
-  readonly acknowledged: Ranges;
-  /** Losses that the sink has recorded. */
-  readonly reported: Ranges;
 }
 
 /**
@@ -50,12 +40,13 @@ export class SpooledRecording implements SpooledName {
   #end: number;
   #closed: boolean;
   #acknowledged: Ranges;
+  /** Losses that the sink has recorded. */
   #reported: Ranges;
   #inCommit: Ranges = [];
   /** Gone from memory while their commit stalls. They can be neither sent nor called lost until it ends. */
   #undecided: Ranges = [];
 
-  constructor(folder: Folder, known: SpooledName & Partial<Progress>) {
+  constructor(folder: Folder, known: SpooledName & Partial<CursorEntry>) {
     this.folder = folder;
     this.ordinal = known.ordinal;
     this.device = known.device;
@@ -71,10 +62,12 @@ export class SpooledRecording implements SpooledName {
     return this.#segments;
   }
 
+  /** The recording had at least this many frames. */
   get end(): number {
     return this.#end;
   }
 
+  /** No more will come: the gateway stopped cleanly, or the last segment has been read through since. */
   get closed(): boolean {
     return this.#closed;
   }
@@ -83,7 +76,7 @@ export class SpooledRecording implements SpooledName {
     return this.#acknowledged;
   }
 
-  get forCursor(): SpooledName & Progress {
+  get forCursor(): CursorEntry {
     const { ordinal, device, recording, end, closed, acknowledged } = this;
     return { ordinal, device, recording, end, closed, acknowledged, reported: this.#reported };
   }

@@ -3,7 +3,7 @@
  * makes room for the next message. It has no timer of its own: its owner calls `pump`.
  */
 
-import type { CodecId } from "../../core/codec/codec-ids.ts";
+import type { CodecId } from "../../core/codec/codec.ts";
 import { messageOf } from "../../core/errors.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import type { Range } from "../../core/ranges.ts";

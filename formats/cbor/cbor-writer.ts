@@ -1,4 +1,4 @@
-import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
+import { DEFAULT_CODEC } from "../../core/codec/codec.ts";
 import { type Frame, rangeOf } from "../../core/recording/frame.ts";
 import type { Header, Run } from "../../core/recording/header.ts";
 import { batchOf, encodeBatch, maxBatchFrames } from "../../core/wire/batch.ts";

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { FormatError } from "../../core/errors.ts";
-import { type Log, ThrottledWarning } from "../../core/log.ts";
+import { type Log, NO_LOG, ThrottledWarning } from "../../core/log.ts";
 import { type Channel, parseTopic, topicOf } from "../../core/wire/topics.ts";
 import type { BrokerAccess } from "../broker-access.ts";
 import { BrokerLink } from "../broker-link.ts";
@@ -38,10 +38,8 @@ export type Listening = Pick<BrokerLink, "problem" | "stop">;
 export async function listen(options: ListenOptions): Promise<Listening> {
   const { access, accessNames, prefix, device = "+", channels, hear, warn, signal } = options;
   let endAttempt: ((problem?: string) => void) | undefined;
-  const ignore = (): void => undefined;
   const log: Log = {
-    debug: ignore,
-    info: ignore,
+    ...NO_LOG,
     warn: (message) => (endAttempt && link.problem ? endAttempt(link.problem) : warn(message)),
     error: warn,
   };
@@ -74,7 +72,7 @@ export async function listen(options: ListenOptions): Promise<Listening> {
       resolve(found);
     };
     signal.addEventListener("abort", succeed);
-    link.start({ up: succeed, down: ignore, message });
+    link.start({ up: succeed, down: () => undefined, message });
   });
   if (problem === undefined) return link;
   await link.stop();

@@ -8,7 +8,7 @@ import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { SQLITE_SCHEMA } from "../../cloud-sink/store/sqlite/sqlite-schema.ts";
 import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { TABLES } from "../../cloud-sink/store/tables.ts";
-import { CODEC_IDS } from "../../core/codec/codec-ids.ts";
+import { CODEC_IDS } from "../../core/codec/codec.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { FORMAT } from "../../core/recording/header.ts";
 import { formatTime } from "../../core/recording/time.ts";

@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { build } from "esbuild";
-import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
+import { DEFAULT_CODEC } from "../../core/codec/codec.ts";
 import { freePort } from "../support/free-port.ts";
 import { configureMosquitto, loopbackListener, MOSQUITTO } from "../support/mosquitto.ts";
 import { compareWithSink } from "./compare.ts";

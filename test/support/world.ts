@@ -3,7 +3,7 @@ import { setImmediate } from "node:timers/promises";
 import { Receiver } from "../../cloud-sink/ingest/receiver.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
-import { DEFAULT_CODEC } from "../../core/codec/codec-ids.ts";
+import { DEFAULT_CODEC } from "../../core/codec/codec.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { sameCells } from "../../core/recording/frame.ts";
 import { select } from "../../core/recording/selection.ts";

@@ -1,8 +1,7 @@
 /** Times as a start, a tick, the usual interval in ticks, and how far each interval strays from that. */
 import { FormatError } from "../../errors.ts";
 import { isTimeUs } from "../../recording/time.ts";
-import type { Coder } from "./coder.ts";
-import { commonStep } from "./common-step.ts";
+import { type Coder, commonStep } from "./coder.ts";
 
 export function encodeTimes(coder: Coder, timesUs: readonly number[]): void {
   // Two safe integers can be further apart than a double counts exactly.

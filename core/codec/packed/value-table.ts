@@ -4,8 +4,7 @@
  */
 import { FormatError } from "../../errors.ts";
 import { type Cells, toCells } from "../../recording/frame.ts";
-import type { Coder } from "./coder.ts";
-import { commonStep } from "./common-step.ts";
+import { type Coder, commonStep } from "./coder.ts";
 
 /** Forms 0 to 22 are that many decimal places. 10^22 is the last power of ten that a double holds. */
 const BINARY_FORM = 23;

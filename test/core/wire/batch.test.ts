@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { CODEC_IDS } from "../../../core/codec/codec-ids.ts";
+import { CODEC_IDS } from "../../../core/codec/codec.ts";
 import { FormatError } from "../../../core/errors.ts";
 import { toCells } from "../../../core/recording/frame.ts";
 import { batchOf, decodeBatch, encodeBatch, UnreadableBatchError } from "../../../core/wire/batch.ts";

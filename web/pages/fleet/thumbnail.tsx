@@ -6,7 +6,7 @@ import { measure, nameOf, type Picture, picturesOf } from "../data/pictures.ts";
 import { previewFrameOf } from "../data/preview-frame.ts";
 import { repeat } from "../data/repeat.ts";
 import { HeatMap } from "../map/heat-map.tsx";
-import { scaleFor } from "../map/scale.ts";
+import { scaleFor } from "../map/paint.ts";
 
 const LIVE_MS = 2000;
 const STILL_MS = 30_000;

@@ -4,7 +4,7 @@ import { drawnAt } from "../../../core/recording/representation.ts";
 import type { Point } from "../../../core/summary/frame-measurer.ts";
 import type { Look } from "../data/pictures.ts";
 import { formatFigure } from "../formatting.ts";
-import { aspectOf, gridOf, paint } from "./paint.ts";
+import { aspectOf, gridOf, LEGEND_GRADIENT, paint } from "./paint.ts";
 
 interface HeatMapProps {
   readonly look: Look;
@@ -91,6 +91,19 @@ export function HeatMap({
           </span>
         </>
       )}
+    </div>
+  );
+}
+
+export function Legend({ fullScale, unit }: { fullScale: number; unit: string }): JSX.Element {
+  return (
+    <div class="legend">
+      <div style={{ background: LEGEND_GRADIENT }} />
+      <span>0</span>
+      <span>{formatFigure(fullScale / 2)}</span>
+      <span>
+        {formatFigure(fullScale)}+ {unit}
+      </span>
     </div>
   );
 }

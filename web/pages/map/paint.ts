@@ -1,6 +1,7 @@
 /** Turns a mat's values into pixels, the way round that its representation says. */
+
 import type { Size } from "../../../core/recording/frame.ts";
-import { colourScale, drawnAt, drawnSize } from "../../../core/recording/representation.ts";
+import { colourScale, drawnAt, drawnSize, roundUp } from "../../../core/recording/representation.ts";
 import type { Look } from "../data/pictures.ts";
 
 const COLOURS = colourScale();
@@ -94,3 +95,11 @@ export const LEGEND_GRADIENT = `linear-gradient(to right, ${Array.from(
   { length: 18 },
   (_, stop) => `rgb(${COLOURS.subarray(45 * stop, 45 * stop + 3).join()})`,
 ).join()})`;
+
+/** A scale that a few hot cells do not stretch, and on which an empty mat's noise stays dark. */
+export function scaleFor(values: ArrayLike<number>, contactThreshold: number): number {
+  const inContact = Float64Array.from(values)
+    .filter((value) => value > contactThreshold)
+    .sort();
+  return roundUp(Math.max(inContact[Math.floor(0.98 * inContact.length)] ?? 0, 5 * contactThreshold));
+}

@@ -7,10 +7,8 @@ import { measure } from "../data/pictures.ts";
 import type { Player } from "../data/player.ts";
 import { changeView, type View } from "../data/view.ts";
 import { formatClock, formatDay, formatFigure } from "../formatting.ts";
-import { HeatMap } from "../map/heat-map.tsx";
-import { Legend } from "../map/legend.tsx";
-import { aspectOf } from "../map/paint.ts";
-import { scaleFor } from "../map/scale.ts";
+import { HeatMap, Legend } from "../map/heat-map.tsx";
+import { aspectOf, scaleFor } from "../map/paint.ts";
 import { EntryField } from "../parts/entry-field.tsx";
 import { Loading, Placeholder } from "../parts/placeholder.tsx";
 

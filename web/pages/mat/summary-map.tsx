@@ -8,9 +8,8 @@ import type { Subject } from "../data/api.ts";
 import { type Look, lookOf, picturesOf } from "../data/pictures.ts";
 import { usePolled } from "../data/polled.ts";
 import { changeView, type View } from "../data/view.ts";
-import { HeatMap } from "../map/heat-map.tsx";
-import { Legend } from "../map/legend.tsx";
-import { scaleFor } from "../map/scale.ts";
+import { HeatMap, Legend } from "../map/heat-map.tsx";
+import { scaleFor } from "../map/paint.ts";
 import { Choice } from "../parts/choice.tsx";
 import { Loading, Placeholder } from "../parts/placeholder.tsx";
 
