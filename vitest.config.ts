@@ -1,8 +1,11 @@
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
+import { seedOf } from "./test/support/choose-seed.ts";
 
 /** The limit only ends a poll that would hang. The default of 1 s is a speed check. */
 const expect = { requireAssertions: true, poll: { timeout: 30_000 } };
+
+const setupFiles = ["test/support/apply-seed.ts"];
 
 /** With no earlier run to go by, Vitest starts short files last. Those that build packages are short and slow. */
 class PackagesFirst extends BaseSequencer {
@@ -15,6 +18,8 @@ class PackagesFirst extends BaseSequencer {
 
 export default defineConfig({
   test: {
+    provide: { seed: seedOf(process.env.MATLINK_TEST_SEED) },
+    globalSetup: "test/support/choose-seed.ts",
     sequence: { sequencer: PackagesFirst },
     projects: [
       {
@@ -27,6 +32,7 @@ export default defineConfig({
           testTimeout: 60_000,
           hookTimeout: 60_000,
           expect,
+          setupFiles,
         },
       },
       {
@@ -39,6 +45,7 @@ export default defineConfig({
           testTimeout: 180_000,
           hookTimeout: 60_000,
           expect,
+          setupFiles,
         },
       },
     ],
