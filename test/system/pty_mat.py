@@ -6,6 +6,7 @@ The count of bytes that the host has read goes to stderr.
 
 import os
 import pty
+import random
 import select
 import signal
 import sys
@@ -21,6 +22,8 @@ tty.setraw(host)
 os.symlink(os.ttyname(host), link)
 signal.signal(signal.SIGTERM, lambda *_: sys.exit())
 sent = 0
+# Drawn a byte at a time, so that the noise is the same however the input is split.
+noise = random.Random(1)
 
 
 def report_commands():
@@ -45,7 +48,7 @@ for report in (report_commands, report_progress):
 try:
     while chunk := os.read(0, 65536):
         if speed is not None and termios.tcgetattr(host)[4] != speed:
-            chunk = os.urandom(len(chunk))
+            chunk = bytes(noise.getrandbits(8) for _ in chunk)
         while chunk:
             written = os.write(mat, chunk)
             sent += written
