@@ -1,17 +1,25 @@
+import { subscribe } from "node:diagnostics_channel";
 import { once } from "node:events";
 import { get } from "node:http";
-import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { formatTime } from "../../core/recording/time.ts";
 import { HTTP_LIMITS } from "../../web/api/limits.ts";
 import { cellsFor, START_US, seqs } from "../support/frames.ts";
 import { heldBytes } from "../support/heap.ts";
+import { until } from "../support/processes.ts";
 import { openServedSink } from "../support/served-sink.ts";
 
 const BATCHES = 120;
 const EXPORT = `/api/export?from=${formatTime(START_US)}&to=${formatTime(START_US + 3600e6)}`;
 
 const sink = await openServedSink();
+
+/** The server's side of each answer that it has not finished with. */
+const underWay = new Set();
+subscribe("http.server.request.start", ({ response }) => {
+  underWay.add(response.once("close", () => underWay.delete(response)));
+});
+const untilAllEnded = () => until(() => underWay.size === 0, 30_000);
 
 // 57 MB as NDJSON, which is far more than the kernel's socket buffers take.
 beforeAll(async () => {
@@ -22,17 +30,38 @@ beforeAll(async () => {
   );
 });
 afterAll(() => sink.close());
-afterEach(() => vi.restoreAllMocks());
+afterEach(async () => {
+  vi.restoreAllMocks();
+  // The server learns only later that a client has gone, and the next test counts on every slot.
+  for (const answer of underWay) answer.destroy();
+  await untilAllEnded();
+});
 
 /** Takes the headers, and then reads nothing. */
 async function stall(path, port = sink.port) {
   const [response] = await once(get({ host: "127.0.0.1", port, path, agent: false }), "response");
+  expect(response.statusCode).toBe(200);
   return response.on("error", () => {});
+}
+
+async function countLines(response) {
+  let lines = 0;
+  for await (const piece of response)
+    for (let at = piece.indexOf(10); at >= 0; at = piece.indexOf(10, at + 1)) lines++;
+  return lines;
+}
+
+/** Lets the server's idle limit run out on an answer, at the next quiet moment instead of after a minute. */
+function runOutIdleLimit({ socket }) {
+  expect(socket.timeout).toBe(HTTP_LIMITS.idleMs);
+  socket.setTimeout(1);
 }
 
 const statusOfExport = async () => (await sink.ask(EXPORT, { method: "HEAD" })).status;
 
 test("downloads that nobody reads stop reading the store, hold little, and go on when read", async () => {
+  const other = await openServedSink({}, sink.store);
+  onTestFinished(other.close);
   const before = heldBytes();
   let reads = 0;
   const payload = sink.store.payload.bind(sink.store);
@@ -42,8 +71,9 @@ test("downloads that nobody reads stop reading the store, hold little, and go on
     return payload(...call);
   };
   const stalled = await Promise.all(seqs(0, 4).map(() => stall(EXPORT)));
-  for (let seen = -1; seen !== reads; await sleep(300)) seen = reads;
-  expect(reads).toBeLessThan((4 * BATCHES) / 3);
+  // One that is read sets the pace: in the turns that it takes to finish, the four would too, if nothing held them.
+  expect(await countLines(await stall(EXPORT, other.port))).toBe(1 + 100 * BATCHES);
+  expect(reads - BATCHES).toBeLessThan((4 * BATCHES) / 3);
   expect(heldBytes() - before).toBeLessThan(16e6);
 
   const refused = await sink.ask(EXPORT);
@@ -55,16 +85,14 @@ test("downloads that nobody reads stop reading the store, hold little, and go on
   expect((await sink.ask("/api/live")).status).toBe(200);
 
   for (const response of stalled.slice(1)) response.destroy();
-  let lines = 0;
-  for await (const piece of stalled[0])
-    for (let at = piece.indexOf(10); at >= 0; at = piece.indexOf(10, at + 1)) lines++;
-  expect(lines).toBe(1 + 100 * BATCHES);
+  expect(await countLines(stalled[0])).toBe(1 + 100 * BATCHES);
 });
 
 test("a download that is abandoned, or only asked about, gives its slot back", async () => {
   for (let round = 0; round < 5; round++) {
     (await stall(EXPORT)).destroy();
-    await expect.poll(statusOfExport).toBe(200);
+    await untilAllEnded();
+    expect(await statusOfExport()).toBe(200);
   }
 });
 
@@ -75,17 +103,29 @@ test("a store that fails midway cuts the download, so that half a file is not ta
   expect(sink.log.lines.at(-1)).toContain("broke off: disk gone");
 });
 
-test("a client that stops reading is dropped, and one that waits for a slow store is not", async () => {
-  const { idleMs } = HTTP_LIMITS;
-  HTTP_LIMITS.idleMs = 400;
-  const strict = await openServedSink({}, sink.store).finally(() => Object.assign(HTTP_LIMITS, { idleMs }));
-  onTestFinished(strict.close);
-  const stalled = await Promise.all(seqs(0, 4).map(() => stall(EXPORT, strict.port)));
-  await expect.poll(async () => (await strict.ask(EXPORT, { method: "HEAD" })).status).toBe(200);
-  for (const response of stalled) response.destroy();
+test("a client that stops reading is dropped", async () => {
+  const stalled = await Promise.all(seqs(0, 4).map(() => stall(EXPORT)));
+  const answers = [...underWay];
+  expect(await statusOfExport()).toBe(503);
+  for (const answer of answers) runOutIdleLimit(answer);
+  await untilAllEnded();
+  expect(await statusOfExport()).toBe(200);
+  for (const response of stalled) await expect(countLines(response)).rejects.toThrow("aborted");
+});
 
-  vi.spyOn(sink.store, "losses").mockImplementation(() => sleep(600, []));
-  expect((await strict.ask("/api/extent")).status).toBe(200);
+test("a client that waits for a slow store is not dropped", async () => {
+  let release = () => {};
+  const released = new Promise((resolve) => (release = resolve));
+  const losses = vi.spyOn(sink.store, "losses").mockImplementation(() => released.then(() => []));
+  const asked = sink.ask("/api/extent");
+  await until(() => losses.mock.calls.length > 0);
+  const [answer] = underWay;
+  const { socket } = answer;
+  runOutIdleLimit(answer);
+  await once(socket, "timeout");
+  socket.setTimeout(0);
+  release();
+  expect((await asked).status).toBe(200);
 });
 
 test("answers under way are bounded, and clients that leave free theirs", async () => {
