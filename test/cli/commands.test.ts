@@ -5,6 +5,7 @@ import { expect, test } from "vitest";
 import { COMMANDS } from "../../cli/command-table.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { seqs } from "../support/frames.ts";
+import { startOnHeldClock } from "../support/held-clock.ts";
 import { matlink, parseNdjson, startMatlink, until } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { writeSpool } from "../support/spools.ts";
@@ -109,11 +110,22 @@ test("a local recorder labels a simulated mat, serves its summary, and commits o
 });
 
 test("the demo cuts the link, drains the backlog, and stores every frame that it read", async () => {
-  // The cut is a fifth of this and a line comes each second, so in a shorter run one late line would miss it.
-  const { code, stdout } = await matlink(["demo", "--duration", "10s"]);
-  const [, read, stored] = /([\d,]+) frames read, ([\d,]+) frames stored/.exec(stdout);
-  expect(code).toBe(0);
-  expect(stdout).toContain("link CUT");
+  const demo = startOnHeldClock(["demo", "--duration", "10s"]);
+  await demo.says(/Watch it in a browser/);
+  const lineAt = async (second) => {
+    const line = new RegExp(`^ +${second} s .*\\n`, "m");
+    demo.setClock(1000 * second);
+    await demo.says(line);
+    return line.exec(demo.stdout)[0];
+  };
+  // The cut is the second fifth.
+  expect(await lineAt(1)).not.toContain("link CUT");
+  expect(await lineAt(2)).toContain("link CUT");
+  expect(await lineAt(3)).toMatch(/waiting [1-9]\d*, link CUT/);
+  expect(await lineAt(4)).not.toContain("link CUT");
+  demo.setClock(10_000);
+  expect(await demo.exited).toBe(0);
+  const [, read, stored] = /([\d,]+) frames read, ([\d,]+) frames stored/.exec(demo.stdout);
   expect(Number(read.replaceAll(",", ""))).toBeGreaterThan(0);
   expect(stored).toBe(read);
 });
