@@ -2,9 +2,11 @@ import { readdirSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import Database from "libsql";
 import { expect, test } from "vitest";
+import { BUILT_IN_PROFILES } from "../../device/profile/built-in-profiles.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { seqs } from "../support/frames.ts";
 import { freePort } from "../support/free-port.ts";
+import { startOnHeldClock } from "../support/held-clock.ts";
 import { needsTestData } from "../support/needs.ts";
 import { parseNdjson, run, startMatlink, until } from "../support/processes.ts";
 import { loadRecording } from "../support/recordings.ts";
@@ -16,6 +18,20 @@ const MATS = [
   { name: "reference", wire: "m1616", mat: { profile: "m1616", rows: 32, cols: 32 } },
   { name: "bed-s01", wire: "rows", mat: { profile: "text", rows: 64, cols: 32 } },
 ];
+
+/** A gateway opens a port again after some seconds of silence and `bootMs`, and a test that is held up is silent. */
+function startPatientGateway(rig, { profile, ...options }) {
+  const patient = { ...BUILT_IN_PROFILES.get(profile), bootMs: 600_000 };
+  writeFileSync(join(rig.cwd, "patient.yaml"), JSON.stringify(patient));
+  return rig.startGateway({ ...options, profile: "patient.yaml" });
+}
+
+/** A gateway that connects late sends its newest frames first, so a sink has a hole until the rest follow. */
+const untilWhole = (rig, frames) =>
+  until(async () => {
+    const audit = await rig.verify("data");
+    return audit.whole && audit.frames >= frames && audit;
+  });
 
 /** Checks the sink's export against the recording's values, and against the times that jq finds in the spool. */
 async function expectExact(rig, name, data = "data") {
@@ -44,12 +60,14 @@ test.for(MATS)(
     const rig = await createRig();
     await rig.startBroker();
     const sink = await rig.startSink();
-    const gateway = await rig.startGateway(mat);
+    const gateway = await startPatientGateway(rig, mat);
     await playRecording(rig.cwd, name, gateway, { wire, hz: 100 });
-    await rig.holds("data", loadRecording(name).frames);
+    // A gateway that stops waits only so long for acknowledgements, so it must have them all before.
+    const { latest } = await rig.listen();
+    await until(() => latest("status").spool?.acknowledgedFrames >= loadRecording(name).frames);
     expect([await gateway.stop(), await sink.stop()]).toEqual([0, 0]);
     await expectExact(rig, name);
-    expect(gateway.stderr).toContain("0 bad, 0 still to send");
+    expect(gateway.stderr).toContain("read, 0 bad, 0 still to send");
   },
 );
 
@@ -58,7 +76,7 @@ test.for(MATS)(
   async ({ name, wire, mat }, context) => {
     needsTestData(context);
     const rig = await createRig();
-    const gateway = await rig.startGateway(mat);
+    const gateway = await startPatientGateway(rig, mat);
     await playRecording(rig.cwd, name, gateway, { wire });
     await gateway.says(/nothing is listening there/);
     await rig.startBroker();
@@ -74,7 +92,7 @@ test.for(MATS)(
     needsTestData(context);
     const rig = await createRig();
     const spoolCompression = name === "reference" ? "gzip" : "none";
-    const gateway = await rig.startGateway({ ...mat, broker: undefined, spoolCompression });
+    const gateway = await startPatientGateway(rig, { ...mat, broker: undefined, spoolCompression });
     await playRecording(rig.cwd, name, gateway, { wire });
     await gateway.stop();
     await rig.startBroker();
@@ -110,6 +128,8 @@ test("Python's cbor2 reads a live batch, and status and summary are retained", a
 
   writeFileSync(join(rig.cwd, "batch"), early.on("frames")[0].payload);
   const batch = JSON.parse((await run(PYTHON, ["-c", READ_BATCH, "batch"], { cwd: rig.cwd })).stdout);
+  // On a slow disk, frames are sent before they are committed.
+  await rig.holds("spool", batch.seq + batch.count);
   const spooled = (await rig.exportFrames("spool")).slice(batch.seq, batch.seq + batch.count);
   expect(batch).toMatchObject({ v: 1, device: "bed1", rows: 8, cols: 4, codec: "plain" });
   expect(batch.cells).toEqual(spooled.flatMap(({ pressureMatrix }) => pressureMatrix.flat()));
@@ -138,12 +158,15 @@ test("a sink with no --broker runs its own, and junk does not stop it", async ()
   const { client } = await rig.listen();
   await client.publishAsync("matlink/bed1/frames", "junk", { qos: 1 });
   const gateway = await rig.startGateway({ source: "simulated" });
-  await rig.holds("data", 100);
+  const { frames } = await untilWhole(rig, 100);
   expect([await gateway.stop(), await sink.stop()]).toEqual([0, 0]);
   expect(gateway.stderr).toContain("MQTT 3.1.1");
   expect(sink.stderr).toContain("1 unreadable message");
   const stored = await rig.exportFrames("data");
-  expect(stored).toEqual((await rig.exportFrames("spool")).slice(0, stored.length));
+  const spooled = await rig.exportFrames("spool");
+  expect(stored.slice(0, frames)).toEqual(spooled.slice(0, frames));
+  // The stop may have left a hole among the later ones.
+  expect(stored).toEqual(stored.map(({ seq }) => spooled[seq]));
 });
 
 test("upload does not exit 0 on the broker's word alone, and says what is missing", async () => {
@@ -153,14 +176,26 @@ test("upload does not exit 0 on the broker's word alone, and says what is missin
   await rig.holds("spool", 10);
   await gateway.stop();
   const before = readdirSync(join(rig.cwd, "spool"));
-  const upload = (broker) => rig.matlink("upload", "spool", "--broker", broker, "--timeout", "2s");
-  expect(await upload(rig.broker)).toMatchObject({
+  /** Its time runs out only once it has logged the trouble. */
+  const giveUp = async (broker, trouble) => {
+    const args = ["upload", "spool", "--broker", broker, "--timeout", "1h"];
+    const upload = startOnHeldClock(args, { cwd: rig.cwd });
+    let seconds = 0;
+    await until(() => {
+      upload.setClock(1000 * seconds++);
+      return trouble.test(upload.stderr) || upload.child.exitCode !== null;
+    });
+    upload.setClock(1000 * (seconds + 3600));
+    return { code: await upload.exited, stderr: upload.stderr };
+  };
+  // It starts to wait for a sink when the broker has confirmed a batch.
+  expect(await giveUp(rig.broker, /No sink answers/)).toEqual({
     code: 1,
-    stderr: expect.stringContaining("no sink acknowledges"),
+    stderr: expect.stringContaining("Gave up after 3600 s: no sink acknowledges"),
   });
-  expect(await upload(`mqtt://127.0.0.1:${await freePort()}`)).toMatchObject({
+  expect(await giveUp(`mqtt://127.0.0.1:${await freePort()}`, /Trying again/)).toEqual({
     code: 1,
-    stderr: expect.stringContaining("nothing is listening there"),
+    stderr: expect.stringMatching(/Gave up after 3600 s: .*nothing is listening there/),
   });
   expect(readdirSync(join(rig.cwd, "spool"))).toEqual(before);
 });
@@ -172,8 +207,9 @@ test("upload --resend mends a batch damaged at the sink, and a file cut short do
   await rig.startSink();
   const upload = async (...args) => (await rig.matlink("upload", ...args, "--broker", rig.broker)).code;
   expect(await upload("spool")).toBe(0);
+  // The sink may be writing its summaries just now.
   new Database(join(rig.cwd, "data/matlink.db")).exec(
-    "UPDATE batches SET payload = x'00' WHERE first_seq = 2900",
+    "PRAGMA busy_timeout = 90000; UPDATE batches SET payload = x'00' WHERE first_seq = 2900",
   );
   expect(await rig.matlink("verify", "data")).toMatchObject({
     code: 3,
@@ -210,6 +246,5 @@ test("a gateway reaches its broker over WebSocket", async () => {
   ]);
   await rig.startSink();
   await rig.startGateway({ source: "simulated", rows: 4, cols: 4, broker: `ws://127.0.0.1:${port}` });
-  await rig.holds("data", 50);
-  expect((await rig.verify("data")).whole).toBe(true);
+  expect(await untilWhole(rig, 50)).toMatchObject({ recordings: [{ device: "bed1", lost: [] }] });
 });
