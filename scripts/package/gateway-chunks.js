@@ -3,13 +3,25 @@ import { isBuiltin } from "node:module";
 
 export const SERIAL_BINDING = "@serialport/bindings-cpp";
 
+/** What is loaded lazily from these folders is left out if it brings a library that the gateway does not have. */
+const OPTIONAL_FOLDERS = ["formats/", "cloud-sink/"];
+
+const SINK = "cloud-sink/sink.ts";
+
 /**
  * Follows every import from the command line's entry, and stops at a lazily loaded part that
  * - runs a sink, or cannot load without a package other than the serial binding, as a store cannot; or
- * - belongs to formats/ and brings a library that the gateway does not have, as a Parquet export does.
+ * - is in an optional folder and brings a library of its own, as the Parquet writer and the PostgreSQL store do.
  * @type {(metafile: import("esbuild").Metafile) => { kept: Set<string>, leftOut: Set<string> }}
  */
 export function chooseChunks({ outputs }) {
+  const sources = Object.values(outputs).flatMap(({ inputs }) => Object.keys(inputs));
+  // After a move, a path that matched nothing would let everything in without a word.
+  const moved = [SINK, ...OPTIONAL_FOLDERS].find(
+    (path) => !sources.some((source) => source.startsWith(path)),
+  );
+  if (moved) throw new Error(`dist/ has nothing from ${moved}.`);
+
   /** @type {(source: string) => string} */
   const chunkOf = (source) => {
     const found = Object.keys(outputs).find((chunk) => outputs[chunk]?.entryPoint === source);
@@ -45,9 +57,9 @@ export function chooseChunks({ outputs }) {
   const gatewayLibraries = new Set([entry, chunkOf("cli/gateway/run.ts")].flatMap(librariesOf));
   /** @type {(chunk: string) => boolean} */
   const isForServers = (chunk) => {
-    const runsSink = loadedWith(chunk).some((each) => outputs[each]?.inputs["cloud-sink/sink.ts"]);
+    const runsSink = loadedWith(chunk).some((each) => outputs[each]?.inputs[SINK]);
     if (runsSink || importsPackage(chunk, "import-statement")) return true;
-    if (!outputs[chunk]?.entryPoint?.startsWith("formats/")) return false;
+    if (!OPTIONAL_FOLDERS.some((folder) => outputs[chunk]?.entryPoint?.startsWith(folder))) return false;
     return (
       importsPackage(chunk, "dynamic-import") ||
       librariesOf(chunk).some((name) => !gatewayLibraries.has(name))
