@@ -1,14 +1,15 @@
-import { randomBytes } from "node:crypto";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { PartialFiles } from "../../edge/spool/partial-files.ts";
 import { RECORDING, seqs } from "../support/frames.ts";
+import { seededRandom } from "../support/random.ts";
 import { scratchFolder } from "../support/scratch.ts";
 
 const INDEX = { level: 0, firstSeq: 0, frames: 2048, measurerId: 1, earliestUs: 0, latestUs: 1 };
-const BYTES = randomBytes(1000);
+const random = seededRandom();
+const BYTES = Buffer.from(seqs(0, 1000).map(() => random(256)));
 
 /** Calls `act` with the partial once it is listed, while its file is still to be written. */
 async function duringSave(partialFiles, act) {

@@ -54,7 +54,7 @@ export const histories = fc.record({
   steps: fc.array(steps, { minLength: 4, maxLength: 25, size: "max" }),
 });
 
-/** Throws if the history breaks the promise. `sabotage` breaks the system, to test the test. */
+/** Throws if the history breaks the promise, or else gives its world. `sabotage` breaks the system, to test the test. */
 export async function checkHistory({ steps, online, ...options }, sabotage = {}) {
   const history = new History(new World({ ...options, framesPerTick: 2 }), sabotage);
   history.world.online = online;
@@ -63,6 +63,7 @@ export async function checkHistory({ steps, online, ...options }, sabotage = {})
   await history.heal();
   await history.check();
   await history.world.store.close();
+  return history.world;
 }
 
 class History {

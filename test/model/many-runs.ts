@@ -5,7 +5,7 @@ import { checkHistory, histories } from "./delivery-model.ts";
 const [numRuns = 10_000, seed = Date.now() % 2 ** 31] = process.argv.slice(2).map(Number);
 console.log(`${numRuns} histories from seed ${seed}`);
 await fc.assert(
-  fc.asyncProperty(histories, (history) => checkHistory(history)),
+  fc.asyncProperty(histories, async (history) => void (await checkHistory(history))),
   { numRuns, seed },
 );
 console.log(`${numRuns} passed, 0 failed`);
