@@ -54,3 +54,10 @@ test("every call in the docs and the help gives flags that its command has", () 
   expect(calls.length).toBeGreaterThan(Object.keys(COMMANDS).length);
   expect(unknown).toEqual([]);
 });
+
+test.each(PAGES)("the source files that %s names exist", (page) => {
+  const folders = "core|device|formats|mqtt|web|edge|cloud-sink|library|cli|scripts|test";
+  const named = proseOf(page).match(new RegExp(`(?<=\`)(${folders})/[a-z\\d./-]*(?=\`)`, "g")) ?? [];
+  const isExample = (path) => path.startsWith("formats/strip/");
+  expect(named.filter((path) => !isExample(path) && !existsSync(join(ROOT, path)))).toEqual([]);
+});
