@@ -4,7 +4,7 @@ import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
 import { codeOf, messageOf } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { previewText } from "../../core/preview.ts";
-import type { CalibrationSettings } from "../../core/recording/calibration.ts";
+import { APPLIED_KEYS } from "../../core/recording/calibration.ts";
 import { conversionTableOf } from "../../core/recording/conversion-table.ts";
 import { checkStorableHeader } from "../../core/recording/storable.ts";
 import { readBoardSerial } from "../../edge/board-serial.ts";
@@ -15,17 +15,6 @@ import { checkEachMat } from "../config/mat-list.ts";
 import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
 import type { CheckedSettings } from "../config/settings.ts";
 import type { Settings } from "../options/option-table.ts";
-
-const APPLIED_KEYS = Object.keys({
-  unit: true,
-  tare: true,
-  table: true,
-  cellPitchMm: true,
-  contactThreshold: true,
-  deadCells: true,
-  stuckCells: true,
-  absentCells: true,
-} satisfies Record<keyof CalibrationSettings, true>);
 
 export type GatewaySettings = Settings<"device" | "spool"> & { readonly access: BrokerAccess | undefined };
 

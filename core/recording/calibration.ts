@@ -86,39 +86,35 @@ export interface CalibrationSettings {
   readonly absentCells?: readonly number[];
 }
 
+const settingsEntries = {
+  unit: v.optional(unitSchema),
+  tare: v.optional(v.array(numberSchema, "must be a list with a number for each cell")),
+  table: v.optional(
+    v.pipe(
+      v.array(v.strictTuple([numberSchema, numberSchema], "must be [counts, pressure]"), "must be a list"),
+      v.check(
+        (table) =>
+          table.length >= 2 && table.every(([at], index) => at > (table[index - 1]?.[0] ?? -Infinity)),
+        "needs two or more points, in rising order of counts",
+      ),
+    ),
+  ),
+  cellPitchMm: v.optional(
+    v.union([positiveSchema, v.strictTuple([positiveSchema, positiveSchema])], "must be one number or two"),
+  ),
+  contactThreshold: v.optional(numberSchema),
+  deadCells: cellListSchema,
+  stuckCells: cellListSchema,
+  absentCells: cellListSchema,
+} satisfies Record<keyof CalibrationSettings, unknown>;
+
+/** Any other key is kept, and has no effect. */
+export const APPLIED_KEYS: readonly string[] = Object.keys(settingsEntries);
+
 export const calibrationSchema: v.GenericSchema<unknown, CalibrationSettings> = v.pipe(
   v.unknown(),
   v.transform(withConversionTable),
-  v.looseObject(
-    {
-      unit: v.optional(unitSchema),
-      tare: v.optional(v.array(numberSchema, "must be a list with a number for each cell")),
-      table: v.optional(
-        v.pipe(
-          v.array(
-            v.strictTuple([numberSchema, numberSchema], "must be [counts, pressure]"),
-            "must be a list",
-          ),
-          v.check(
-            (table) =>
-              table.length >= 2 && table.every(([at], index) => at > (table[index - 1]?.[0] ?? -Infinity)),
-            "needs two or more points, in rising order of counts",
-          ),
-        ),
-      ),
-      cellPitchMm: v.optional(
-        v.union(
-          [positiveSchema, v.strictTuple([positiveSchema, positiveSchema])],
-          "must be one number or two",
-        ),
-      ),
-      contactThreshold: v.optional(numberSchema),
-      deadCells: cellListSchema,
-      stuckCells: cellListSchema,
-      absentCells: cellListSchema,
-    },
-    "must be keys with values",
-  ),
+  v.looseObject(settingsEntries, "must be keys with values"),
   v.check(
     ({ table, unit }) => !table || (unit ?? "counts") !== "counts",
     "a table needs a unit: kPa or mmHg",
@@ -129,6 +125,8 @@ export interface Calibration {
   readonly unit: Unit;
   /** Why the configuration is not applied. */
   readonly problem: string | undefined;
+  /** As they are applied, so with a problem there are none. */
+  readonly settings: CalibrationSettings;
   readonly contactThreshold: number;
   readonly cellAreaCm2: number | undefined;
   /** Between rows, and between columns. */
@@ -178,6 +176,7 @@ export function calibrationOf(configuration: unknown, { rows, cols }: Size): Cal
   return {
     unit,
     problem,
+    settings,
     contactThreshold: settings.contactThreshold ?? defaultContactThreshold(unit),
     cellAreaCm2: pitch === undefined ? undefined : cellAreaCm2Of(pitch),
     cellPitchMm: typeof pitch === "number" ? [pitch, pitch] : pitch,

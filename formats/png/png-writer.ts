@@ -9,7 +9,7 @@ import { FrameMeasurer, isTimed } from "../../core/summary/frame-measurer.ts";
 import type { MapName } from "../../core/summary/map-names.ts";
 import type { PartialSummary } from "../../core/summary/partial.ts";
 import { summarise } from "../../core/summary/summarise-source.ts";
-import { calibrationSettingsOf, calibrationWarningOf } from "../writing/calibrated-runs.ts";
+import { calibrationWarningOf } from "../writing/calibrated-runs.ts";
 import { DEVICE, oneKindCheck, SENSOR, SIZE } from "../writing/matching-headers.ts";
 import type { ExportOptions } from "../writing/selected-runs.ts";
 import { drawMap, type MapPicture } from "./map-picture.ts";
@@ -74,10 +74,8 @@ function arranged(
     threshold === undefined
       ? []
       : measurer.valuesOf(new Float64Array(fields.rows * fields.cols).fill(threshold));
-  const faulty = new Set([
-    ...faultyCellsOf(calibrationSettingsOf(header)),
-    ...measurer.calibration.absentCells,
-  ]);
+  const { settings, absentCells } = measurer.calibration;
+  const faulty = new Set([...faultyCellsOf(settings), ...absentCells]);
 
   const size = drawnSize(fields, representation);
   const values = Array.from({ length: size.rows }, () =>

@@ -1,12 +1,5 @@
 /** Raw and calibrated values. Either way, the header that goes with them says what they are. */
-import * as v from "valibot";
-import {
-  type CalibrationSettings,
-  calibrationOf,
-  calibrationSchema,
-  faultyCellsOf,
-  type Unit,
-} from "../../core/recording/calibration.ts";
+import { calibrationOf, faultyCellsOf, type Unit } from "../../core/recording/calibration.ts";
 import { toCells } from "../../core/recording/frame.ts";
 import { type Header, keyOf, makeHeader, perHeader, type Run } from "../../core/recording/header.ts";
 import { deriveHeader } from "./derived-header.ts";
@@ -14,17 +7,10 @@ import { deriveHeader } from "./derived-header.ts";
 /** Of calibrated values. Unknown keys go too, as another program may keep its own table in one. */
 const STILL_TRUE = ["unit", "cellPitchMm", "contactThreshold", "deadCells", "stuckCells", "absentCells"];
 
-/** None, where `calibrationOf` would apply none. */
-export function calibrationSettingsOf({ fields }: Header): CalibrationSettings {
-  const { calibrationConfiguration = {} } = fields;
-  const { problem } = calibrationOf(calibrationConfiguration, fields);
-  return problem ? {} : v.parse(calibrationSchema, calibrationConfiguration);
-}
-
 /** The unit of the values as they are stored under this header, before any table. */
-export function storedUnitOf(header: Header): Unit {
-  const { table, unit = "counts" } = calibrationSettingsOf(header);
-  return table ? "counts" : unit;
+export function storedUnitOf({ fields }: Header): Unit {
+  const { settings, unit } = calibrationOf(fields.calibrationConfiguration, fields);
+  return settings.table ? "counts" : unit;
 }
 
 /** Applies each header's calibration and takes it out of the header, so that no reader applies it again. */
@@ -33,7 +19,8 @@ export async function* calibratedRuns(
   asNewRecordings: boolean,
 ): AsyncGenerator<Run> {
   const planFor = perHeader((header) => {
-    const settings = calibrationSettingsOf(header);
+    const calibration = calibrationOf(header.fields.calibrationConfiguration, header.fields);
+    const { settings } = calibration;
     if (!settings.tare && !settings.table && faultyCellsOf(settings).length === 0) return undefined;
     const applied = makeHeader({
       ...header.fields,
@@ -45,7 +32,7 @@ export async function* calibratedRuns(
     });
     return {
       header: asNewRecordings ? deriveHeader(applied, { calibrated: true }) : applied,
-      calibration: calibrationOf(settings, header.fields),
+      calibration,
     };
   });
   for await (const run of runs) {
@@ -65,8 +52,9 @@ export async function* calibratedRuns(
 /** Takes the calibration out of each header unapplied, for a writer that would otherwise apply it. */
 export async function* uncalibratedRuns(runs: AsyncIterable<Run>): AsyncGenerator<Run> {
   const bare = perHeader((header) => {
-    const { table, cellPitchMm, contactThreshold, absentCells } = calibrationSettingsOf(header);
     const { fields } = header;
+    const { settings } = calibrationOf(fields.calibrationConfiguration, fields);
+    const { table, cellPitchMm, contactThreshold, absentCells } = settings;
     const calibrationConfiguration = { unit: storedUnitOf(header), cellPitchMm, absentCells };
     if (!table)
       return makeHeader({
