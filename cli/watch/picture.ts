@@ -2,7 +2,7 @@
 import { stripVTControlCharacters } from "node:util";
 import { previewText } from "../../core/preview.ts";
 import type { Size } from "../../core/recording/frame.ts";
-import { drawnAt, drawnSize } from "../../core/recording/representation.ts";
+import { drawnAt, drawnCells, drawnSize } from "../../core/recording/representation.ts";
 import {
   drawHeatMap,
   drawLegend,
@@ -86,15 +86,12 @@ function frameLines(shown: Shown): string[] {
 }
 
 function framedMap({ frame, figures, representation }: Shown, style: HeatMapStyle, room: Size): string[] {
-  const { cells, pressures, cols } = frame;
+  const { cells, pressures } = frame;
   const { threshold = -Infinity } = representation;
-  const size = drawnSize(frame, representation);
-  const drawn = new Float64Array(cells.length);
-  for (let at = 0; at < cells.length; at++) {
-    const [row, col] = drawnAt(Math.floor(at / cols), at % cols, frame, representation);
-    if ((cells[at] as number) > threshold) drawn[row * size.cols + col] = pressures[at] as number;
-  }
-  const view = fitted(drawn, size, room);
+  const drawn = Float64Array.from(drawnCells(frame, representation), (cell) =>
+    (cells[cell] as number) > threshold ? (pressures[cell] as number) : 0,
+  );
+  const view = fitted(drawn, drawnSize(frame, representation), room);
   const centre = figures.centreOfPressure;
   const point = centre && drawnAt(centre.row, centre.col, frame, representation);
   // A point counts from the middle of the first cell.

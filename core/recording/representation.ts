@@ -57,6 +57,17 @@ export function drawnAt(
   return rotateDegrees === 270 ? [cols - 1 - across, down] : [down, across];
 }
 
+/** For each place of the drawing, row by row, the cell that is drawn there. */
+export function drawnCells(size: Size, representation: Representation): Uint32Array {
+  const { cols } = drawnSize(size, representation);
+  const cells = new Uint32Array(size.rows * size.cols);
+  for (let at = 0; at < cells.length; at++) {
+    const [row, col] = drawnAt(Math.floor(at / size.cols), at % size.cols, size, representation);
+    cells[row * cols + col] = at;
+  }
+  return cells;
+}
+
 /** Inferno, which is perceptually uniform: red, green and blue for each of 256 levels. */
 export function colourScale(): Uint8Array {
   return Uint8Array.from({ length: 256 * 3 }, (_, at) => {

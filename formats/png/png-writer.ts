@@ -2,7 +2,7 @@ import { UsageError } from "../../core/errors.ts";
 import { faultyCellsOf } from "../../core/recording/calibration.ts";
 import type { TrueTimes } from "../../core/recording/clock-correction.ts";
 import { type Header, makeHeader, type Run } from "../../core/recording/header.ts";
-import { drawnAt, drawnSize, representationOf } from "../../core/recording/representation.ts";
+import { drawnCells, drawnSize, representationOf } from "../../core/recording/representation.ts";
 import { isArchive, runSource, type Source } from "../../core/recording/source.ts";
 import type { Summary, SummaryMaps } from "../../core/summary/figures.ts";
 import { FrameMeasurer, isTimed } from "../../core/summary/frame-measurer.ts";
@@ -77,18 +77,12 @@ function arranged(
   const { settings, absentCells } = measurer.calibration;
   const faulty = new Set([...faultyCellsOf(settings), ...absentCells]);
 
-  const size = drawnSize(fields, representation);
-  const values = Array.from({ length: size.rows }, () =>
-    new Array<number | undefined>(size.cols).fill(undefined),
-  );
-  for (const [row, line] of rows.entries()) {
-    for (const [col, value] of line.entries()) {
-      const cell = row * fields.cols + col;
-      const [down, across] = drawnAt(row, col, fields, representation);
-      const empty = (peaks[row]?.[col] ?? 0) <= (floors[cell] ?? -Infinity);
-      if (!faulty.has(cell)) (values[down] as (number | undefined)[])[across] = empty ? 0 : value;
-    }
-  }
+  const empty = peaks.flat().map((peak, cell) => peak <= (floors[cell] ?? -Infinity));
+  const byCell = rows.flat().map((value, cell) => (empty[cell] ? 0 : value));
+  const cells = drawnCells(fields, representation);
+  const drawn = Array.from(cells, (cell) => (faulty.has(cell) ? undefined : byCell[cell]));
+  const { rows: length, cols } = drawnSize(fields, representation);
+  const values = Array.from({ length }, (_, row) => drawn.slice(row * cols, (row + 1) * cols));
   const [rowMm, colMm] = measurer.calibration.cellPitchMm ?? [1, 1];
   return { values, cellAspect: representation.rotateDegrees % 180 === 0 ? colMm / rowMm : rowMm / colMm };
 }

@@ -1,7 +1,7 @@
 /** Turns a mat's values into pixels, the way round that its representation says. */
 
 import type { Size } from "../../../core/recording/frame.ts";
-import { colourScale, drawnAt, drawnSize, roundUp } from "../../../core/recording/representation.ts";
+import { colourScale, drawnCells, drawnSize, roundUp } from "../../../core/recording/representation.ts";
 import type { Look } from "../data/pictures.ts";
 
 const COLOURS = colourScale();
@@ -22,11 +22,7 @@ export interface Grid extends Size {
 
 export function gridOf(values: ArrayLike<number>, { measurer, representation }: Look): Grid {
   const size = drawnSize(measurer, representation);
-  const cells = new Uint32Array(values.length);
-  for (let at = 0; at < values.length; at++) {
-    const [row, col] = drawnAt(Math.floor(at / measurer.cols), at % measurer.cols, measurer, representation);
-    cells[row * size.cols + col] = at;
-  }
+  const cells = drawnCells(measurer, representation);
   const absent = new Set(measurer.calibration.absentCells);
   return {
     rows: size.rows,
