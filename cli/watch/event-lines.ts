@@ -2,8 +2,7 @@
 import * as v from "valibot";
 import { describeRange } from "../../core/ranges.ts";
 import { parseTime } from "../../core/recording/time.ts";
-import { parseJson, validate } from "../../core/validate.ts";
-import { decodeText } from "../../core/wire/messages.ts";
+import { decodeJson } from "../../core/wire/messages.ts";
 import type { MatGap } from "../../mqtt/subscriber/api.ts";
 import { formatDuration } from "../terminal/wording.ts";
 
@@ -26,8 +25,7 @@ const eventSchema = v.object({
 
 /** Throws FormatError. */
 export function describeEvent(payload: Uint8Array): EventLine {
-  const event = validate(eventSchema, parseJson(decodeText(payload, "event"), "event"), "event");
-  const { type, time, movedShare, heldS, silentS } = event;
+  const { type, time, movedShare, heldS, silentS } = decodeJson(eventSchema, payload, "event");
   let text = type.replaceAll("-", " ");
   if (movedShare !== undefined) text += `, ${Math.round(100 * movedShare)}% of the load`;
   if (heldS !== undefined) text += ` for ${formatDuration(heldS)}`;

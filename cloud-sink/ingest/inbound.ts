@@ -1,12 +1,12 @@
 /** Where the network's bytes become checked messages. Nothing past here sees an unchecked payload. */
-import { FormatError } from "../../core/errors.ts";
+import type { Range } from "../../core/ranges.ts";
 import type { ClockAnchor } from "../../core/recording/clock.ts";
 import { indexOf, type Size } from "../../core/recording/frame.ts";
-import { type Header, parseHeader, type RecordingName } from "../../core/recording/header.ts";
+import type { Header, RecordingName } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
 import { parseTime } from "../../core/recording/time.ts";
 import { type Batch, decodeBatch, UnreadableBatchError } from "../../core/wire/batch.ts";
-import { decodeClock, decodeLoss, decodeText } from "../../core/wire/messages.ts";
+import { decodeClock, decodeHeader, decodeLoss, decodeText } from "../../core/wire/messages.ts";
 import { parseStatus } from "../../core/wire/status.ts";
 import type { Channel } from "../../core/wire/topics.ts";
 import type { BatchIndex, StoredStatus } from "../store/store.ts";
@@ -52,9 +52,7 @@ export function readInbound(
     case "backlog":
       return readBatch(device, payload);
     case "header": {
-      const header = parseHeader(decodeText(payload, "header"));
-      if (header.fields.device !== device)
-        throw new FormatError(`header: it is of device ${header.fields.device}`);
+      const header = decodeHeader(payload, device);
       return { kind: "header", device, recording: header.fields.recording, header };
     }
     case "loss":
@@ -95,21 +93,13 @@ function readBatch(device: string, payload: Uint8Array): Inbound {
     const index = { ...indexOf(frames), headerId };
     if (stated === device)
       return { kind: "batch", device, recording, size: { rows, cols }, index, payload, batch };
-    return {
-      kind: "refusal",
-      device,
-      recording,
-      range: index.range,
-      reason: `the batch is of device ${stated}`,
-    };
+    return refusal({ device, recording }, index.range, `the batch is of device ${stated}`);
   } catch (error) {
     if (!(error instanceof UnreadableBatchError)) throw error;
-    return {
-      kind: "refusal",
-      device,
-      recording: error.recording.recording,
-      range: error.range,
-      reason: error.message,
-    };
+    return refusal({ ...error.recording, device }, error.range, error.message);
   }
+}
+
+function refusal(name: RecordingName, range: Range, reason: string): Inbound {
+  return { kind: "refusal", ...name, range, reason };
 }

@@ -4,7 +4,7 @@ import { FormatError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { rangeSchema, rangesSchema } from "../ranges.ts";
 import { type ClockAnchor, clockAnchorSchema } from "../recording/clock.ts";
-import { idSchema } from "../recording/header.ts";
+import { type Header, idSchema, parseHeader } from "../recording/header.ts";
 import type { Loss } from "../recording/loss.ts";
 import { integerSchema, parseJson, validate } from "../validate.ts";
 
@@ -56,12 +56,20 @@ export function decodeText(payload: Uint8Array, what: string): string {
   return new TextDecoder().decode(payload);
 }
 
-function decodeJson<Message>(
+export function decodeJson<Message>(
   schema: v.GenericSchema<unknown, Message>,
   payload: Uint8Array,
   what: string,
 ): Message {
   return validate(schema, parseJson(decodeText(payload, what), what), what);
+}
+
+/** `device` is the topic's. A broker's rules protect topics, so only the topic says who sent a message. */
+export function decodeHeader(payload: Uint8Array, device: string): Header {
+  const header = parseHeader(decodeText(payload, "header"));
+  if (header.fields.device !== device)
+    throw new FormatError(`header: it is of device ${header.fields.device}`);
+  return header;
 }
 
 export function decodeAck(payload: Uint8Array): Ack {

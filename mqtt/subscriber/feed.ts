@@ -3,9 +3,9 @@ import { LRUCache } from "lru-cache";
 import { FormatError, orFormatError } from "../../core/errors.ts";
 import type { Ranges } from "../../core/ranges.ts";
 import { sliceFrames } from "../../core/recording/frame.ts";
-import { keyOf, parseHeader, type RecordingName } from "../../core/recording/header.ts";
+import { keyOf, type RecordingName } from "../../core/recording/header.ts";
 import { type Batch, decodeBatch, readBatchName } from "../../core/wire/batch.ts";
-import { decodeClock, decodeLoss, decodeText } from "../../core/wire/messages.ts";
+import { decodeClock, decodeHeader, decodeLoss } from "../../core/wire/messages.ts";
 import type { Channel } from "../../core/wire/topics.ts";
 import type { MatFrame, MatGap } from "./api.ts";
 import { DeliveredRanges } from "./delivered-ranges.ts";
@@ -45,15 +45,12 @@ export class Feed {
 
   /** Throws FormatError for a message that names no frames and cannot be read. */
   add({ device, channel, payload }: ReceivedMessage): void {
-    if (channel === "header") {
-      const header = parseHeader(decodeText(payload, "header"));
-      checkDevice("header", header.fields, device);
-      this.#headers.add(header);
-    } else if (channel === "clock") this.#headers.addAnchor(device, decodeClock(payload));
+    if (channel === "header") this.#headers.add(decodeHeader(payload, device));
+    else if (channel === "clock") this.#headers.addAnchor(device, decodeClock(payload));
     else if (channel === "loss") this.#inbox.add({ kind: "loss", device, ...decodeLoss(payload) });
     else {
       const name = readBatchName(payload);
-      checkDevice("batch", name, device);
+      if (name.device !== device) throw new FormatError(`batch: it is of device ${name.device}`);
       // A copy, as the payload may be a view that would keep a larger buffer alive.
       const kept = { payload: new Uint8Array(payload), arrivedAtMs: performance.now() };
       this.#inbox.add({ kind: "batch", channel, ...name, ...kept });
@@ -146,11 +143,6 @@ export class Feed {
       };
     }
   }
-}
-
-/** A broker's rules protect topics, so only the topic says who sent a message. */
-function checkDevice(what: string, stated: RecordingName, device: string): void {
-  if (stated.device !== device) throw new FormatError(`${what}: it is of device ${stated.device}`);
 }
 
 function gapsOf(
