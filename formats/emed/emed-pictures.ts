@@ -2,7 +2,7 @@
  * The pictures of a novel emed listing. Each has a page, or several if it is too large for one. A page has
  * some header lines, a line of column numbers, and numbered rows; its last row and column may be forces.
  */
-import { FormatError } from "../../core/errors.ts";
+import { FormatError, orFormatError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { previewText } from "../../core/preview.ts";
 import { bareText, type Dialect, unpadded } from "../reading/csv-dialect.ts";
@@ -65,7 +65,7 @@ export class PictureReader {
     if (!page) return;
     const all = unpadded(this.#dialect.fields(text));
     const fields = all.slice(all.findIndex(Boolean));
-    try {
+    const fault = orFormatError(() => {
       if (!page.columns) {
         page.hasForce = /^force/i.test(fields.at(-1) ?? "");
         page.columns = fields.slice(0, page.hasForce ? -1 : undefined).map(Number);
@@ -90,9 +90,7 @@ export class PictureReader {
         throw new FormatError(`more than ${LIMITS.cellsPerFrame} cells`);
       picture.rows.push({ row, col: columns[0] ?? 0, values, forceN });
       page.lastRow = row;
-    } catch (error) {
-      if (!(error instanceof FormatError)) throw error;
-      picture.fault = { line, problem: error.message };
-    }
+    });
+    if (fault) picture.fault = { line, problem: fault.message };
   }
 }

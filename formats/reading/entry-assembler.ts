@@ -1,4 +1,4 @@
-import { FormatError } from "../../core/errors.ts";
+import { FormatError, orFormatError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { type Cells, type Frame, memoryBytesOf, type Size, sameSize } from "../../core/recording/frame.ts";
 import { type Header, keyOf } from "../../core/recording/header.ts";
@@ -112,12 +112,8 @@ export class EntryAssembler {
 
   /** Runs `read`, which adds a frame. If the frame is faulty, that is damage at this line. */
   attempt(line: number, read: () => void): void {
-    try {
-      read();
-    } catch (error) {
-      if (!(error instanceof FormatError)) throw error;
-      this.skipDamaged(line, error.message);
-    }
+    const fault = orFormatError(read);
+    if (fault instanceof FormatError) this.skipDamaged(line, fault.message);
   }
 
   /** Reports a frame that cannot be read, and leaves room for it. */

@@ -1,4 +1,4 @@
-import { FormatError } from "../../core/errors.ts";
+import { FormatError, orFormatError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import { type Cells, type Size, toCells } from "../../core/recording/frame.ts";
 import { type Dialect, unpadded } from "./csv-dialect.ts";
@@ -66,15 +66,13 @@ export class Grid {
   addRow({ number, text }: Line): void {
     const { rows, cols } = this.#size;
     if (++this.#rows > rows || this.#fault) return;
-    try {
+    const fault = orFormatError(() => {
       const fields = this.#dialect.fields(text);
       const count = unpadded(fields).length;
       if (count !== cols) throw new FormatError(`a row of ${count} values in a frame of ${cols} columns`);
       readCells(fields.slice(0, cols), this.#dialect, number, this.#read);
-    } catch (error) {
-      if (!(error instanceof FormatError)) throw error;
-      this.#fault = { line: number, problem: error.message };
-    }
+    });
+    if (fault) this.#fault = { line: number, problem: fault.message };
   }
 
   /** Hands the frame to `use` if it is whole, and otherwise reports it with the line at fault. */

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { FormatError } from "../../core/errors.ts";
+import { FormatError, orFormatError } from "../../core/errors.ts";
 import { type Log, NO_LOG, ThrottledWarning } from "../../core/log.ts";
 import { type Channel, parseTopic, topicOf } from "../../core/wire/topics.ts";
 import type { BrokerAccess } from "../broker-access.ts";
@@ -55,12 +55,9 @@ export async function listen(options: ListenOptions): Promise<Listening> {
     const source = parseTopic(prefix, topic);
     // An empty payload is how a retained message is cleared.
     if (!source || payload.length === 0) return;
-    try {
-      hear({ ...source, payload, retained });
-    } catch (error) {
-      if (!(error instanceof FormatError)) throw error;
-      unreadable.warn(() => `Ignored a message on ${topic}: ${error.message}`);
-    }
+    const fault = orFormatError(() => hear({ ...source, payload, retained }));
+    if (fault instanceof FormatError)
+      unreadable.warn(() => `Ignored a message on ${topic}: ${fault.message}`);
   };
   if (signal.aborted) return link;
 
