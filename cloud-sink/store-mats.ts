@@ -1,12 +1,12 @@
 import * as v from "valibot";
-import { idSchema, type RecordingName, type Run } from "../core/recording/header.ts";
+import { idSchema, keyOf, type RecordingName, type Run } from "../core/recording/header.ts";
 import type { FrameName, MatReport, Mats, ServedMat } from "../core/serving/mats.ts";
 import { readUnseen, unseenRange } from "../core/serving/newest-frames.ts";
 import { Summaries } from "../core/summary/summaries.ts";
 import { parseStatus } from "../core/wire/status.ts";
 import { recordingsInOrder } from "./store/recording-order.ts";
 import type { Store, StoredStatus } from "./store/store.ts";
-import { ScopedArchive, scopeOf } from "./summary/scoped-archive.ts";
+import { ScopedArchive } from "./summary/scoped-archive.ts";
 
 /** However many pages are open, the statuses of a fleet are read at most this often. */
 const FLEET_MS = 1000;
@@ -55,7 +55,7 @@ export class StoreMats implements Mats {
       narrowedTo: async (recording) => {
         const name = { device, recording };
         if (!v.is(idSchema, recording) || !(await this.#store.recording(name))) return undefined;
-        return { ...mat, scope: scopeOf(name), newest: (after) => this.#newest([name], after) };
+        return { ...mat, scope: keyOf(name), newest: (after) => this.#newest([name], after) };
       },
     };
     return mat;

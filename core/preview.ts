@@ -16,8 +16,11 @@ export function previewBytes(bytes: Uint8Array): string {
   if (start.every((byte) => (byte >= 0x20 && byte < 0x7f) || (byte >= 9 && byte <= 13))) {
     return `"${previewText(String.fromCharCode(...start))}"`;
   }
-  const hex = Array.from(start.subarray(0, PREVIEW_HEX_BYTES), (byte) => byte.toString(16).padStart(2, "0"));
-  return hex.join(" ").toUpperCase() + (bytes.length > PREVIEW_HEX_BYTES ? " …" : "");
+  return formatHex(start.subarray(0, PREVIEW_HEX_BYTES)) + (bytes.length > PREVIEW_HEX_BYTES ? " …" : "");
+}
+
+export function formatHex(bytes: Iterable<number>): string {
+  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0").toUpperCase()).join(" ");
 }
 
 /**

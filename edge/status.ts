@@ -1,4 +1,4 @@
-import { countOf } from "../core/ranges.ts";
+import { countOf, intersect } from "../core/ranges.ts";
 import type { ActivityState } from "../core/summary/activity.ts";
 import type { CacheCounts } from "../core/summary/cache.ts";
 import type { Health } from "../core/wire/status.ts";
@@ -49,9 +49,7 @@ export function spoolStatusOf(spool: Spool): SpoolStatus {
     const end = recording === spool.recording ? spool.buffer.end : recording.end;
     segments += recording.segments.length;
     backlogFrames += countOf(recording.unsettled([[0, end]]));
-    lostFrames += countOf(
-      recording.lost.map(([start, stop]) => [start, Math.max(start, Math.min(stop, end))]),
-    );
+    lostFrames += countOf(intersect(recording.lost, [[0, end]]));
   }
   const acknowledgedFrames = countOf(spool.recording.acknowledged);
   return {

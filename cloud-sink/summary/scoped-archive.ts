@@ -1,14 +1,11 @@
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
-import type { RecordingName } from "../../core/recording/header.ts";
 import type { Outline } from "../../core/recording/source.ts";
 import { StoreArchive } from "../store/store-archive.ts";
 
-/** No id has a slash in it. */
-export function scopeOf({ device, recording }: RecordingName): string {
-  return `${device}/${recording}`;
-}
-
-/** Takes a recording's scope wherever it takes a device, so that one cache, with one bound, serves both. */
+/**
+ * Takes a recording's key wherever it takes a device, so that one cache, with one bound, serves both.
+ * No id has a slash in it.
+ */
 export class ScopedArchive extends StoreArchive {
   override async outlines(scope: string): Promise<Outline[]> {
     const [device = scope, recording] = scope.split("/");

@@ -2,7 +2,7 @@
 import * as v from "valibot";
 import { UsageError } from "../errors.ts";
 import { parseTime, TIME_HINT } from "../recording/time.ts";
-import { describeIssue } from "../validate.ts";
+import { describeIssue, integerSchema } from "../validate.ts";
 
 export interface Question {
   readonly fromUs?: number | undefined;
@@ -36,11 +36,7 @@ const flag = v.pipe(
 
 function whole(max: number): v.GenericSchema<unknown, number> {
   const message = `must be a whole number from 1 to ${max}`;
-  return v.pipe(
-    v.union([v.number(), v.string()], message),
-    v.transform(Number),
-    v.check((value) => Number.isInteger(value) && value >= 1 && value <= max, message),
-  );
+  return v.pipe(v.union([v.number(), v.string()], message), v.transform(Number), integerSchema(1, max));
 }
 
 const toggle = given(v.union([v.boolean(), flag], "must be true or false"));

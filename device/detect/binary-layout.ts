@@ -1,8 +1,8 @@
 /** Works out a profile for fixed-length frames that no built-in one reads. */
 
+import { formatHex } from "../../core/preview.ts";
 import { CELL_TYPES, type CellTypeName } from "../framing/cell-types.ts";
 import { CHECKSUM_NAMES, CHECKSUMS, type ChecksumName, endsInChecksum } from "../framing/checksums.ts";
-import { formatHex } from "../profile/byte-pattern.ts";
 import { type Finding, type SizeHint, tryProfile } from "./finding.ts";
 import type { ByteGrid } from "./frame-period.ts";
 import { roughness, withShape } from "./shape.ts";

@@ -119,7 +119,3 @@ export function fillPattern(pattern: BytePattern, values: Partial<Record<FieldNa
   }
   return bytes;
 }
-
-export function formatHex(bytes: Iterable<number>): string {
-  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0").toUpperCase()).join(" ");
-}

@@ -3,6 +3,7 @@ import { UsageError } from "../../core/errors.ts";
 import type { Frame } from "../../core/recording/frame.ts";
 import { type Header, importOf, keyOf, perHeader, type Run } from "../../core/recording/header.ts";
 import { formatTime } from "../../core/recording/time.ts";
+import { encodeJson } from "../../core/wire/messages.ts";
 import { TOPICS, type Topic } from "./foxglove-messages.ts";
 
 interface Channel {
@@ -27,7 +28,7 @@ export async function* exportMcap(runs: AsyncIterable<Run>): AsyncGenerator<Uint
       const timeNs = BigInt(frame.timeUs) * 1000n;
       const stamp = { sequence: frame.seq % 2 ** 32, logTime: timeNs, publishTime: timeNs };
       for (const { id, messageOf } of open)
-        await mcap.addMessage({ channelId: id, ...stamp, data: jsonBytes(messageOf(frame)) });
+        await mcap.addMessage({ channelId: id, ...stamp, data: encodeJson(messageOf(frame)) });
       yield* pending.take();
     }
   }
@@ -66,7 +67,7 @@ class Channels {
       (await this.#mcap.registerSchema({
         name: topic.schemaName,
         encoding: "jsonschema",
-        data: jsonBytes(topic.schema),
+        data: encodeJson(topic.schema),
       }));
     this.#schemaIds.set(topic, schemaId);
     const name = `${prefix}/${topic.name}`;
@@ -106,8 +107,4 @@ class PendingBytes implements IWritable {
   take(): Uint8Array[] {
     return this.#chunks.splice(0);
   }
-}
-
-function jsonBytes(value: object): Uint8Array {
-  return Buffer.from(JSON.stringify(value));
 }
