@@ -4,7 +4,9 @@
  * Dead means what a restart may cure: a blocked event loop, or a commit that never returns. A missing
  * mat or broker, and a disk that answers with an error, are faults that the gateway is already handling.
  */
+
 import { execFile } from "node:child_process";
+import { promisify } from "node:util";
 import { messageOf } from "../core/errors.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
 import { countOf } from "../core/ranges.ts";
@@ -78,8 +80,6 @@ function hasMoved(spool: Spool, pulse: Pulse): boolean {
 }
 
 /** Node cannot write to a Unix datagram socket, and a short process twice a minute costs less than an addon. */
-function systemdNotify(state: string): Promise<void> {
-  return new Promise((sent, failed) => {
-    execFile("systemd-notify", [state], { timeout: 10_000 }, (error) => (error ? failed(error) : sent()));
-  });
+async function systemdNotify(state: string): Promise<void> {
+  await promisify(execFile)("systemd-notify", [state], { timeout: 10_000 });
 }

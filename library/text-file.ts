@@ -1,4 +1,5 @@
 import { createReadStream } from "node:fs";
+import { buffer } from "node:stream/consumers";
 import { codeOf, messageOf, UsageError } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
 import { utf16EncodingOf } from "../formats/reading/text-file.ts";
@@ -29,16 +30,11 @@ export async function readTextFile(path: string): Promise<string> {
   return textOf(bytes).replaceAll("\u00A0", " ");
 }
 
-/** Counts while it reads, as a pipe or a device states no size. */
+/** Reads one byte past the limit, as a pipe or a device states no size. */
 export async function readSmallFile(path: string, maxBytes: number): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let length = 0;
-  for await (const chunk of createReadStream(path) as AsyncIterable<Buffer>) {
-    length += chunk.length;
-    if (length > maxBytes) throw Object.assign(new Error(`over ${maxBytes} bytes`), { code: "EFBIG" });
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
+  const bytes = await buffer(createReadStream(path, { end: maxBytes }));
+  if (bytes.length > maxBytes) throw Object.assign(new Error(`over ${maxBytes} bytes`), { code: "EFBIG" });
+  return bytes;
 }
 
 export function textOf(bytes: Uint8Array): string {

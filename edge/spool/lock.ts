@@ -3,7 +3,9 @@
  * the kernel releases it with the process, so no crash or power cut can leave it behind, and it
  * works on a full or read-only disk.
  */
+
 import { createHash } from "node:crypto";
+import { once } from "node:events";
 import { realpathSync, rmSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { tmpdir } from "node:os";
@@ -72,12 +74,9 @@ export async function lockSpool(folder: string): Promise<SpoolLock> {
     socket.on("error", () => undefined);
     void answer().then((text) => socket.write(text, () => socket.destroy()));
   }).unref();
-  await new Promise<void>((listening, failed) => {
-    server.on("error", (error) => {
-      const taken = `${folder} is in use by another gateway. Stop that one, or choose another folder with --spool.`;
-      failed(codeOf(error) === "EADDRINUSE" ? new Error(taken) : error);
-    });
-    server.listen(address, listening);
+  await once(server.on("error", () => undefined).listen(address), "listening").catch((error: unknown) => {
+    const taken = `${folder} is in use by another gateway. Stop that one, or choose another folder with --spool.`;
+    throw codeOf(error) === "EADDRINUSE" ? new Error(taken) : error;
   });
   return {
     answerWith: (given) => (answer = given),
