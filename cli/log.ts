@@ -24,7 +24,7 @@ export function prefixed(log: Log, name: string): Log {
   return logOf((level, message) => log[level](`[${name}] ${message}`));
 }
 
-export /** The variable alone proves nothing: a desktop's terminals inherit it. */
+/** The variable alone proves nothing: a desktop's terminals inherit it. */
 function stderrIsJournal(): boolean {
   if (!process.env.JOURNAL_STREAM) return false;
   const { dev, ino } = fstatSync(process.stderr.fd, { bigint: true });

@@ -60,7 +60,6 @@ export async function fetchRetainedStatuses(
   let heard = true;
   link.start({
     up: () => (heard = true),
-    down: () => undefined,
     message: (topic, payload, retained) => {
       heard ||= retained;
       if (retained) receive(topic, payload, true);

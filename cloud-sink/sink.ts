@@ -2,7 +2,7 @@
 import { type Log, logOf } from "../core/log.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import type { BrokerAccess } from "../mqtt/broker-access.ts";
-import type { BrokerLink, LinkListener } from "../mqtt/broker-link.ts";
+import type { BrokerLink } from "../mqtt/broker-link.ts";
 import { INBOUND_CHANNELS } from "./ingest/inbound.ts";
 import { Receiver, type SinkCounts } from "./ingest/receiver.ts";
 import { Retention, type RetentionPolicy } from "./retention/retention.ts";
@@ -130,30 +130,27 @@ export class Sink {
     const { signal } = this.#stopping;
     const quiet = logOf((level, text) => log[level === "info" ? "debug" : level](text));
     const open: OpenLink = (topics) => createSinkLink(broker, topics, quiet);
-    const message: LinkListener["message"] = (topic, payload, retained) =>
-      this.#receive(topic, payload, retained);
     if (group) await checkBrokerShares(open, prefix, signal);
     signal.throwIfAborted();
     this.#link.start({
       up: () => {
         if (group)
           this.#fetchingRetained = this.#fetchingRetained.then(() =>
-            fetchRetainedStatuses(open, prefix, message, signal),
+            fetchRetainedStatuses(open, prefix, this.#receive, signal),
           );
         subscribed();
       },
-      down: () => undefined,
-      message,
+      message: this.#receive,
     });
   }
 
-  #receive(topic: string, payload: Uint8Array, retained: boolean): void {
+  readonly #receive = (topic: string, payload: Uint8Array, retained: boolean): void => {
     this.#receiver.receive(topic, payload, retained);
     this.#groupTimer ??= setTimeout(() => {
       this.#groupTimer = undefined;
       void this.#receiver.commit();
     }, GROUP_MS);
-  }
+  };
 
   async #storeIsUp(): Promise<boolean> {
     return (await this.#storeAnswers()) && this.#receiver.problem === undefined;

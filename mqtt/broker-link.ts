@@ -26,7 +26,7 @@ import { Publisher, type PublishOptions } from "./publisher.ts";
 export interface LinkListener {
   /** Connected and subscribed. MQTT 3.1.1 cannot state a packet limit, so there it is Infinity. */
   up(maxPacketBytes: number): void;
-  down(): void;
+  down?(): void;
   message(topic: string, payload: Uint8Array, retained: boolean): void;
 }
 
@@ -226,7 +226,7 @@ export class BrokerLink implements Transport {
     }
     this.#problem = `${this.#name}: ${fault}`;
     this.#trouble.warn(() => `${this.#problem} Trying again.`);
-    if (upAtMs !== undefined) listener.down();
+    if (upAtMs !== undefined) listener.down?.();
     const waitMs = backoffMs(this.#options.reconnect ?? RECONNECT, this.#failures++, Math.random);
     this.#retry = setTimeout(() => this.#attempt(listener, 5), waitMs);
   }

@@ -63,7 +63,6 @@ export async function contactBroker(destination: Destination, waitMs: number, lo
   let askedAtMs = 0;
   link.start({
     up: () => (askedAtMs = Date.now()),
-    down: () => undefined,
     message(_, payload, retained) {
       // A sink never retains an acknowledgement, and an old one says nothing about now.
       const ack = retained ? undefined : orNothing(() => decodeAck(payload));

@@ -69,7 +69,7 @@ export async function listen(options: ListenOptions): Promise<Listening> {
       resolve(found);
     };
     signal.addEventListener("abort", succeed);
-    link.start({ up: succeed, down: () => undefined, message });
+    link.start({ up: succeed, message });
   });
   if (problem === undefined) return link;
   await link.stop();
