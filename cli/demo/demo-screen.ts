@@ -1,6 +1,6 @@
 import { createLogUpdate } from "log-update";
 import { calibrationOf } from "../../core/recording/calibration.ts";
-import type { Cells, Size } from "../../core/recording/frame.ts";
+import type { Cells } from "../../core/recording/frame.ts";
 import type { Status } from "../../edge/status.ts";
 import { drawHeatMap, drawLegend } from "../terminal/heat-map.ts";
 import { formatBytes, formatCount } from "../terminal/wording.ts";
@@ -9,7 +9,6 @@ import { DEMO_HEADER, DEMO_SIZE } from "./demo-mat.ts";
 export interface DemoView {
   readonly elapsedMs: number;
   readonly cells: Cells;
-  readonly size: Size;
   readonly status: Status;
   readonly storedFrames: number;
   readonly linkCut: boolean;
@@ -57,13 +56,13 @@ function linkState({ linkCut, status }: DemoView): string {
 }
 
 function picture(view: DemoView, colour: boolean): string {
-  const { elapsedMs, cells, size, status, storedFrames } = view;
+  const { elapsedMs, cells, status, storedFrames } = view;
   const { backlogFrames, lostFrames, bytes } = status.spool;
   const style = { fullScale: DEMO_HEADER.representationConfiguration.fullScale, colour };
   const row = (label: string, value: string): string => label.padEnd(15) + value;
   const bar = "█".repeat(Math.min(BAR_CHARS, Math.round(backlogFrames / FRAMES_PER_BAR_CHAR)));
   const panel = [
-    row("Mat", `simulated, ${size.rows}×${size.cols}, 100 Hz`),
+    row("Mat", `simulated, ${DEMO_SIZE.rows}×${DEMO_SIZE.cols}, 100 Hz`),
     row("Running", `${Math.floor(elapsedMs / 1000)} s`),
     row("Link", linkState(view)),
     "",
@@ -76,7 +75,7 @@ function picture(view: DemoView, colour: boolean): string {
     row("Spool", formatBytes(bytes)),
     row("Sent", formatBytes(status.uplink?.sentBytes ?? 0)),
   ];
-  const map = drawHeatMap(CALIBRATION.apply(cells), size, style).map(
+  const map = drawHeatMap(CALIBRATION.apply(cells), DEMO_SIZE, style).map(
     (line, index) => `${line}   ${panel[index] ?? ""}`,
   );
   return [TITLE, "", ...map, drawLegend(style, CALIBRATION.unit)].join("\n");

@@ -134,14 +134,7 @@ async function show(
       buffer.run([buffer.end - 1, buffer.end])?.frames[0]?.cells ??
       new Uint16Array(DEMO_SIZE.rows * DEMO_SIZE.cols);
     const status = gateway.status();
-    screen.show({
-      elapsedMs,
-      cells,
-      size: DEMO_SIZE,
-      status,
-      storedFrames: sink.counts.frames,
-      linkCut: link.isCut,
-    });
+    screen.show({ elapsedMs, cells, status, storedFrames: sink.counts.frames, linkCut: link.isCut });
     if (endedMs !== undefined && (status.spool.backlogFrames === 0 || elapsedMs > endedMs + DRAIN_MS)) break;
     await sleep(REDRAW_MS);
   }

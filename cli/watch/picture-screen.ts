@@ -48,9 +48,10 @@ export class PictureScreen {
   #fullScale({ shown }: MatView): number {
     if (!shown) return 1;
     const { unit } = shown.frame;
+    const { contactThreshold } = shown.measurer.calibration;
     const kept = unit === this.#peak.unit ? PEAK_KEPT_SHARE * this.#peak.value : 0;
     // The floor keeps an empty mat's noise dark.
-    this.#peak = { value: Math.max(kept, shown.figures.peakPressure, 4 * shown.contactThreshold), unit };
+    this.#peak = { value: Math.max(kept, shown.figures.peakPressure, 4 * contactThreshold), unit };
     return shown.representation.fullScale ?? roundUp(this.#peak.value);
   }
 }

@@ -18,7 +18,7 @@ export interface Shown {
   readonly frame: MatFrame;
   readonly figures: FrameFigures;
   readonly representation: Representation;
-  readonly contactThreshold: number;
+  readonly measurer: FrameMeasurer;
 }
 
 export interface MatView {
@@ -39,7 +39,7 @@ export class WatchedMat {
   /** A frame is due when its time is this much ahead of the caller's clock. */
   #offsetUs = 0;
   #firstViewAtMs: number | undefined;
-  #shown: (Shown & { readonly measurer: FrameMeasurer }) | undefined;
+  #shown: Shown | undefined;
 
   constructor(device: string, staleAfterMs: number) {
     this.#device = device;
@@ -81,14 +81,7 @@ export class WatchedMat {
     const measurer =
       this.#shown?.measurer.fields === fields ? this.#shown.measurer : new FrameMeasurer(fields);
     const representation = representationOf(fields.representationConfiguration);
-    const { contactThreshold } = measurer.calibration;
-    this.#shown = {
-      frame,
-      measurer,
-      representation,
-      contactThreshold,
-      figures: measurer.figuresOf(frame.pressures),
-    };
+    this.#shown = { frame, measurer, representation, figures: measurer.figuresOf(frame.pressures) };
   }
 
   #calibrationProblems(): string[] {
