@@ -1,7 +1,7 @@
 /** Checks all that a gateway is told to record with. `doctor` and `provision` run the same checks. */
 import { readdirSync } from "node:fs";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
-import { codeOf, messageOf } from "../../core/errors.ts";
+import { codeOf, orFormatError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { previewText } from "../../core/preview.ts";
 import { APPLIED_KEYS } from "../../core/recording/calibration.ts";
@@ -67,12 +67,10 @@ function headerProblems({
   );
   if (byteCount > LIMITS.headerBytes - 1000)
     return [`calibrationConfiguration and representationConfiguration: over ${LIMITS.headerBytes} bytes`];
-  try {
-    checkStorableHeader({ calibrationConfiguration, representationConfiguration });
-    return [];
-  } catch (error) {
-    return [messageOf(error)];
-  }
+  const fault = orFormatError(() =>
+    checkStorableHeader({ calibrationConfiguration, representationConfiguration }),
+  );
+  return fault ? [fault.message] : [];
 }
 
 /** Each once, since mats may share a calibration. */

@@ -3,20 +3,16 @@ import { Counter, Gauge, Registry } from "prom-client";
 import type { Status } from "../status.ts";
 import type { SyncMeter } from "./sync-meter.ts";
 
+type Syncs = Pick<SyncMeter, "count" | "totalMs">;
+
 export interface MatReading {
   readonly device: string;
   /** Undefined while the mat is starting. */
-  readonly running:
-    | { readonly status: Status; readonly syncs: Pick<SyncMeter, "count" | "totalMs"> }
-    | undefined;
+  readonly running: { readonly status: Status; readonly syncs: Syncs } | undefined;
 }
 
 type Figure = number | boolean | undefined;
-type Metric = readonly [
-  name: string,
-  help: string,
-  read: (status: Status, syncs: Pick<SyncMeter, "count" | "totalMs">) => Figure,
-];
+type Metric = readonly [name: string, help: string, read: (status: Status, syncs: Syncs) => Figure];
 
 /** A name in `_total` is a counter. */
 const OF_A_MAT: readonly Metric[] = [

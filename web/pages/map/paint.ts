@@ -21,12 +21,10 @@ export interface Grid extends Size {
 }
 
 export function gridOf(values: ArrayLike<number>, { measurer, representation }: Look): Grid {
-  const size = drawnSize(measurer, representation);
   const cells = drawnCells(measurer, representation);
   const absent = new Set(measurer.calibration.absentCells);
   return {
-    rows: size.rows,
-    cols: size.cols,
+    ...drawnSize(measurer, representation),
     cells,
     values: new Float64Array(cells).map((cell) => values[cell] as number),
     absent: new Uint8Array(cells.length).map((_, place) => Number(absent.has(cells[place] as number))),
