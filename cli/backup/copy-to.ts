@@ -1,5 +1,5 @@
 import type { Log } from "../../core/log.ts";
-import { copyBetween } from "../../library/copy-store.ts";
+import { copyBetween } from "../../library/copy-between.ts";
 import type { StorePlace } from "../../library/open-store.ts";
 import { stopSignal } from "../stop-signal.ts";
 import { formatBytes } from "../terminal/wording.ts";
