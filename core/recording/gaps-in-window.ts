@@ -72,18 +72,18 @@ export function withGapsInWindow(source: Source): Source {
 }
 
 /** By the same rule, for a reader of kept partials, who passes no frames: those beside each gap are looked up. */
-export async function* gapsInWindow(
+export async function gapsInWindow(
   archive: Archive,
   gaps: readonly Gap[],
   selection: Selection,
-): AsyncGenerator<Gap> {
-  if (selection.fromUs === undefined && selection.toUs === undefined) return yield* gaps;
+): Promise<readonly Gap[]> {
+  if (selection.fromUs === undefined && selection.toUs === undefined) return gaps;
   const outlines = new Map<string, Outline>();
   for (const device of new Set(gaps.map(({ name }) => name.device)))
     for (const outline of await archive.outlines(device)) outlines.set(keyOf(outline), outline);
 
   const amongNeighbours = withEntries(archive, async function* ({ wanted } = {}) {
-    for (const gap of gaps) {
+    for (const gap of gaps.toSorted((a, b) => a.range[0] - b.range[0])) {
       const { held = [], expired = [] } = outlines.get(keyOf(gap.name)) ?? {};
       const readable = subtract(subtract(held, expired), [gap.range]);
       const before = readable.findLast(([, end]) => end <= gap.range[0]);
@@ -93,7 +93,8 @@ export async function* gapsInWindow(
       if (after) yield* archive.read(gap.name, [after[0], after[0] + 1], wanted);
     }
   });
-  const asked = new Set<Entry>(gaps);
+  const reaching = new Set<Entry>();
   for await (const entry of select(withGapsInWindow(amongNeighbours), selection))
-    if (entry.kind === "gap" && asked.has(entry)) yield entry;
+    if (entry.kind === "gap") reaching.add(entry);
+  return gaps.filter((gap) => reaching.has(gap));
 }

@@ -8,7 +8,7 @@ import { PartialReader, type PartialReadOptions } from "./partial-reader.ts";
 import { Summariser, type SummaryWindow } from "./summariser.ts";
 
 export interface SummariseOptions extends PartialReadOptions {
-  /** An archive with no more than a moment's reading is read in full, which shows any damage. This skips that. */
+  /** Uses kept partials even in a small archive. By default its frames are read, which shows any damage. */
   readonly preferPartials?: boolean;
   /** Sees each partial before it is added, and may throw. */
   readonly onPartial?: (partial: PartialSummary, times: TrueTimes) => void;
@@ -37,7 +37,7 @@ export async function summarise(
     options.onPartial?.(partial, reader.times);
     summariser.add(partial);
   }
-  if (archive) for await (const gap of gapsInWindow(archive, gaps, window)) options.onFlaw?.(gap);
+  if (archive) for (const gap of await gapsInWindow(archive, gaps, window)) options.onFlaw?.(gap);
   return summariser.finish(window);
 }
 

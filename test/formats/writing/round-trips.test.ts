@@ -5,7 +5,7 @@ import { Indexer } from "../../../cloud-sink/summary/indexer.ts";
 import { UNITS } from "../../../core/recording/calibration.ts";
 import { gapsInWindow } from "../../../core/recording/gaps-in-window.ts";
 import { ofSensor } from "../../../formats/reading/sensor-choice.ts";
-import { collect, NAME, START_US } from "../../support/frames.ts";
+import { NAME, START_US } from "../../support/frames.ts";
 import { batchPayload, openReceiver } from "../../support/sinks.ts";
 import { framesOnly } from "../../support/summaries.ts";
 import { readFile } from "../reading/read-file.ts";
@@ -67,8 +67,10 @@ test.each([
     expect(flaws.map(({ range }) => range[0])).toEqual(starts);
   }
   const [{ gaps }] = await sink.source.outlines(NAME.device);
-  const lookedUp = await collect(gapsInWindow(sink.source, gaps, { fromUs, toUs }));
-  expect(lookedUp.map(({ range }) => range[0])).toEqual(starts);
+  // Gaps that are found while frames are read come after those of the outline, whatever their place.
+  const startsOf = async (asked) =>
+    (await gapsInWindow(sink.source, asked, { fromUs, toUs })).map(({ range }) => range[0]);
+  expect([await startsOf(gaps), await startsOf(gaps.toReversed())]).toEqual([starts, starts.toReversed()]);
 });
 
 test("a sink's two sensors make no one picture, and --sensor chooses", async () => {
