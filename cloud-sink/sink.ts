@@ -1,5 +1,6 @@
 /** Wires a broker connection to a store. */
 import { type Log, logOf } from "../core/log.ts";
+import { within } from "../core/tasks.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import type { BrokerAccess } from "../mqtt/broker-access.ts";
 import type { BrokerLink } from "../mqtt/broker-link.ts";
@@ -10,7 +11,6 @@ import { createSinkClock } from "./sink-clock.ts";
 import { checkBrokerShares, fetchRetainedStatuses, type OpenLink, sharedTopic } from "./sink-group.ts";
 import { createSinkLink } from "./sink-link.ts";
 import { SinkMetrics } from "./sink-metrics.ts";
-import { createStoreCheck } from "./store/health-check.ts";
 import type { Store } from "./store/store.ts";
 import { Indexer } from "./summary/indexer.ts";
 
@@ -21,6 +21,9 @@ const INDEX_MS = 1000;
 
 /** For wills, which may be the last that the sink hears. */
 const RETRY_MS = 1000;
+
+/** Less than a load balancer or Prometheus waits. */
+const STORE_ANSWER_MS = 2000;
 
 export interface SinkOptions extends RetentionPolicy {
   readonly store: Store;
@@ -39,9 +42,10 @@ export class Sink {
   readonly #indexer: Indexer;
   readonly #retention: Retention;
   readonly #metrics = new SinkMetrics();
-  readonly #storeAnswers: () => Promise<boolean>;
+  readonly #store: Store;
   readonly #timers: NodeJS.Timeout[];
   readonly #stopping = new AbortController();
+  #askingStore: Promise<unknown> | undefined;
   #groupTimer: NodeJS.Timeout | undefined;
   #fetchingRetained: Promise<void> = Promise.resolve();
 
@@ -57,7 +61,7 @@ export class Sink {
     );
     this.#indexer = new Indexer(store, log);
     this.#retention = new Retention({ ...options, wallUs, nowMs: () => performance.now() });
-    this.#storeAnswers = createStoreCheck(store);
+    this.#store = store;
     this.#receiver = new Receiver({
       store,
       transport: this.#link,
@@ -152,7 +156,10 @@ export class Sink {
     }, GROUP_MS);
   };
 
+  /** However many ask, one query is under way. */
   async #storeIsUp(): Promise<boolean> {
-    return (await this.#storeAnswers()) && this.#receiver.problem === undefined;
+    this.#askingStore ??= this.#store.clock().finally(() => (this.#askingStore = undefined));
+    const answer = await within(STORE_ANSWER_MS, this.#askingStore).catch(() => undefined);
+    return answer !== undefined && this.#receiver.problem === undefined;
   }
 }

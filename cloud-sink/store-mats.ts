@@ -1,12 +1,14 @@
 import * as v from "valibot";
+import type { DeviceAnchor } from "../core/recording/clock.ts";
 import { idSchema, keyOf, type RecordingName, type Run } from "../core/recording/header.ts";
+import type { Outline } from "../core/recording/source.ts";
 import type { FrameName, MatReport, Mats, ServedMat } from "../core/serving/mats.ts";
 import { readUnseen, unseenRange } from "../core/serving/newest-frames.ts";
 import { Summaries } from "../core/summary/summaries.ts";
 import { parseStatus } from "../core/wire/status.ts";
 import { recordingsInOrder } from "./store/recording-order.ts";
 import type { Store, StoredStatus } from "./store/store.ts";
-import { ScopedArchive } from "./summary/scoped-archive.ts";
+import { StoreArchive } from "./store/store-archive.ts";
 
 /** However many pages are open, the statuses of a fleet are read at most this often. */
 const FLEET_MS = 1000;
@@ -113,4 +115,19 @@ function reportOf({ device, text, online, seenUs }: StoredStatus): MatReport {
   const status = parseStatus(text);
   // The topic names the device, whatever the text says.
   return { status: { ...status, device, state: online ? status.state : "offline" }, seenUs };
+}
+
+/**
+ * Takes a recording's key in place of a device, so that one cache, with one bound, serves both.
+ * No id has a slash in it.
+ */
+class ScopedArchive extends StoreArchive {
+  override async outlines(scope: string): Promise<Outline[]> {
+    const [device = scope, recording] = scope.split("/");
+    return recording ? [await this.outline({ device, recording })] : super.outlines(device);
+  }
+
+  override anchors(scope?: string): Promise<DeviceAnchor[]> {
+    return super.anchors(scope?.replace(/\/.*/, ""));
+  }
 }

@@ -66,7 +66,7 @@ export class TrueTimes {
   }
 
   /** Of a partial summary, whose times are steady ones. `slack` widens it to hold all of its frames for sure. */
-  spanOfPartial(index: TimeSpan, { device, clock }: Stamping, slack = false): TimeSpan {
+  spanOfPartial(index: TimeSpan, { device, clock }: Stamping, { slack = false } = {}): TimeSpan {
     const trueTime = this.under(device, clock);
     const slackUs = slack ? ANCHOR_SLACK_US : 0;
     return { earliestUs: trueTime(index.earliestUs) - slackUs, latestUs: trueTime(index.latestUs) + slackUs };

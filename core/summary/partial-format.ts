@@ -26,7 +26,7 @@ const isWaypoint = (point: unknown): boolean =>
 
 const headSchema = v.object({
   v: v.literal(PARTIAL_VERSION),
-  /** The id of the FrameMeasurer. */
+  /** The FrameMeasurer's id. Its stored name is `gauge`, here and in a store's `gauge_id`. */
   gauge: number,
   totals: numbers([...SUMMED, ...HIGHEST]),
   scatter: numbers(["count", "row", "col", "rowRow", "rowCol", "colCol"]),

@@ -148,7 +148,7 @@ export class PartialReader {
 
   #placeOf(index: TimeSpan, { fields }: FrameMeasurer, hasExpired: boolean): Place {
     // Slack only sends the reading to the frames, so it is of no use once they have gone.
-    const span = this.times.spanOfPartial(index, fields, fields.clock !== undefined && !hasExpired);
+    const span = this.times.spanOfPartial(index, fields, { slack: !!fields.clock && !hasExpired });
     if (this.#window.includes(span.earliestUs) && this.#window.includes(span.latestUs)) return "inside";
     if (!this.#window.overlaps(span)) return "outside";
     return hasExpired && this.#options.overhang ? "inside" : "across";

@@ -101,8 +101,8 @@ export class RecordingSearch {
     for await (const _ of entries);
   }
 
-  #spanOfPartial(index: PartialIndex, slack = false): TimeSpan {
-    return this.#times.spanOfPartial(index, this.outline.header?.fields ?? this.outline, slack);
+  #spanOfPartial(index: PartialIndex, options?: { slack: boolean }): TimeSpan {
+    return this.#times.spanOfPartial(index, this.outline.header?.fields ?? this.outline, options);
   }
 
   /** The stretches of seq that may hold wanted frames, each judged only when it is reached. */
@@ -118,7 +118,7 @@ export class RecordingSearch {
       .filter((index) => index.frames >= framesInBlock(held, index))
       .map((index) => ({ index, range: blockAt(level, index.firstSeq) }));
     for await (const { range: stretch, part } of withStretchesBetween(range, blocks)) {
-      if (part && !overlaps(this.#spanOfPartial(part.index, true))) continue;
+      if (part && !overlaps(this.#spanOfPartial(part.index, { slack: true }))) continue;
       if (intersect(held, [stretch]).length === 0) continue;
       yield* level === 1 ? this.#candidates(overlaps, stretch, 0) : [stretch];
     }

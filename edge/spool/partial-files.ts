@@ -45,26 +45,18 @@ export class PartialFiles {
   readonly #newerFiles = new Set<string>();
   readonly #forgotten = new Map<string, Ranges>();
   readonly #jobs = new TaskQueue(MAX_JOBS);
-  #listing: Promise<Set<PartialFile>> | undefined;
+  readonly #all = new Set<PartialFile>();
+  #listing: Promise<void> | undefined;
 
   constructor(spool: Folder) {
     this.#folder = spool.subfolder("summaries");
   }
 
   /** In no order. A folder that cannot be listed has none. */
-  list(): Promise<Set<PartialFile>> {
-    this.#listing ??= this.#folder
-      .list()
-      .catch(() => [])
-      .then((names) => {
-        const all = new Set(names.flatMap(parseFileName));
-        for (const partial of all) {
-          this.bytes += partial.bytes;
-          this.#inherited.add(partial);
-        }
-        return all;
-      });
-    return this.#listing;
+  async list(): Promise<ReadonlySet<PartialFile>> {
+    this.#listing ??= this.#readListing();
+    await this.#listing;
+    return this.#all;
   }
 
   /** Undefined if the file has gone or is damaged. */
@@ -83,8 +75,7 @@ export class PartialFiles {
     // Not on the thread that reads the mat: a slow or a large mat's partial takes megabytes.
     const options = { level: 1, chunkSize: Math.max(64, bytes.length) };
     const packed = await this.#jobs.run(() => promisify(gzip)(bytes, options));
-    const all = await this.list();
-    for (const other of all) {
+    for (const other of await this.list()) {
       if (other.firstSeq === index.firstSeq && other.level === index.level && other.recording === recording)
         await this.remove(other);
     }
@@ -92,7 +83,7 @@ export class PartialFiles {
     const partial = { ...index, recording, bytes: packed.length };
     if (this.#newerFiles.has(fileNameOf(partial))) return true;
     // Listed first, so that a file left by a failed write is counted, and removed in its turn.
-    all.add(partial);
+    this.#all.add(partial);
     this.bytes += partial.bytes;
     const writing = writeFile(this.#folder, fileNameOf(partial), (file) => file.append(packed));
     this.#writes.set(
@@ -103,8 +94,9 @@ export class PartialFiles {
     return true;
   }
 
+  /** Takes one from `list`. */
   async remove(partial: PartialFile): Promise<void> {
-    if (!(await this.list()).delete(partial)) return;
+    if (!this.#all.delete(partial)) return;
     this.bytes -= partial.bytes;
     await this.#writes.get(partial);
     const bytes = this.#inherited.has(partial) ? await this.load(partial) : undefined;
@@ -114,9 +106,8 @@ export class PartialFiles {
 
   /** Takes a recording's partials out of the listing, and leaves their files. */
   async leaveAlone(recording: string): Promise<void> {
-    const all = await this.list();
-    for (const partial of all)
-      if (partial.recording === recording && all.delete(partial)) this.bytes -= partial.bytes;
+    for (const partial of await this.list())
+      if (partial.recording === recording && this.#all.delete(partial)) this.bytes -= partial.bytes;
   }
 
   /** Removes every partial that counts any of these frames, which have left the spool. */
@@ -140,6 +131,14 @@ export class PartialFiles {
     const chosen = all.find(({ level }) => level === 0) ?? all[0];
     if (chosen) await this.remove(chosen);
     return chosen !== undefined;
+  }
+
+  async #readListing(): Promise<void> {
+    for (const partial of (await this.#folder.list().catch(() => [])).flatMap(parseFileName)) {
+      this.#all.add(partial);
+      this.#inherited.add(partial);
+      this.bytes += partial.bytes;
+    }
   }
 
   async #unpack(partial: PartialFile): Promise<Uint8Array> {

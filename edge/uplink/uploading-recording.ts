@@ -50,7 +50,7 @@ export class UploadingRecording {
     this.#losses.push(loss);
   }
 
-  /** Holds back the last frames read until they fill a batch of `fillFrames`. */
+  /** Holds back the last frames read until they fill a batch of `fillFrames`. With 1, it holds back none. */
   owed(fillFrames: number): Owed {
     const unsettled = subtract(this.#read, this.#settled);
     let frames = intersect(unsettled, [

@@ -207,15 +207,15 @@ test("history removed from behind unsent frames leaves the partials and the cach
   const { catalogue, recording } = gateway.spool;
   const [, second, third] = recording.segments;
   recording.acknowledge([[second.firstSeq, third.firstSeq]], recording.end);
-  const partial = await gateway.archive.partials(recording, 0, [0, Infinity]);
-  const contents = await Promise.all(partial.map((index) => catalogue.partialFiles.load(index)));
+  const indexes = await gateway.archive.partials(recording, 0, [0, Infinity]);
+  const contents = await Promise.all(indexes.map((index) => catalogue.partialFiles.load(index)));
   const limits = { maxBytes: 600_000, whenFull: "stop" };
   expect(await new SpaceLimiter(catalogue, {}, limits, recordingLog()).removeHistory()).toBe(true);
   const expected = await fromFrames(path, window);
   expect(expected.frames).toBeLessThan(9000);
   expect(kept(0).filter((name) => name.includes("_0_4096_2048_"))).toEqual([]);
   // As when they were made before the removal, and their turn to be saved comes after it.
-  for (const [at, index] of partial.entries())
+  for (const [at, index] of indexes.entries())
     if (contents[at]) await gateway.archive.savePartial(recording, index, contents[at]);
   expectAlike(await ask(window), expected);
 });

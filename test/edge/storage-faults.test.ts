@@ -162,13 +162,18 @@ test.each([2000, 600_000])("a card that fails every read for %d ms loses nothing
 test("a segment that cannot be opened stays pending, and does not block the rest", async () => {
   const world = await recordedOffline({ segmentAgeMs: 2000 });
   const [name] = world.folder.names(SEGMENTS);
+  let opens = 0;
   world.folder.before = (operation, file) => {
-    if (operation === "open" && file === name) throw new Error("EACCES: permission denied");
+    if (operation === "open" && file === name && ++opens) throw new Error("EACCES: permission denied");
   };
   world.online = true;
   await world.boot();
   await world.run(10_000, { mat: false, stepMs: 500 });
   expect(await world.atSink()).toMatchObject([{ stored: [[200, 1000]], pending: [[0, 200]], lost: [] }]);
+  // It is passed over for a while, and not tried at every tick.
+  opens = 0;
+  await world.run(10_000, { mat: false });
+  expect(opens).toBe(0);
   world.folder.before = () => {};
   await world.run(40_000, { mat: false, stepMs: 1000 });
   expect((await world.atSink())[0].stored).toEqual([[0, 1000]]);

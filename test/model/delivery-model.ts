@@ -17,6 +17,7 @@ const steps = fc.oneof(
   { weight: 2, arbitrary: step("link", { online: fc.boolean() }) },
   step("idle", { ms: fc.integer({ min: 1000, max: 12_000 }) }),
   step("restart"),
+  step("restartConnected"),
   step("network", { up: faults, down: faults }),
   step("sink", { up: fc.boolean() }),
   step("sinkLosesCommits", { count: fc.integer({ min: 1, max: 3 }) }),
@@ -92,6 +93,7 @@ class History {
   sinkLosesCommits = ({ count }) => (this.#commitsToLose = count);
   loseCursor = () => this.#whileOff(() => this.world.folder.put("cursor.json", Buffer.alloc(100)));
   restart = () => this.#whileOff(() => {});
+  restartConnected = () => this.#whileOff(() => {}, { connected: true });
   diskError = ({ operation, times }) => this.#troubledDisk().fail(operation, "EIO", times);
   readOnly = ({ on }) => Object.assign(this.#troubledDisk(), { readOnly: on });
   quota = ({ spareBytes }) =>
@@ -191,9 +193,11 @@ class History {
     this.#committed.set(made.id, subtract(union([[0, recording.end]]), givenUp));
   }
 
-  async #whileOff(change) {
+  async #whileOff(change, how) {
     const { gateway } = this.world;
-    await this.world.stop().catch((error) => ensure(/could not be saved/.test(error.message), error.stack));
+    await this.world
+      .stop(how)
+      .catch((error) => ensure(/could not be saved/.test(error.message), error.stack));
     this.#noteEnd(gateway);
     change();
     await this.world.boot();

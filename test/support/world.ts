@@ -158,9 +158,13 @@ export class World {
     this.#stall = undefined;
   }
 
-  /** Rejects as the gateway does, if its last frames reached neither the disk nor the sink. */
-  async stop() {
+  /**
+   * The link goes first, which leaves frames on their way, unless `connected` lets the gateway wait for them.
+   * Rejects as the gateway does, if its last frames reached neither the disk nor the sink.
+   */
+  async stop({ connected = false } = {}) {
     this.endStall();
+    if (!connected) this.network.disconnect();
     await this.gateway.stop().finally(() => (this.gateway = undefined));
   }
 
