@@ -52,6 +52,7 @@ export class Gateway {
   readonly #saver: PartialSaver;
   readonly #stopping = new AbortController();
   #session: BrokerSession | undefined;
+  #ranMs = 0;
 
   /** Opens a new recording and starts to read. Fails only if another gateway has the spool. */
   static async start(options: GatewayOptions): Promise<Gateway> {
@@ -99,11 +100,8 @@ export class Gateway {
     // For `matlink doctor`. Any user of the machine may ask, so it does not say who is on the mat.
     lock.answerWith(async () => JSON.stringify({ ...(await this.statusWithHealth()), activity: undefined }));
     options.mat.start((cells, monotonicUs) => this.#live.add(spool.append(cells, monotonicUs)));
-    const { host, broker } = options;
-    const { signal } = this.#stopping;
-    host.every(TICK_MS, () => this.#tick(), signal);
-    host.every(CHECK_MS, () => this.#check(), signal);
-    host.every(Math.max(SUMMARY_MS, broker?.batchLatencyMs ?? 0), async () => this.#endStretch(), signal);
+    const startUs = options.host.clock.monotonicUs();
+    options.host.every(TICK_MS, () => this.#tick(startUs), this.#stopping.signal);
   }
 
   status(): Status {
@@ -174,9 +172,16 @@ export class Gateway {
     this.#session.start();
   }
 
-  #tick(): Promise<unknown> {
+  /** All timed work shares it, since each further timer would wake the process by itself. */
+  #tick(startUs: number): Promise<unknown> {
+    const nowUs = this.#options.host.clock.monotonicUs();
+    const beforeMs = this.#ranMs;
+    this.#ranMs = (nowUs - startUs) / 1000;
+    const isDue = (everyMs: number): boolean => beforeMs < this.#ranMs - (this.#ranMs % everyMs);
     const work = [this.spool.tick(), this.#session?.uplink.pump(), this.#saver.tick()];
-    this.#live.waitUntil(this.#options.host.clock.monotonicUs());
+    this.#live.waitUntil(nowUs);
+    if (isDue(CHECK_MS)) work.push(this.#check());
+    if (isDue(Math.max(SUMMARY_MS, this.#options.broker?.batchLatencyMs ?? 0))) this.#endStretch();
     return Promise.all(work);
   }
 

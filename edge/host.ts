@@ -25,8 +25,7 @@ export function createHost(): Host {
     clock: createSystemClock(),
     board: new Board(),
     every(intervalMs, work, signal): void {
-      // Node takes a longer interval for 1 ms.
-      const timer = setInterval(work, Math.min(intervalMs, 2 ** 31 - 1));
+      const timer = setInterval(work, intervalMs);
       signal.addEventListener("abort", () => clearInterval(timer));
     },
     sleep,

@@ -48,7 +48,7 @@ export class World {
   /** Its link to the broker. */
   link;
   #sendFrame;
-  #timers = [];
+  #timer;
   #boots = 0;
   #stall;
 
@@ -81,7 +81,6 @@ export class World {
     const options = Object.assign(this.options, changes);
     const { device, rows, cols } = options;
     this.recordings.push({ id: (this.recordings.length + 1).toString(16).padStart(16, "0"), trueMs: [] });
-    this.#timers = [];
     this.gateway = await Gateway.start({
       device,
       softwareVersion: "0",
@@ -101,7 +100,7 @@ export class World {
     return this;
   }
 
-  /** Lets time pass, with the mat sending unless `mat` is false. A timer that falls due fires once in a step. */
+  /** Lets time pass, with the mat sending unless `mat` is false. The gateway's timer fires in each step. */
   async run(durationMs, { mat = true, stepMs = TICK_MS } = {}) {
     for (let left = durationMs; left > 0 && this.gateway; left -= stepMs) {
       const { made } = this;
@@ -113,11 +112,7 @@ export class World {
       }
       this.nowMs += stepMs;
       if (this.nowMs >= this.#stall?.untilMs) this.endStall();
-      for (const timer of this.#timers) {
-        if (!this.gateway || timer.signal.aborted || this.nowMs < timer.dueMs) continue;
-        timer.dueMs = this.nowMs + timer.intervalMs;
-        await this.#finishOrStall(timer.work());
-      }
+      await this.#tick();
       if (this.gateway && this.online && !this.network.isUp) this.network.connect(this.link);
       if (!this.online) this.network.disconnect();
       await this.#exchange();
@@ -215,8 +210,7 @@ export class World {
         takeNtpSync: () => this.clock.ntpSynced,
       },
       board: { read: async () => ({}) },
-      every: (intervalMs, work, signal) =>
-        this.#timers.push({ intervalMs, work, signal, dueMs: this.nowMs + intervalMs }),
+      every: (_intervalMs, work, signal) => (this.#timer = { work, signal }),
       sleep: (durationMs) => {
         this.nowMs += Math.max(durationMs, TICK_MS);
         return this.#exchange();
@@ -229,22 +223,19 @@ export class World {
   }
 
   async #exchange() {
-    await this.#finishSending();
+    await this.#tick();
     for (const { topic, payload } of this.network.carryUp()) {
       if (this.sinkUp) this.receiver.receive(topic, payload, false);
     }
     await this.receiver.commit();
     this.network.carryDown();
-    await this.#finishSending();
+    await this.#tick();
   }
 
   /** A message sets off work that nobody awaits. One more tick, with no time passed, joins it. */
-  #finishSending() {
-    const tick = this.#timers.find(({ intervalMs, signal }) => intervalMs === TICK_MS && !signal.aborted);
-    return this.gateway && tick ? this.#finishOrStall(tick.work()) : setImmediate();
-  }
-
-  #finishOrStall(work) {
+  #tick() {
+    if (!this.gateway || this.#timer.signal.aborted) return setImmediate();
+    const work = this.#timer.work();
     return this.#stall ? Promise.race([work, this.#stall.reached.then(() => setImmediate())]) : work;
   }
 }
