@@ -12,12 +12,14 @@ import { checkBrokerShares, fetchRetainedStatuses, type OpenLink, sharedTopic } 
 import { createSinkLink } from "./sink-link.ts";
 import { SinkMetrics } from "./sink-metrics.ts";
 import type { Store } from "./store/store.ts";
+import { StoreWatch } from "./store-watch.ts";
 import { Indexer } from "./summary/indexer.ts";
 
 /** How long a message waits for others to share its fsync and its round trips. */
 const GROUP_MS = 20;
 
 const INDEX_MS = 1000;
+const WATCH_MS = 2000;
 
 /** For wills, which may be the last that the sink hears. */
 const RETRY_MS = 1000;
@@ -41,6 +43,7 @@ export class Sink {
   readonly #receiver: Receiver;
   readonly #indexer: Indexer;
   readonly #retention: Retention;
+  readonly #watch: StoreWatch;
   readonly #metrics = new SinkMetrics();
   readonly #store: Store;
   readonly #timers: NodeJS.Timeout[];
@@ -76,7 +79,9 @@ export class Sink {
       onCommitted: (durationMs) => this.#metrics.commitSeconds.observe(durationMs / 1000),
       log,
     });
+    this.#watch = new StoreWatch(store, this.#receiver.acknowledger, log);
     this.#timers = [
+      setInterval(() => void this.#watch.look(Date.now() * 1000), WATCH_MS),
       setInterval(() => void this.#receiver.retryWills(), RETRY_MS),
       setInterval(() => void this.#indexer.work(), INDEX_MS),
       setInterval(() => void this.#retention.work(), this.#retention.tickMs),
@@ -125,6 +130,7 @@ export class Sink {
       this.#receiver.stop(),
       this.#indexer.stop(),
       this.#retention.stop(),
+      this.#watch.stop(),
       this.#fetchingRetained,
     ]);
     await this.#link.stop();
@@ -135,6 +141,8 @@ export class Sink {
     const quiet = logOf((level, text) => log[level === "info" ? "debug" : level](text));
     const open: OpenLink = (topics) => createSinkLink(broker, topics, quiet);
     if (group) await checkBrokerShares(open, prefix, signal);
+    // A time that a wrong clock left in the store would hold back the first statuses and wills.
+    await this.#watch.look(Date.now() * 1000);
     signal.throwIfAborted();
     this.#link.start({
       up: () => {

@@ -5,9 +5,10 @@ import type { Outline } from "../core/recording/source.ts";
 import type { FrameName, MatReport, Mats, ServedMat } from "../core/serving/mats.ts";
 import { readUnseen, unseenRange } from "../core/serving/newest-frames.ts";
 import { Summaries } from "../core/summary/summaries.ts";
-import { parseStatus } from "../core/wire/status.ts";
+import { describeTwins, parseStatus } from "../core/wire/status.ts";
+import { type Presence, presenceOf } from "./presence.ts";
 import { recordingsInOrder } from "./store/recording-order.ts";
-import type { Store, StoredStatus } from "./store/store.ts";
+import type { Sighting, Store, StoredStatus } from "./store/store.ts";
 import { StoreArchive } from "./store/store-archive.ts";
 
 /** However many pages are open, the statuses of a fleet are read at most this often. */
@@ -15,8 +16,10 @@ const FLEET_MS = 1000;
 
 const CACHE_LIMITS = { maxBytes: 32 * 2 ** 20, maxComputations: 16 };
 
+type Present = Presence<StoredStatus & Sighting>;
+
 /** Each device, with its latest status if it has given any. */
-type Fleet = ReadonlyMap<string, StoredStatus | undefined>;
+type Fleet = ReadonlyMap<string, Present | undefined>;
 
 /** A sink's mats. All of it comes from the store, since a sink of a group sees only some of the messages. */
 export class StoreMats implements Mats {
@@ -25,7 +28,7 @@ export class StoreMats implements Mats {
   readonly #store: Store;
   readonly #archive: ScopedArchive;
   /** So that each status is parsed once, and not for every viewer. */
-  readonly #reports = new WeakMap<StoredStatus, MatReport>();
+  readonly #reports = new WeakMap<Present, MatReport>();
   #latest: { readonly fleet: Promise<Fleet>; expiresMs: number } | undefined;
 
   constructor(store: Store) {
@@ -53,7 +56,7 @@ export class StoreMats implements Mats {
       archive: this.#archive,
       summaries: this.summaries,
       report: async () => this.#reportOf(device, stored),
-      newest: (after) => this.#newest(this.#newestFirst(device, stored), after),
+      newest: (after) => this.#newest(this.#newestFirst(device, stored?.latest), after),
       narrowedTo: async (recording) => {
         const name = { device, recording };
         if (!v.is(idSchema, recording) || !(await this.#store.recording(name))) return undefined;
@@ -86,7 +89,7 @@ export class StoreMats implements Mats {
     yield* (await recordingsInOrder(this.#store, device)).toReversed();
   }
 
-  #reportOf(device: string, stored: StoredStatus | undefined): MatReport {
+  #reportOf(device: string, stored: Present | undefined): MatReport {
     if (!stored) return { status: { state: "unknown", device } };
     const report = this.#reports.get(stored) ?? reportOf(stored);
     this.#reports.set(stored, report);
@@ -106,13 +109,13 @@ export class StoreMats implements Mats {
   }
 
   async #readFleet(): Promise<Fleet> {
-    const statuses = new Map((await this.#store.latestStatuses()).map((status) => [status.device, status]));
+    const statuses = presenceOf(await this.#store.recentStatuses());
     return new Map((await this.#store.devices()).map((device) => [device, statuses.get(device)]));
   }
 }
 
-function reportOf({ device, text, online, seenUs }: StoredStatus): MatReport {
-  const status = parseStatus(text);
+function reportOf({ latest: { device, text, online, seenUs }, twins }: Present): MatReport {
+  const status = { ...parseStatus(text), ...(twins.length > 0 && { problem: describeTwins(twins) }) };
   // The topic names the device, whatever the text says.
   return { status: { ...status, device, state: online ? status.state : "offline" }, seenUs };
 }

@@ -2,7 +2,8 @@ import { LIMITS } from "../core/limits.ts";
 import type { Log } from "../core/log.ts";
 import type { MatEvent } from "../core/summary/events.ts";
 import type { Summary } from "../core/summary/figures.ts";
-import { encodeJson } from "../core/wire/messages.ts";
+import { type Ack, encodeJson } from "../core/wire/messages.ts";
+import { describeTwins } from "../core/wire/status.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import type { BrokerAccess } from "../mqtt/broker-access.ts";
 import type { BrokerLinkOptions, Link } from "../mqtt/broker-link.ts";
@@ -19,12 +20,17 @@ const STATUS_INTERVAL_MS = 5000;
 /** How long a stop waits for the last acknowledgements. What is left goes after the next start. */
 const LAST_ACKS_MS = 2000;
 
+/** A sink tells of twins every few seconds, for as long as they run. */
+const TWINS_MS = 10_000;
+
 export interface BrokerSettings
   extends UplinkSettings,
     BrokerAccess,
     Pick<BrokerLinkOptions, "keepaliveS" | "reconnect"> {}
 
-export interface BrokerSessionOptions extends BrokerSettings, Pick<RequestResponderOptions, "summarise"> {
+export interface BrokerSessionOptions
+  extends BrokerSettings,
+    Pick<RequestResponderOptions, "summarise" | "wallUs"> {
   readonly device: string;
   readonly link: Link;
   readonly outbox: Outbox;
@@ -34,7 +40,7 @@ export interface BrokerSessionOptions extends BrokerSettings, Pick<RequestRespon
   readonly homeAssistant?: HomeAssistant | undefined;
   readonly onSinkTime: (timeUs: number) => void;
   readonly nowMs: () => number;
-  readonly host: Pick<Host, "clock" | "sleep" | "random">;
+  readonly host: Pick<Host, "sleep" | "random">;
   readonly log: Log;
 }
 
@@ -65,19 +71,24 @@ export class BrokerSession {
   readonly #link: Link;
   readonly #responder: RequestResponder;
   #published = { states: "", atMs: -Infinity };
+  #twins: { readonly problem: string; readonly untilMs: number } | undefined;
   #stopped = false;
 
   constructor(options: BrokerSessionOptions) {
     const { prefix, device, host } = options;
     this.#options = options;
     this.#link = options.link;
-    this.uplink = new Uplink({ ...options, transport: this.#link, random: host.random });
+    this.uplink = new Uplink({ ...options, transport: this.#link, random: host.random, onAck: this.#onAck });
     this.#responder = new RequestResponder({
       ...options,
-      wallUs: () => host.clock.wallUs(),
       // At QoS 0, so that answers never queue ahead of frames.
       publish: (payload) => this.#link.publish(topicOf(prefix, device, "response"), payload, { qos: 0 }),
     });
+  }
+
+  /** What is wrong beside the mat and the spool. */
+  get problem(): string | undefined {
+    return this.#twins && this.#options.nowMs() < this.#twins.untilMs ? this.#twins.problem : undefined;
   }
 
   start(): void {
@@ -111,6 +122,7 @@ export class BrokerSession {
       status.mat.state,
       status.mat.problem,
       status.spool.problem,
+      status.problem,
       status.uplink?.state,
       status.activity.occupied,
       status.activity.pressureHeld,
@@ -149,6 +161,15 @@ export class BrokerSession {
     this.#retain("status", last);
     await this.#link.stop();
   }
+
+  readonly #onAck = ({ timeUs, twins }: Ack): void => {
+    const { onSinkTime, nowMs, log } = this.#options;
+    if (timeUs !== undefined) onSinkTime(timeUs);
+    if (!twins) return;
+    const problem = describeTwins(twins);
+    if (problem !== this.problem) log.warn(problem);
+    this.#twins = { problem, untilMs: nowMs() + TWINS_MS };
+  };
 
   #retain(channel: "status" | "summary", message: Status | Summary): void {
     const { prefix, device } = this.#options;

@@ -1,5 +1,6 @@
 /** Wires a mat to the spool, the summaries and the broker. */
 import type { Log } from "../core/log.ts";
+import { stampOf } from "../core/recording/clock.ts";
 import { formatTime } from "../core/recording/time.ts";
 import type { SummarySettings } from "../core/summary/settings.ts";
 import { Summaries } from "../core/summary/summaries.ts";
@@ -104,8 +105,13 @@ export class Gateway {
     options.host.every(TICK_MS, () => this.#tick(startUs), this.#stopping.signal);
   }
 
+  /** As a frame would be stamped now. The machine's own clock may be further from the truth. */
+  nowUs(): number {
+    return stampOf({ timeUs: this.#options.host.clock.monotonicUs(), clock: this.#clockWatch.anchor });
+  }
+
   status(): Status {
-    const { device, softwareVersion, mat, host } = this.#options;
+    const { device, softwareVersion, mat } = this.#options;
     const uplink = this.#session?.uplink;
     return {
       state: "online",
@@ -113,8 +119,9 @@ export class Gateway {
       recording: this.spool.recording.recording,
       softwareVersion,
       simulated: mat.simulated,
-      time: formatTime(host.clock.wallUs()),
+      time: formatTime(this.nowUs()),
       timeConfirmed: this.#clockWatch.anchor.confirmed,
+      problem: this.#session?.problem,
       mat: { ...mat.health(), ...mat.size, frames: this.spool.buffer.end },
       activity: this.#live.activity,
       spool: spoolStatusOf(this.spool),
@@ -163,6 +170,7 @@ export class Gateway {
       statusWithHealth: () => this.statusWithHealth(),
       summary: () => this.#live.latest,
       summarise: (question) => this.summaries.summary(device, question),
+      wallUs: () => this.nowUs(),
       homeAssistant,
       onSinkTime: (timeUs) => this.#checkClock(timeUs),
       nowMs,

@@ -29,6 +29,8 @@ export interface Status {
   readonly simulated: boolean;
   readonly time: string;
   readonly timeConfirmed: boolean;
+  /** Beside those of the mat and the spool. */
+  readonly problem?: string | undefined;
   readonly mat: MatHealth & { readonly rows: number; readonly cols: number; readonly frames: number };
   readonly activity: ActivityState;
   readonly spool: SpoolStatus;

@@ -1,6 +1,6 @@
 import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
 import { toggle } from "../options/quantities.ts";
-import { DATABASE_OPTIONS } from "../options/shared-options.ts";
+import { DATABASE_WRITING_OPTIONS } from "../options/shared-options.ts";
 
 export const ERASE_OPTIONS = {
   yes: { help: "do it; without this, only say what would go", schema: toggle },
@@ -10,7 +10,7 @@ export const ERASE = {
   summary: "Remove all that a sink's store holds of one device",
   takesPath: true,
   pathHelp: "a sink's data folder, a backup or a postgres:// URL",
-  options: ["device", "yes", ...keysOf(DATABASE_OPTIONS)],
+  options: ["device", "from", "to", "yes", ...keysOf(DATABASE_WRITING_OPTIONS)],
   required: ["device"],
   help: { device: "the device to erase" },
   example: "matlink erase data --device bed1 --yes",

@@ -1,6 +1,6 @@
 import { prefixSchema } from "../../core/wire/topics.ts";
 import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
-import { bytes, choice, durationMs, path, toggle } from "../options/quantities.ts";
+import { ageMs, bytes, choice, durationMs, path, toggle } from "../options/quantities.ts";
 import {
   BROKER_OPTIONS,
   HTTP_OPTIONS,
@@ -22,6 +22,11 @@ export const SPOOL_OPTIONS = {
     help: "what gives way when the spool is full of unsent frames",
     default: "drop-oldest",
     schema: choice("drop-oldest", "stop"),
+  },
+  keepHistory: {
+    value: "AGE",
+    help: "remove acknowledged frames from the spool at this age, such as 30d (default: when their room is needed)",
+    schema: ageMs,
   },
   spoolCompression: {
     value: "gzip|none",

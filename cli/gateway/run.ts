@@ -124,6 +124,7 @@ function gatewayOptions(settings: GatewaySettings, mat: Mat, log: Log): GatewayO
       maxBytes: settings.spoolMax,
       minFreeBytes: settings.spoolMinFree,
       whenFull: settings.spoolFull,
+      keepHistoryMs: settings.keepHistory,
     },
     broker:
       settings.access === undefined

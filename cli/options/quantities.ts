@@ -65,6 +65,23 @@ export const durationMs: TextSchema<number> = withUnit(
   "must be a duration such as 500ms, 30s or 2h",
 );
 
+const DAY_MS = 86_400_000;
+const AGE_UNITS_MS = new Map([
+  ["s", 1000],
+  ["min", 60_000],
+  ["h", 3_600_000],
+  ["d", DAY_MS],
+  ["w", 7 * DAY_MS],
+  ["y", 365.25 * DAY_MS],
+]);
+
+/** A bare number and "m" are refused: read as seconds or minutes where days or months were meant, they would erase. */
+export const ageMs: TextSchema<number> = parsed((text) => {
+  const [, amount, unit = ""] = /^(\d{1,5}(?:\.\d+)?) ?([a-z]+)$/.exec(text.toLowerCase()) ?? [];
+  const value = Math.round(Number(amount) * (AGE_UNITS_MS.get(unit) ?? Number.NaN));
+  return value >= 1000 && value <= 200 * 365.25 * DAY_MS ? value : undefined;
+}, "must be an age with its unit (s, min, h, d, w or y), such as 30d");
+
 function positiveIn(text: string): number | undefined {
   return /^(\d+\.?\d*|\.\d+)$/.test(text) && Number(text) > 0 ? Number(text) : undefined;
 }

@@ -89,6 +89,15 @@ export const DATABASE_OPTIONS = {
   },
 } as const satisfies OptionGroup;
 
+/** For the commands that write to PostgreSQL. */
+export const DATABASE_WRITING_OPTIONS = {
+  ...DATABASE_OPTIONS,
+  databaseAllowFsyncOff: {
+    help: "write to a PostgreSQL server that has fsync off; only for one that is durable without it",
+    schema: toggle,
+  },
+} as const satisfies OptionGroup;
+
 function encodingNamed(label: string): string | undefined {
   return orNothing(() => new TextDecoder(label).encoding);
 }
@@ -228,7 +237,7 @@ export const SHARED_OPTIONS = {
   json: { help: "print one JSON object", schema: toggle },
   ...BROKER_OPTIONS,
   ...HTTP_OPTIONS,
-  ...DATABASE_OPTIONS,
+  ...DATABASE_WRITING_OPTIONS,
   ...READING_OPTIONS,
   ...SUMMARY_OPTIONS,
   ...LOG_OPTIONS,

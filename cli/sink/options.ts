@@ -2,25 +2,8 @@ import * as v from "valibot";
 import { idSchema } from "../../core/recording/header.ts";
 import { integerSchema } from "../../core/validate.ts";
 import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
-import { ipAddress, parsed, path, whole } from "../options/quantities.ts";
-import { BROKER_OPTIONS, DATABASE_OPTIONS, HTTP_OPTIONS } from "../options/shared-options.ts";
-
-const DAY_MS = 86_400_000;
-const AGE_UNITS_MS = new Map([
-  ["s", 1000],
-  ["min", 60_000],
-  ["h", 3_600_000],
-  ["d", DAY_MS],
-  ["w", 7 * DAY_MS],
-  ["y", 365.25 * DAY_MS],
-]);
-
-/** A bare number and "m" are refused: read as seconds or minutes where days or months were meant, they would erase. */
-const ageMs = parsed((text) => {
-  const [, amount, unit = ""] = /^(\d{1,5}(?:\.\d+)?) ?([a-z]+)$/.exec(text.toLowerCase()) ?? [];
-  const value = Math.round(Number(amount) * (AGE_UNITS_MS.get(unit) ?? Number.NaN));
-  return value >= 1000 && value <= 200 * 365.25 * DAY_MS ? value : undefined;
-}, "must be an age with its unit (s, min, h, d, w or y), such as 30d");
+import { ageMs, ipAddress, path, whole } from "../options/quantities.ts";
+import { BROKER_OPTIONS, DATABASE_WRITING_OPTIONS, HTTP_OPTIONS } from "../options/shared-options.ts";
 
 export const SINK_OPTIONS = {
   data: { value: "DIR", help: "folder for the sink's store", schema: path },
@@ -74,7 +57,7 @@ export const SINK = {
   summary: "Store what gateways send, and acknowledge it",
   options: [
     ...keysOf(SINK_OPTIONS),
-    ...keysOf(DATABASE_OPTIONS),
+    ...keysOf(DATABASE_WRITING_OPTIONS),
     ...keysOf(EMBEDDED_BROKER_OPTIONS),
     ...keysOf(BROKER_OPTIONS),
     ...keysOf(HTTP_OPTIONS),

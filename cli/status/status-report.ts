@@ -40,6 +40,7 @@ const CHECKS: readonly Remark[] = [
   ({ mat }) =>
     mat && mat.state !== "reading" && `The mat is ${mat.state}${mat.problem ? `: ${mat.problem}` : "."}`,
   ({ spool }) => spool?.problem && `The spool has a problem: ${spool.problem}`,
+  ({ problem }) => problem,
   ({ uplink }) =>
     uplink?.state === "probing" &&
     "No sink answers, so the gateway sends no frames. Start one, or give the gateway --release-on broker.",

@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { describeRange, type Range, type Ranges } from "../../core/ranges.ts";
 import type { Header, RecordingName } from "../../core/recording/header.ts";
@@ -10,6 +11,8 @@ import type { Checked } from "./message-grouper.ts";
 
 /** A few at a time, so that an acknowledgement passes even a broker with a tiny packet limit. */
 const RECEIPTS_PER_ACK = 8;
+
+const newSinkId = (): string => randomBytes(5).toString("hex");
 
 export interface AcknowledgerOptions {
   readonly transport: Pick<Transport, "publish">;
@@ -29,6 +32,7 @@ export class Acknowledger {
   readonly counts = { frames: 0, repeatedFrames: 0, refusedBatches: 0 };
   readonly #options: AcknowledgerOptions;
   readonly #refusals: ThrottledWarning;
+  #sinkId = newSinkId();
 
   constructor(options: AcknowledgerOptions) {
     this.#options = options;
@@ -36,7 +40,6 @@ export class Acknowledger {
   }
 
   acknowledge(outcomes: ReadonlyMap<Checked, Outcome>): void {
-    const { transport, prefix, wallUs } = this.#options;
     const receiptsByDevice = new Map<string, Receipt[]>();
     for (const [checked, outcome] of outcomes) {
       this.#report(checked, outcome);
@@ -46,11 +49,20 @@ export class Acknowledger {
       if (outcome.receipt) receipts.push(outcome.receipt);
     }
     for (const [device, receipts] of receiptsByDevice) {
-      do {
-        const ack: Ack = { timeUs: wallUs(), receipts: receipts.splice(0, RECEIPTS_PER_ACK) };
-        transport.publish(topicOf(prefix, device, "ack"), encodeJson(ack), { qos: 0 });
-      } while (receipts.length > 0);
+      do this.send(device, { receipts: receipts.splice(0, RECEIPTS_PER_ACK) });
+      while (receipts.length > 0);
     }
+  }
+
+  send(device: string, content: Pick<Ack, "receipts" | "twins">): void {
+    const { transport, prefix, wallUs } = this.#options;
+    const ack: Ack = { timeUs: wallUs(), sink: this.#sinkId, ...content };
+    transport.publish(topicOf(prefix, device, "ack"), encodeJson(ack), { qos: 0 });
+  }
+
+  /** Makes gateways compare their spools with the store again, as they do when a sink starts. */
+  renewSinkId(): void {
+    this.#sinkId = newSinkId();
   }
 
   #report({ message, waiting }: Checked, outcome: Outcome): void {

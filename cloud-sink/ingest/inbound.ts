@@ -7,7 +7,7 @@ import type { Loss } from "../../core/recording/loss.ts";
 import { parseTime } from "../../core/recording/time.ts";
 import { type Batch, decodeBatch, UnreadableBatchError } from "../../core/wire/batch.ts";
 import { decodeClock, decodeHeader, decodeLoss, decodeText } from "../../core/wire/messages.ts";
-import { parseStatus } from "../../core/wire/status.ts";
+import { OVERDUE_US, parseStatus } from "../../core/wire/status.ts";
 import type { Channel } from "../../core/wire/topics.ts";
 import type { BatchIndex, StoredStatus } from "../store/store.ts";
 
@@ -34,7 +34,7 @@ export type Inbound =
   | (RecordingName & { readonly kind: "header"; readonly header: Header })
   | (RecordingName & Loss & { readonly kind: "loss" | "refusal" })
   | { readonly kind: "clock"; readonly device: string; readonly anchor: ClockAnchor }
-  | (StoredStatus & { readonly kind: "status"; readonly retained: boolean })
+  | (StoredStatus & { readonly kind: "status"; readonly heardUs: number; readonly retained: boolean })
   | { readonly kind: "probe"; readonly device: string }
   | { readonly kind: "will"; readonly device: string; readonly seenUs: number };
 
@@ -81,9 +81,13 @@ function readStatus(
     if (!online) return { kind: "will", device, seenUs: wallUs };
     return retained ? { kind: "probe", device } : undefined;
   }
-  // The broker may have kept a retained one for days.
-  const seenUs = retained ? Math.min(wallUs, parseTime(time) ?? 0) : wallUs;
-  return { kind: "status", device, recording, text, seenUs, online, retained };
+  const seenUs = retained ? sentAtUs(parseTime(time) ?? 0, wallUs) : wallUs;
+  return { kind: "status", device, recording, text, seenUs, heardUs: wallUs, online, retained };
+}
+
+/** The broker may have kept a retained status for days. One dated far ahead may be of any age, so it is overdue. */
+function sentAtUs(statedUs: number, wallUs: number): number {
+  return statedUs > wallUs + OVERDUE_US ? wallUs - OVERDUE_US - 1 : Math.min(wallUs, statedUs);
 }
 
 function readBatch(device: string, payload: Uint8Array): Inbound {

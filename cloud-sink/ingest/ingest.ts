@@ -59,7 +59,7 @@ export async function ingest(store: StoreTransaction, message: Inbound): Promise
     return {};
   }
   if (message.kind === "status") {
-    await store.putStatus(message);
+    await store.putStatus(message, message.heardUs);
     // This gateway was here before the sink, and may be down to a rare probe by now.
     return { wakes: message.retained && message.online };
   }

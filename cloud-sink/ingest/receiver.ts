@@ -29,9 +29,9 @@ export interface ReceiverOptions extends GrouperOptions, AcknowledgerOptions {
 }
 
 export class Receiver {
+  readonly acknowledger: Acknowledger;
   readonly #options: ReceiverOptions;
   readonly #grouper: MessageGrouper;
-  readonly #acknowledger: Acknowledger;
   readonly #wills = new PendingWills();
   readonly #trouble: ThrottledWarning;
   #committing: Promise<void> | undefined;
@@ -41,12 +41,12 @@ export class Receiver {
   constructor(options: ReceiverOptions) {
     this.#options = options;
     this.#grouper = new MessageGrouper(options);
-    this.#acknowledger = new Acknowledger(options);
+    this.acknowledger = new Acknowledger(options);
     this.#trouble = new ThrottledWarning(options.log);
   }
 
   get counts(): SinkCounts {
-    return { ...this.#acknowledger.counts, ...this.#grouper.counts };
+    return { ...this.acknowledger.counts, ...this.#grouper.counts };
   }
 
   get waitingBytes(): number {
@@ -101,10 +101,14 @@ export class Receiver {
     try {
       const outcomes = await store.transaction((transaction) => this.#ingestGroup(transaction, group));
       this.#grouper.putBack(group.filter((checked) => !outcomes.has(checked)));
-      if (this.#problem !== undefined) log.info("Storing again");
+      if (this.#problem !== undefined) {
+        log.info("Storing again");
+        // The database may have failed over, or been restored.
+        this.acknowledger.renewSinkId();
+      }
       this.#problem = undefined;
       onCommitted?.(performance.now() - startMs);
-      this.#acknowledger.acknowledge(outcomes);
+      this.acknowledger.acknowledge(outcomes);
     } catch (error) {
       for (const checked of group) {
         if (checked.message.kind === "will") this.#wills.retry(checked);

@@ -1,7 +1,7 @@
 /** Backing up, restoring and moving to another database are all this one copy. */
 import { UsageError } from "../../core/errors.ts";
 import type { SqlDatabase, SqlSession, SqlValue } from "./sql-database.ts";
-import { insertRows, placeholders, ROWS_PER_STATEMENT, TABLES, type Table } from "./tables.ts";
+import { ERASURES, insertRows, placeholders, ROWS_PER_STATEMENT, TABLES, type Table } from "./tables.ts";
 
 export interface CopyOptions {
   readonly signal?: AbortSignal;
@@ -22,8 +22,10 @@ export function copyStore(
         if ((await target.query(`SELECT 1 FROM ${name} LIMIT 1`)).length > 0)
           throw new UsageError(`${to.name} holds data already. Name a new, empty database.`);
       }
+      // A store whose every device was erased is empty, but for these.
+      await target.run(`DELETE FROM ${ERASURES.name}`);
       let bytes = 0;
-      for (const table of Object.values(TABLES)) {
+      for (const table of [...Object.values(TABLES), ERASURES]) {
         for await (const rows of pagesOf(source, table)) {
           signal?.throwIfAborted();
           await insertRows(target, table, rows);

@@ -17,11 +17,14 @@ export interface SqlWriter extends SqlSession {
   lockAll(): Promise<void>;
 }
 
+/** "freeing" is for the work of retention and of erasure, which must go on when the disk is full. */
+export type Purpose = "storing" | "freeing";
+
 export interface SqlDatabase extends SqlSession {
   /** For messages. It holds no secret. */
   readonly name: string;
   /** All or nothing, and durable by the time it resolves. One at a time. */
-  transaction<Result>(work: (writer: SqlWriter) => Promise<Result>): Promise<Result>;
+  transaction<Result>(work: (writer: SqlWriter) => Promise<Result>, purpose?: Purpose): Promise<Result>;
   /** Every read in `work` sees the same moment, while others go on writing. */
   snapshot<Result>(work: (session: SqlSession) => Promise<Result>): Promise<Result>;
   scrub(): Promise<void>;

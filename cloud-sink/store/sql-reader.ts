@@ -9,11 +9,14 @@ import type { SqlSession, SqlValue } from "./sql-database.ts";
 import type {
   BatchIndex,
   ClockState,
+  Installation,
+  Sighting,
   StoredLevel,
   StoredPartial,
   StoredStatus,
   StoreReader,
 } from "./store.ts";
+import { digestOf } from "./tables.ts";
 
 const text = v.string();
 const integer = v.number();
@@ -35,9 +38,11 @@ const ROWS = {
   payload: v.tuple([v.instance(Uint8Array)]),
   namedPayload: v.tuple([integer, v.instance(Uint8Array)]),
   loss: v.tuple([text, ranges]),
-  anchor: v.tuple([text, integer, integer, integer]),
+  anchor: v.tuple([text, integer, integer, integer, text]),
   partial: v.tuple([integer, integer, integer, integer, integer]),
-  status: v.tuple([text, text, integer, integer, text]),
+  sighting: v.tuple([text, text, integer, integer, integer, integer]),
+  integer: v.tuple([integer]),
+  installation: v.tuple([text, integer]),
   clock: v.tuple([integer, maybeInteger, maybeInteger]),
 };
 
@@ -48,7 +53,7 @@ export const OF_RECORDING = "device = $1 AND recording = $2";
 
 export const STATE_COLUMNS = "rows, cols, stored, awaiting_header, expired, forgotten";
 
-const STATUS_COLUMNS = "device, recording, seen_us, online, text";
+const SIGHTING_COLUMNS = "device, recording, first_us, seen_us, offline_us, online";
 
 /** The parameters of `OF_RECORDING`, and the first columns of a recording's rows. */
 export function idsOf({ device, recording }: RecordingName): string[] {
@@ -140,11 +145,13 @@ export class SqlReader implements StoreReader {
 
   async anchors(device: string): Promise<DeviceAnchor[]> {
     const sql =
-      "SELECT boot, monotonic_us, wall_us, confirmed FROM anchors WHERE device = $1 ORDER BY 1, 2, 3, 4";
-    return (await this.#rows(ROWS.anchor, sql, device)).map(([boot, monotonicUs, wallUs, confirmed]) => ({
-      device,
-      anchor: { boot, monotonicUs, wallUs, confirmed: confirmed === 1 },
-    }));
+      "SELECT boot, monotonic_us, wall_us, confirmed, source FROM anchors WHERE device = $1 ORDER BY 1, 2, 3, 4";
+    return (await this.#rows(ROWS.anchor, sql, device)).map(
+      ([boot, monotonicUs, wallUs, confirmed, source]) => ({
+        device,
+        anchor: { boot, monotonicUs, wallUs, confirmed: confirmed === 1, ...(source && { source }) },
+      }),
+    );
   }
 
   async partials<Of extends StoredLevel>(
@@ -164,20 +171,39 @@ export class SqlReader implements StoreReader {
   }
 
   async status(name: RecordingName): Promise<StoredStatus | undefined> {
-    const sql = `SELECT ${STATUS_COLUMNS} FROM statuses WHERE ${OF_RECORDING}`;
-    return (await this.#statuses(sql, ...idsOf(name)))[0];
+    const sql = `SELECT ${SIGHTING_COLUMNS}, text FROM statuses WHERE ${OF_RECORDING}`;
+    return (await this.#query(sql, idsOf(name))).map(statusOf)[0];
   }
 
-  latestStatuses(): Promise<StoredStatus[]> {
-    return this.#statuses(`SELECT ${STATUS_COLUMNS} FROM statuses JOIN (
-        SELECT device, recording, row_number() OVER (PARTITION BY device ORDER BY seen_us DESC, recording) AS place
-        FROM statuses
-      ) AS ranked USING (device, recording) WHERE place = 1 ORDER BY device`);
+  async recentStatuses(): Promise<(StoredStatus & Sighting)[]> {
+    return (await this.#query(`SELECT ${SIGHTING_COLUMNS}, text FROM statuses WHERE recent = 1`)).map(
+      statusOf,
+    );
+  }
+
+  async sightings(): Promise<Sighting[]> {
+    return (await this.#query(`SELECT ${SIGHTING_COLUMNS} FROM statuses WHERE recent = 1`)).map(sightingOf);
   }
 
   async arrivedBy(name: RecordingName, atUs: number): Promise<Ranges> {
     const sql = `SELECT ranges FROM arrivals WHERE ${OF_RECORDING} AND at_us <= $3 ORDER BY at_us DESC LIMIT 1`;
     return (await this.#rows(ROWS.ranges, sql, ...idsOf(name), finite(atUs)))[0]?.[0] ?? [];
+  }
+
+  async arrivalTimes(name: RecordingName): Promise<number[]> {
+    const sql = `SELECT at_us FROM arrivals WHERE ${OF_RECORDING} ORDER BY at_us`;
+    return (await this.#rows(ROWS.integer, sql, ...idsOf(name))).map(([atUs]) => atUs);
+  }
+
+  async erased(name: RecordingName): Promise<Ranges> {
+    const sql = "SELECT ranges FROM erasures WHERE digest = $1";
+    return (await this.#rows(ROWS.ranges, sql, digestOf(name)))[0]?.[0] ?? [];
+  }
+
+  async installation(): Promise<Installation> {
+    const [row] = await this.#query("SELECT secret, erasures FROM installation");
+    const [secret, erasures] = v.parse(ROWS.installation, row);
+    return { secret, erasures };
   }
 
   async clock(): Promise<ClockState> {
@@ -193,15 +219,14 @@ export class SqlReader implements StoreReader {
   ): Promise<Row[]> {
     return (await this.#query(sql, parameters)).map((row) => v.parse(schema, row));
   }
+}
 
-  async #statuses(sql: string, ...parameters: string[]): Promise<StoredStatus[]> {
-    const rows = await this.#rows(ROWS.status, sql, ...parameters);
-    return rows.map(([device, recording, seenUs, online, text]) => ({
-      device,
-      recording,
-      seenUs,
-      online: online === 1,
-      text,
-    }));
-  }
+function sightingOf(row: readonly SqlValue[]): Sighting {
+  const [device, recording, firstUs, seenUs, offlineUs, online] = v.parse(ROWS.sighting, row);
+  // An earlier release did not note the first.
+  return { device, recording, firstUs: firstUs || seenUs, seenUs, offlineUs, online: online === 1 };
+}
+
+function statusOf(row: readonly SqlValue[]): StoredStatus & Sighting {
+  return { ...sightingOf(row), text: v.parse(text, row.at(-1)) };
 }

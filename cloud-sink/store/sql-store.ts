@@ -1,4 +1,4 @@
-import type { SqlDatabase } from "./sql-database.ts";
+import type { Purpose, SqlDatabase } from "./sql-database.ts";
 import { SqlReader } from "./sql-reader.ts";
 import { SqlTransaction } from "./sql-transaction.ts";
 import type { Store, StoreTransaction } from "./store.ts";
@@ -12,8 +12,11 @@ export class SqlStore extends SqlReader implements Store {
     this.database = database;
   }
 
-  transaction<Result>(work: (transaction: StoreTransaction) => Promise<Result>): Promise<Result> {
-    return this.database.transaction((writer) => SqlTransaction.run(writer, work));
+  transaction<Result>(
+    work: (transaction: StoreTransaction) => Promise<Result>,
+    purpose?: Purpose,
+  ): Promise<Result> {
+    return this.database.transaction((writer) => SqlTransaction.run(writer, work), purpose);
   }
 
   scrub(): Promise<void> {

@@ -8,12 +8,13 @@ import { finite, idsOf, OF_RECORDING, SqlReader, STATE_COLUMNS, stateOf } from "
 import type {
   BatchIndex,
   ClockState,
+  Sighting,
   StoredLevel,
   StoredPartial,
   StoredStatus,
   StoreTransaction,
 } from "./store.ts";
-import { inStatements, placeholders, TABLES, type Table } from "./tables.ts";
+import { digestOf, ERASURES, inStatements, placeholders, TABLES, type Table } from "./tables.ts";
 import { type Insertion, WriteBuffer } from "./write-buffer.ts";
 
 /** Of one table, in one transaction, so that sinks wait only a moment for an erasure. */
@@ -37,9 +38,11 @@ const INSERT = {
   status: {
     table: TABLES.statuses,
     onConflict: `ON CONFLICT (device, recording) DO UPDATE SET seen_us = excluded.seen_us, text = excluded.text,
-      online = CASE WHEN excluded.seen_us >= statuses.offline_us THEN excluded.online ELSE 0 END
-      WHERE excluded.seen_us >= statuses.seen_us`,
+      online = CASE WHEN excluded.seen_us >= statuses.offline_us THEN excluded.online ELSE 0 END, recent = 1,
+      first_us = CASE WHEN statuses.first_us = 0 THEN excluded.first_us ELSE statuses.first_us END
+      WHERE excluded.seen_us >= statuses.seen_us OR statuses.recent = 0`,
   },
+  erasure: overwriting(ERASURES),
 } satisfies Record<string, Insertion>;
 
 export class SqlTransaction extends SqlReader implements StoreTransaction {
@@ -106,8 +109,9 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
     return this.#buffer.insert(INSERT.header, [...idsOf(fields), id, text]);
   }
 
-  async addAnchor({ device, anchor: { boot, monotonicUs, wallUs, confirmed } }: DeviceAnchor): Promise<void> {
-    this.#buffer.replace(INSERT.anchor, [device, boot, monotonicUs, wallUs, Number(confirmed)]);
+  async addAnchor({ device, anchor }: DeviceAnchor): Promise<void> {
+    const { boot, monotonicUs, wallUs, confirmed, source = "" } = anchor;
+    this.#buffer.replace(INSERT.anchor, [device, boot, monotonicUs, wallUs, Number(confirmed), source]);
   }
 
   addBatch(name: RecordingName, index: BatchIndex, payload: Uint8Array): Promise<void> {
@@ -144,18 +148,50 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
     return this.#buffer.run(sql, [...idsOf(name), level, start, finite(end)]);
   }
 
-  putStatus({ device, recording, seenUs, online, text }: StoredStatus): Promise<void> {
-    return this.#buffer.insert(INSERT.status, [device, recording, seenUs, Number(online), text, 0]);
+  putStatus({ device, recording, seenUs, online, text }: StoredStatus, heardUs = seenUs): Promise<void> {
+    const row = [device, recording, seenUs, Number(online), text, 0, heardUs, 1];
+    return this.#buffer.insert(INSERT.status, row);
+  }
+
+  retireStatus(sighting: Sighting): Promise<void> {
+    const sql = `UPDATE statuses SET recent = 0 WHERE ${OF_RECORDING} AND seen_us = $3`;
+    return this.#buffer.run(sql, [...idsOf(sighting), sighting.seenUs]);
+  }
+
+  correctSighting(was: Sighting, { firstUs, seenUs, offlineUs, online }: Sighting): Promise<void> {
+    const sql = `UPDATE statuses SET first_us = $4, seen_us = $5, offline_us = $6, online = $7
+      WHERE ${OF_RECORDING} AND seen_us = $3`;
+    return this.#buffer.run(sql, [...idsOf(was), was.seenUs, firstUs, seenUs, offlineUs, Number(online)]);
   }
 
   markOffline(device: string, seenUs: number): Promise<void> {
-    const sql =
-      "UPDATE statuses SET online = 0, offline_us = $2 WHERE device = $1 AND online = 1 AND seen_us <= $2";
+    const sql = `UPDATE statuses SET online = 0, offline_us = $2
+      WHERE device = $1 AND recent = 1 AND online = 1 AND seen_us <= $2`;
     return this.#buffer.run(sql, [device, seenUs]);
   }
 
   putArrivals(name: RecordingName, atUs: number, ranges: Ranges): Promise<void> {
     return this.#buffer.insert(INSERT.arrivals, [...idsOf(name), atUs, JSON.stringify(ranges)]);
+  }
+
+  removeArrivals(name: RecordingName, atUs: number): Promise<void> {
+    return this.#buffer.run(`DELETE FROM arrivals WHERE ${OF_RECORDING} AND at_us = $3`, [
+      ...idsOf(name),
+      atUs,
+    ]);
+  }
+
+  removeAnchors(device: string, boot: string): Promise<void> {
+    return this.#buffer.run("DELETE FROM anchors WHERE device = $1 AND boot = $2", [device, boot]);
+  }
+
+  async noteErased(name: RecordingName, ranges: Ranges): Promise<void> {
+    const all = union(await this.erased(name), ranges);
+    await this.#buffer.insert(INSERT.erasure, [digestOf(name), JSON.stringify(all)]);
+  }
+
+  countErasure(): Promise<void> {
+    return this.#buffer.run("UPDATE installation SET erasures = erasures + 1");
   }
 
   async removeDetails(name: RecordingName): Promise<void> {

@@ -8,6 +8,7 @@ import type { Loss } from "../../core/recording/loss.ts";
 import type { PartialIndex } from "../../core/recording/source.ts";
 import type { Level } from "../../core/summary/blocks.ts";
 import type { RecordingState } from "./recording-state.ts";
+import type { Purpose } from "./sql-database.ts";
 
 /**
  * Below the levels of blocks: the partial summary of one run of expired frames in a block that was not full.
@@ -42,6 +43,21 @@ export interface StoredStatus extends RecordingName {
   readonly online: boolean;
 }
 
+/** When a sink heard a recording's statuses, by its own wall clock. */
+export interface Sighting extends RecordingName, Pick<StoredStatus, "seenUs" | "online"> {
+  readonly firstUs: number;
+  /** When its last will came, or 0. */
+  readonly offlineUs: number;
+}
+
+/** What belongs to this one store. A backup or a restore gets its own. */
+export interface Installation {
+  /** 64 random hex digits, for signing. Empty while a store of an older schema is only being read. */
+  readonly secret: string;
+  /** Rises with every erasure, so that whoever keeps answers in memory can tell. */
+  readonly erasures: number;
+}
+
 export interface StoreReader {
   /** Those with a recording or a status, sorted. */
   devices(): Promise<string[]>;
@@ -69,11 +85,18 @@ export interface StoreReader {
   partial(name: RecordingName, index: StoredPartial): Promise<Uint8Array | undefined>;
   /** The last that the gateway gave during this recording. */
   status(name: RecordingName): Promise<StoredStatus | undefined>;
-  /** For each device that has given any, the one seen last. */
-  latestStatuses(): Promise<StoredStatus[]>;
+  /** For each device that has given any, at least the one seen last. The others stay until `retireStatus`. */
+  recentStatuses(): Promise<(StoredStatus & Sighting)[]>;
+  /** The same without their text. */
+  sightings(): Promise<Sighting[]>;
   /** The frames that had arrived by `atUs` on the store's clock, as far as `putArrivals` has noted. */
   arrivedBy(name: RecordingName, atUs: number): Promise<Ranges>;
+  /** The times of those notes, in order. */
+  arrivalTimes(name: RecordingName): Promise<number[]>;
+  /** The frames that `noteErased` was told of, even if nothing else is left of the device. */
+  erased(name: RecordingName): Promise<Ranges>;
   clock(): Promise<ClockState>;
+  installation(): Promise<Installation>;
 }
 
 export interface StoreTransaction extends StoreReader {
@@ -97,12 +120,22 @@ export interface StoreTransaction extends StoreReader {
   putPartial(name: RecordingName, index: StoredPartial, bytes: Uint8Array): Promise<void>;
   /** Those that start within `range`. */
   removePartials(name: RecordingName, level: StoredLevel, range: Range): Promise<void>;
-  /** Replaces the recording's, unless that was seen later. */
-  putStatus(status: StoredStatus): Promise<void>;
+  /** Replaces the recording's, unless that was seen later. A retained one was heard after it was seen. */
+  putStatus(status: StoredStatus, heardUs?: number): Promise<void>;
+  /** Leaves it out of `recentStatuses`, unless another has come since. */
+  retireStatus(sighting: Sighting): Promise<void>;
+  /** Replaces its times and `online`, unless another status has come since. */
+  correctSighting(was: Sighting, now: Sighting): Promise<void>;
   /** Holds against any status seen before `seenUs`, whichever of the two is stored first. */
   markOffline(device: string, seenUs: number): Promise<void>;
   /** `ranges` is all that has arrived so far. */
   putArrivals(name: RecordingName, atUs: number, ranges: Ranges): Promise<void>;
+  removeArrivals(name: RecordingName, atUs: number): Promise<void>;
+  removeAnchors(device: string, boot: string): Promise<void>;
+  /** Adds to what `erased` gives. */
+  noteErased(name: RecordingName, ranges: Ranges): Promise<void>;
+  /** Raises `Installation.erasures`. */
+  countErasure(): Promise<void>;
   /** Removes the recording's headers, status and arrivals. Its state and its losses stay. */
   removeDetails(name: RecordingName): Promise<void>;
   /** Reads the clock, and keeps other processes from it until the transaction ends. */
@@ -114,7 +147,10 @@ export interface StoreTransaction extends StoreReader {
 
 export interface Store extends StoreReader {
   /** All or nothing, and durable by the time it resolves. Each waits for those asked for before it. */
-  transaction<Result>(work: (transaction: StoreTransaction) => Promise<Result>): Promise<Result>;
+  transaction<Result>(
+    work: (transaction: StoreTransaction) => Promise<Result>,
+    purpose?: Purpose,
+  ): Promise<Result>;
   /** Clears what removed rows have left in the files, as far as the database can. It may take long. */
   scrub(): Promise<void>;
   close(): Promise<void>;

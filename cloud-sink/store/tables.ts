@@ -1,4 +1,6 @@
 /** The tables as both schemas have them, and statements that take many rows at once. */
+import { createHash } from "node:crypto";
+import { keyOf, type RecordingName } from "../../core/recording/header.ts";
 import type { SqlSession, SqlValue } from "./sql-database.ts";
 
 export interface Table {
@@ -18,15 +20,22 @@ export const TABLES = {
   headers: table("headers", "device recording id", "text"),
   batches: table("batches", "device recording first_seq", "end_seq header_id earliest_us latest_us payload"),
   losses: table("losses", "device recording reason", "ranges ordinal"),
-  anchors: table("anchors", "device boot monotonic_us wall_us confirmed", ""),
+  anchors: table("anchors", "device boot monotonic_us wall_us confirmed", "source"),
   partials: table(
     "partials",
     "device recording level first_seq",
     "frames gauge_id earliest_us latest_us payload",
   ),
-  statuses: table("statuses", "device recording", "seen_us online text offline_us"),
+  statuses: table("statuses", "device recording", "seen_us online text offline_us first_us recent"),
   arrivals: table("arrivals", "device recording at_us", "ranges"),
 } as const;
+
+/** The frames that `erase` has taken. A row names its recording only by `digestOf`, so it outlives its device. */
+export const ERASURES: Table = table("erasures", "digest", "ranges");
+
+export function digestOf(name: RecordingName): string {
+  return createHash("sha256").update(keyOf(name)).digest("hex").slice(0, 32);
+}
 
 /** Each count of rows is a prepared statement of its own, so this bounds their number too. */
 export const ROWS_PER_STATEMENT = 64;

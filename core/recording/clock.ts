@@ -21,6 +21,8 @@ export const clockAnchorSchema = v.object({
   wallUs: anchorTimeSchema,
   /** NTP or the sink's clock agreed with `wallUs`. */
   confirmed: v.boolean(),
+  /** Where `wallUs` came from. A word that this version does not know is kept. */
+  source: v.optional(v.pipe(v.string(), v.regex(/^[a-z][a-z0-9-]{0,31}$/))),
 });
 
 /** One simultaneous reading of both clocks. */

@@ -11,6 +11,7 @@ export interface MatStatus {
   readonly device: string;
   readonly simulated?: boolean | undefined;
   readonly timeConfirmed?: boolean | undefined;
+  readonly problem?: string | undefined;
   readonly mat?: { readonly state: string; readonly problem?: string | undefined } | undefined;
   readonly activity?: ActivityState | undefined;
   readonly spool?:

@@ -18,6 +18,8 @@ const lossSchema = v.object({
   reason: v.pipe(v.string(), v.regex(/^[a-z][a-z0-9-]{0,31}$/, "must be a short lower-case word")),
 });
 
+export const MAX_TWINS = 8;
+
 const receiptSchema = v.object({
   recording: idSchema,
   /** Frames of the messages being answered that the sink now holds, with their header. */
@@ -35,6 +37,10 @@ const receiptSchema = v.object({
 const ackSchema = v.object({
   /** The sink's clock, by which a gateway confirms its own. Absent if the sink knows it to be unset. */
   timeUs: v.optional(integerSchema(0, Number.MAX_SAFE_INTEGER)),
+  /** Another one means that what the sink holds, or would take, may have changed. */
+  sink: v.optional(idSchema),
+  /** The recordings of the gateways that run under this one device id, if there are several. */
+  twins: v.optional(v.pipe(v.array(idSchema), v.maxLength(MAX_TWINS))),
   receipts: v.array(receiptSchema),
 });
 

@@ -41,6 +41,7 @@ const statusSchema = v.looseObject({
     ),
   ),
   timeConfirmed: v.optional(v.boolean()),
+  problem,
   mat: v.optional(
     v.looseObject({ state: v.string(), problem, rows: count, cols: count, frames: count, badFrames: count }),
   ),
@@ -66,6 +67,22 @@ const statusSchema = v.looseObject({
 });
 
 export type ReportedStatus = v.InferOutput<typeof statusSchema>;
+
+/** A gateway reports every five seconds. A broker that dies sends no will, so silence has to count too. */
+export const OVERDUE_US = 120e6;
+
+/** A time far ahead was taken from a wrong clock, and says nothing of how long ago it was. */
+export function isOverdue(seenUs: number, nowUs: number): boolean {
+  return Math.abs(nowUs - seenUs) > OVERDUE_US;
+}
+
+/** For a status's `problem`. */
+export function describeTwins(recordings: readonly string[]): string {
+  return (
+    `Several gateways run under this one id, as cloned cards do (recordings ${recordings.join(", ")}). ` +
+    "Give each its own --device."
+  );
+}
 
 /** Far above any gateway's, and small enough for a sink to keep one for every recording. */
 const MAX_STATUS_BYTES = 16_384;

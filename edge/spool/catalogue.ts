@@ -17,6 +17,8 @@ export class Catalogue {
   recordings: SpooledRecording[] = [];
   /** Clock anchors that no segment holds, because no frame came while they applied. */
   looseAnchors: DeviceAnchor[] = [];
+  /** The ids of the sinks that were last found to hold all that is acknowledged. */
+  sinks: readonly string[] = [];
   /** The sizes of the files that hold damaged bytes, by name. */
   readonly damagedFiles = new Map<string, number>();
   /** Left by a repair that was cut off. */
@@ -74,6 +76,7 @@ export class Catalogue {
 
     for (const saved of cursor?.recordings ?? []) if (isNew(saved)) this.add(saved);
     this.looseAnchors.unshift(...(cursor?.anchors ?? []));
+    this.sinks = cursor?.sinks ?? [];
     for (const name of names) {
       const file = parseFileName(name);
       if (file?.kind === "damaged") this.damagedFiles.set(name, 0);
@@ -133,7 +136,7 @@ export class Catalogue {
       const recordings = [...this.#leftAlone, ...this.recordings]
         .filter(({ end }) => end > 0)
         .map(({ forCursor }) => forCursor);
-      const encoded = encodeCursor({ recordings, anchors: this.looseAnchors });
+      const encoded = encodeCursor({ recordings, anchors: this.looseAnchors, sinks: [...this.sinks] });
       if (encoded !== this.#savedCursor) await writeCursor(this.folder, encoded);
       this.#savedCursor = encoded;
     });

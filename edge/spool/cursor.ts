@@ -28,9 +28,11 @@ const cursorSchema = v.object({
       closed: v.boolean(),
       acknowledged: rangesSchema,
       reported: rangesSchema,
+      removed: v.optional(rangesSchema),
     }),
   ),
   anchors: v.array(v.object({ device: idSchema, anchor: clockAnchorSchema })),
+  sinks: v.optional(v.array(idSchema)),
 });
 
 export type Cursor = Omit<v.InferOutput<typeof cursorSchema>, "format">;

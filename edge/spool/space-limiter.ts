@@ -13,6 +13,8 @@ export interface SpaceLimits {
   /** Default: 500 MB, or a twentieth of a filesystem under 10 GB. */
   readonly minFreeBytes?: number | undefined;
   readonly whenFull: FullPolicy;
+  /** Of frames that a sink has acknowledged. Default: until their room is needed. */
+  readonly keepHistoryMs?: number | undefined;
 }
 
 export class SpoolFullError extends Error {}

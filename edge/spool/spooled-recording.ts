@@ -42,6 +42,7 @@ export class SpooledRecording implements SpooledName {
   #acknowledged: Ranges;
   /** Losses that the sink has recorded. */
   #reported: Ranges;
+  #removed: Ranges;
   #inCommit: Ranges = [];
   /** Gone from memory while their commit stalls. They can be neither sent nor called lost until it ends. */
   #undecided: Ranges = [];
@@ -55,6 +56,7 @@ export class SpooledRecording implements SpooledName {
     this.#closed = known.closed ?? false;
     this.#acknowledged = known.acknowledged ?? [];
     this.#reported = known.reported ?? [];
+    this.#removed = known.removed ?? [];
   }
 
   /** In seq order. */
@@ -76,9 +78,15 @@ export class SpooledRecording implements SpooledName {
     return this.#acknowledged;
   }
 
+  /** Acknowledged frames that a sink has erased or expired on purpose, so that they are never offered again. */
+  get removed(): Ranges {
+    return this.#removed;
+  }
+
   get forCursor(): CursorEntry {
     const { ordinal, device, recording, end, closed, acknowledged } = this;
-    return { ordinal, device, recording, end, closed, acknowledged, reported: this.#reported };
+    const removed = this.#removed.length > 0 ? this.#removed : undefined;
+    return { ordinal, device, recording, end, closed, acknowledged, reported: this.#reported, removed };
   }
 
   get losses(): Loss[] {
@@ -158,6 +166,17 @@ export class SpooledRecording implements SpooledName {
     const known = intersect(ranges, [[0, knownEnd]]);
     this.#acknowledged = union(this.acknowledged, known);
     for (const [reason, lost] of this.#lostByReason) this.#lostByReason.set(reason, subtract(lost, known));
+  }
+
+  /** The sink turns out to lack these frames or losses, so they are owed again. */
+  withdraw(frames: Ranges, losses: Ranges): void {
+    this.#acknowledged = subtract(this.#acknowledged, subtract(frames, this.#removed));
+    this.#reported = subtract(this.#reported, losses);
+  }
+
+  markRemoved(ranges: Ranges, knownEnd: number): void {
+    this.acknowledge(ranges, knownEnd);
+    this.#removed = union(this.#removed, intersect(ranges, [[0, knownEnd]]));
   }
 
   /** The sink has recorded these losses. */

@@ -31,8 +31,7 @@ export interface UplinkOptions extends UplinkSettings {
   readonly transport: Transport;
   readonly nowMs: () => number;
   readonly log: Log;
-  /** Told the sink's clock with each acknowledgement. */
-  readonly onSinkTime?: (timeUs: number) => void;
+  readonly onAck?: (ack: Ack) => void;
   /** Default 1 s, doubling to 5 minutes. */
   readonly probe?: Backoff;
   readonly random?: () => number;
@@ -90,7 +89,7 @@ export class Uplink implements LinkListener {
   }
 
   message(topic: string, payload: Uint8Array, retained: boolean): void {
-    const { prefix, nowMs, onSinkTime, log } = this.#options;
+    const { prefix, nowMs, onAck, log } = this.#options;
     const { device, channel } = parseTopic(prefix, topic) ?? {};
     // A sink never retains an acknowledgement, and an old one says nothing about now.
     if (device === undefined || channel !== "ack" || retained) return;
@@ -103,7 +102,7 @@ export class Uplink implements LinkListener {
     }
     if (this.#window.state === "probing") log.info("A sink answers");
     this.#window.heard(nowMs());
-    if (ack.timeUs !== undefined) onSinkTime?.(ack.timeUs);
+    onAck?.(ack);
     // A sink that has only now started may have missed them.
     if (ack.receipts.length === 0) this.#forgetAnnouncements();
     for (const receipt of ack.receipts) this.#settle(device, receipt);

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { FairQueue } from "../../cloud-sink/ingest/fair-queue.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { RECORDING, seqs, testHeader } from "../support/frames.ts";
-import { batchPayload, openReceiver } from "../support/sinks.ts";
+import { batchPayload, latestStatusesIn, openReceiver } from "../support/sinks.ts";
 
 const item = (device, more) => ({ device, bytes: 1, isBacklog: false, ...more });
 
@@ -155,6 +155,6 @@ test("a will that comes while the store is down is stored once it is back, thoug
   expect(receiver.problem).toBe("down");
   delete store.transaction;
   await receiver.retryWills();
-  expect(await store.latestStatuses()).toMatchObject([{ online: false }]);
+  expect(await latestStatusesIn(store)).toMatchObject([{ online: false }]);
   expect(receiver.problem).toBeUndefined();
 });

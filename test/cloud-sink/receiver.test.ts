@@ -4,7 +4,7 @@ import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { union } from "../../core/ranges.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { collect, framesOf, RECORDING, START_US, seqs, testFrames, testHeader } from "../support/frames.ts";
-import { batchPayload, openReceiver } from "../support/sinks.ts";
+import { batchPayload, latestStatusesIn, openReceiver } from "../support/sinks.ts";
 
 const HEADER = testHeader().text;
 const lossOf = (range, reason) => JSON.stringify({ recording: RECORDING, range, reason });
@@ -205,5 +205,5 @@ test.each([
   await quick.receiver.retryWills(nowMs);
   await slow.deliver("status", JSON.stringify({ state: "online", recording: RECORDING }));
   await quick.receiver.retryWills(Infinity);
-  expect(await store.latestStatuses()).toMatchObject([{ online }]);
+  expect(await latestStatusesIn(store)).toMatchObject([{ online }]);
 });

@@ -17,7 +17,7 @@ import {
   testFrames,
   testHeader,
 } from "../support/frames.ts";
-import { batchPayload, openReceiver } from "../support/sinks.ts";
+import { batchPayload, latestStatusesIn, openReceiver } from "../support/sinks.ts";
 import { ANCHOR } from "../support/spools.ts";
 
 const ALL = [0, Infinity];
@@ -79,7 +79,7 @@ export function testStoreContract(newStore) {
       store.devices(),
       store.batches(NAME, ALL, 1),
       store.losses(NAME),
-      store.latestStatuses(),
+      store.recentStatuses(),
     ])
       expect(await list).toEqual([]);
     for (const one of [
@@ -182,7 +182,7 @@ export function testStoreContract(newStore) {
 
   test("statuses and wills count in the order they were seen, not the order they were stored", async () => {
     const store = await newStore();
-    const latest = async (write) => store.transaction(write).then(() => store.latestStatuses());
+    const latest = async (write) => store.transaction(write).then(() => latestStatusesIn(store));
     await store.transaction(async (writer) => {
       for (const each of [status("b", 20), status("b", 10), status("a", 15)]) await writer.putStatus(each);
     });

@@ -7,7 +7,7 @@ import { summarise } from "../../core/summary/summarise-source.ts";
 import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 import { LiveSummariser } from "../../edge/summary/live-summariser.ts";
 import { NAME, RECORDING, START_US, seqs, testFrames, testHeader } from "../support/frames.ts";
-import { batchPayload, openReceiver } from "../support/sinks.ts";
+import { batchPayload, latestStatusesIn, openReceiver } from "../support/sinks.ts";
 import { ANCHOR } from "../support/spools.ts";
 import { expectAlike, framesOnly } from "../support/summaries.ts";
 
@@ -210,8 +210,8 @@ test("a status is kept with when it was seen, and the will marks it offline", as
   const text = JSON.stringify({ state: "online", recording: RECORDING, time: formatTime(at(-60)) });
   sink.receiver.receive("matlink/bed1/status", Buffer.from(text), true);
   await sink.receiver.commit();
-  expect(await sink.store.latestStatuses()).toEqual([{ ...NAME, text, seenUs: at(-60), online: true }]);
+  expect(await latestStatusesIn(sink.store)).toEqual([{ ...NAME, text, seenUs: at(-60), online: true }]);
   await sink.deliver("status", text);
   await sink.deliver("status", '{"state":"offline","device":"bed1"}');
-  expect(await sink.store.latestStatuses()).toEqual([{ ...NAME, text, seenUs: START_US, online: false }]);
+  expect(await latestStatusesIn(sink.store)).toEqual([{ ...NAME, text, seenUs: START_US, online: false }]);
 });

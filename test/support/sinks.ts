@@ -1,4 +1,5 @@
 import { Receiver } from "../../cloud-sink/ingest/receiver.ts";
+import { presenceOf } from "../../cloud-sink/presence.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { batchOf, encodeBatch } from "../../core/wire/batch.ts";
@@ -38,4 +39,11 @@ export function openReceiver(store = new SqliteStore(":memory:", "write"), optio
       return acks[0]?.receipts[0];
     },
   };
+}
+
+/** For each device, the status that the API would go by. */
+export async function latestStatusesIn(store) {
+  return [...presenceOf(await store.recentStatuses()).values()].map(
+    ({ latest: { firstUs: _first, offlineUs: _offline, ...status } }) => status,
+  );
 }

@@ -17,23 +17,23 @@ options:
     --spool --spool-max --spool-min-free --spool-full --spool-compression --broker --username --password-file
     --ca --cert --key --prefix --batch-frames --batch-latency --codec --backlog-rate --release-on --threshold
     --hold-limit --occupied-share --home-assistant --home-assistant-prefix --http --http-password-file
-    --http-url --check
+    --http-url --keep-history --check
   doctor: >-
     --source --profile --rows --cols --baud --device mats calibrationConfiguration representationConfiguration
     --spool --spool-max --spool-min-free --spool-full --spool-compression --broker --username --password-file
     --ca --cert --key --prefix --batch-frames --batch-latency --codec --backlog-rate --release-on --threshold
     --hold-limit --occupied-share --home-assistant --home-assistant-prefix --http --http-password-file
-    --http-url --duration --json
+    --http-url --keep-history --duration --json
   provision: >-
     --source --profile --rows --cols --baud --device mats calibrationConfiguration representationConfiguration
     --spool --spool-max --spool-min-free --spool-full --spool-compression --broker --username --password-file
     --ca --cert --key --prefix --batch-frames --batch-latency --codec --backlog-rate --release-on --threshold
     --hold-limit --occupied-share --home-assistant --home-assistant-prefix --http --http-password-file
-    --http-url --package --here
+    --http-url --keep-history --package --here
   sink: >-
     --data --database --group --keep-frames --keep-summaries --broker-port --database-password-file
     --database-ca --broker-host --broker-users --broker-cert --broker-key --broker --username --password-file
-    --ca --cert --key --prefix --http --http-password-file --http-url
+    --ca --cert --key --prefix --http --http-password-file --http-url --database-allow-fsync-off
   watch: --broker --username --password-file --ca --cert --key --prefix --device --duration --stale-after
   status: --broker --username --password-file --ca --cert --key --prefix --device --stale-after --json
   upload: >-
@@ -52,8 +52,8 @@ options:
     --device --json --database-password-file --database-ca --rows --cols --cell-pitch --hz --start --sensor
     --file-unit --date-order --time-unit --decimal --encoding --skip-columns
   backup: --output --database-password-file --database-ca
-  restore: --data --database --database-password-file --database-ca
-  erase: --device --yes --database-password-file --database-ca
+  restore: --data --database --database-password-file --database-ca --database-allow-fsync-off
+  erase: --device --yes --database-password-file --database-ca --database-allow-fsync-off --from --to
 
 # The most that a command may ask for.
 required:

@@ -15,7 +15,7 @@ import { SimulatedSleeper } from "../../device/simulate/simulated-sleeper.ts";
 import { framesOf, RECORDING, START_US, seqs, testHeader } from "../support/frames.ts";
 import { recordingLog } from "../support/log.ts";
 import { matlink, startMatlink, until } from "../support/processes.ts";
-import { batchPayload, openReceiver } from "../support/sinks.ts";
+import { batchPayload, latestStatusesIn, openReceiver } from "../support/sinks.ts";
 import { ANCHOR } from "../support/spools.ts";
 import { expectAlike } from "../support/summaries.ts";
 import { startCluster } from "./postgres-cluster.ts";
@@ -86,8 +86,8 @@ test("three sinks share a stream, lose one of them and the database, and neither
   const sinks = await Promise.all(seqs(0, 3).map(startMember));
   const [killed, ...survivors] = sinks;
   const store = await open(database);
-  await until(async () => (await store.latestStatuses()).length > 0);
-  expect(await store.latestStatuses()).toMatchObject([{ device: "early", online: true }]);
+  await until(async () => (await latestStatusesIn(store)).length > 0);
+  expect(await latestStatusesIn(store)).toMatchObject([{ device: "early", online: true }]);
 
   const upload = startUpload(rig);
   await until(async () => (await framesIn(store)) > 500);
@@ -105,7 +105,7 @@ test("three sinks share a stream, lose one of them and the database, and neither
   expect(await upload.exited).toBe(0);
 
   await client.publishAsync("matlink/early/status", '{"state":"offline"}', { qos: 1, retain: true });
-  await until(async () => !(await store.latestStatuses())[0].online);
+  await until(async () => !(await latestStatusesIn(store))[0].online);
   const source = new StoreArchive(store);
   expect((await linesOf(source)) === (await linesOf(original))).toBe(true);
   expect(await audit(source)).toMatchObject({ whole: true, frames: DEVICES.length * FRAMES });

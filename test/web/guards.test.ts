@@ -213,7 +213,7 @@ test("a request queued behind another on one connection is refused, and holds no
 
 test("a failure's cause goes to the log, and not to the client", async () => {
   const sink = await open();
-  vi.spyOn(sink.store, "latestStatuses").mockRejectedValueOnce(new Error("/private/matlink.db is locked"));
+  vi.spyOn(sink.store, "recentStatuses").mockRejectedValueOnce(new Error("/private/matlink.db is locked"));
   const { status, text } = await sink.ask("/api/mats");
   expect([status, text.includes("private"), sink.log.lines.at(-1)]).toEqual([
     500,

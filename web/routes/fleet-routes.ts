@@ -2,6 +2,7 @@
 import * as v from "valibot";
 import { formatTime } from "../../core/recording/time.ts";
 import type { MatReport, Mats } from "../../core/serving/mats.ts";
+import { isOverdue } from "../../core/wire/status.ts";
 import {
   FLEET_FILTERS,
   type FleetAnswer,
@@ -12,9 +13,6 @@ import {
 import { HTTP_LIMITS } from "../api/limits.ts";
 import type { Routes } from "../request-context.ts";
 import { matOf, queryOf, wholeNumber } from "./query.ts";
-
-/** A gateway reports every five seconds. A broker that dies sends no will, so silence has to count too. */
-const OVERDUE_US = 120e6;
 
 const FILTERS: Record<FleetFilter, (entry: FleetEntry) => boolean> = {
   all: () => true,
@@ -78,7 +76,7 @@ function entryOf(report: MatReport, nowUs: number): FleetEntry {
     pressureHeld: activity?.pressureHeld ?? false,
     backlogFrames: (status.uplink && status.spool?.backlogFrames) ?? null,
     lostFrames: status.spool?.lostFrames ?? null,
-    problem: status.spool?.problem ?? status.mat?.problem,
+    problem: status.spool?.problem ?? status.mat?.problem ?? status.problem,
     simulated: status.simulated === true,
     timeConfirmed: status.timeConfirmed ?? null,
   };
@@ -88,7 +86,7 @@ function stateOf({ status, seenUs }: MatReport, nowUs: number): MatState {
   if (status.state === "starting") return "starting";
   if (seenUs === undefined) return "uploaded";
   if (status.state !== "online") return "offline";
-  if (nowUs - seenUs > OVERDUE_US) return "overdue";
+  if (isOverdue(seenUs, nowUs)) return "overdue";
   if (status.mat?.state === "disconnected") return "disconnected";
   return status.mat?.state === "silent" || status.activity?.silent ? "silent" : "live";
 }

@@ -63,6 +63,20 @@ const POSTGRES_MIGRATIONS: readonly string[] = [
    );
    CREATE TABLE clock (id integer PRIMARY KEY, now_us bigint NOT NULL, wall_us bigint, swept_us bigint);
    INSERT INTO clock VALUES (1, 0, NULL, NULL);`,
+  `ALTER TABLE anchors ADD source text NOT NULL DEFAULT '';
+   ALTER TABLE statuses ADD first_us bigint NOT NULL DEFAULT 0, ADD recent integer NOT NULL DEFAULT 1;
+   CREATE INDEX recent_statuses ON statuses (device) WHERE recent = 1;
+   CREATE TABLE erasures (digest ${ID} PRIMARY KEY, ranges text NOT NULL);
+   CREATE TABLE installation (id integer PRIMARY KEY, secret text NOT NULL, erasures bigint NOT NULL);
+   INSERT INTO installation VALUES (1, replace(gen_random_uuid()::text || gen_random_uuid()::text, '-', ''), 0);`,
 ];
 
-export const POSTGRES_SCHEMA: Schema = { migrations: POSTGRES_MIGRATIONS, views: {} };
+export const POSTGRES_SCHEMA: Schema = {
+  migrations: POSTGRES_MIGRATIONS,
+  views: {
+    1: `CREATE TEMP VIEW anchors AS SELECT *, ''::text AS source FROM anchors;
+        CREATE TEMP VIEW statuses AS SELECT *, 0 AS first_us, 1 AS recent FROM statuses;
+        CREATE TEMP VIEW erasures (digest, ranges) AS SELECT ''::text, ''::text WHERE false;
+        CREATE TEMP VIEW installation (id, secret, erasures) AS SELECT 1, ''::text, 0`,
+  },
+};

@@ -55,15 +55,28 @@ export const SQLITE_MIGRATIONS: readonly string[] = [
    ) STRICT;
    CREATE TABLE clock (id INTEGER PRIMARY KEY, now_us INTEGER NOT NULL, wall_us INTEGER, swept_us INTEGER) STRICT;
    INSERT INTO clock VALUES (1, 0, NULL, NULL);`,
+  `ALTER TABLE anchors ADD source TEXT NOT NULL DEFAULT '';
+   ALTER TABLE statuses ADD first_us INTEGER NOT NULL DEFAULT 0;
+   ALTER TABLE statuses ADD recent INTEGER NOT NULL DEFAULT 1;
+   CREATE INDEX recent_statuses ON statuses (device) WHERE recent = 1;
+   CREATE TABLE erasures (digest TEXT PRIMARY KEY, ranges TEXT NOT NULL) STRICT;
+   CREATE TABLE installation (id INTEGER PRIMARY KEY, secret TEXT NOT NULL, erasures INTEGER NOT NULL) STRICT;
+   INSERT INTO installation VALUES (1, lower(hex(randomblob(32))), 0);`,
 ];
+
+const VIEWS_BEFORE_3 = `
+  CREATE TEMP VIEW anchors AS SELECT *, '' AS source FROM main.anchors;
+  CREATE TEMP VIEW erasures (digest, ranges) AS SELECT '', '' WHERE 0;
+  CREATE TEMP VIEW installation (id, secret, erasures) AS SELECT 1, '', 0;`;
 
 export const SQLITE_SCHEMA: Schema = {
   migrations: SQLITE_MIGRATIONS,
   views: {
     1: `CREATE TEMP VIEW recordings AS SELECT *, '[]' AS expired, '[]' AS forgotten FROM main.recordings;
-        CREATE TEMP VIEW statuses AS SELECT *, 0 AS offline_us FROM main.statuses;
+        CREATE TEMP VIEW statuses AS SELECT *, 0 AS offline_us, 0 AS first_us, 1 AS recent FROM main.statuses;
         CREATE TEMP VIEW losses AS SELECT *, rowid AS ordinal FROM main.losses;
         CREATE TEMP VIEW arrivals (device, recording, at_us, ranges) AS SELECT '', '', 0, '' WHERE 0;
-        CREATE TEMP VIEW clock (id, now_us, wall_us, swept_us) AS SELECT 1, 0, NULL, NULL;`,
+        CREATE TEMP VIEW clock (id, now_us, wall_us, swept_us) AS SELECT 1, 0, NULL, NULL; ${VIEWS_BEFORE_3}`,
+    2: `CREATE TEMP VIEW statuses AS SELECT *, 0 AS first_us, 1 AS recent FROM main.statuses; ${VIEWS_BEFORE_3}`,
   },
 };
