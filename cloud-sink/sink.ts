@@ -1,12 +1,14 @@
 /** Wires a broker connection to a store. */
 import { type Log, logOf } from "../core/log.ts";
 import { within } from "../core/tasks.ts";
+import { encodeJson, type Probe } from "../core/wire/messages.ts";
 import { topicOf } from "../core/wire/topics.ts";
 import type { BrokerAccess } from "../mqtt/broker-access.ts";
 import type { BrokerLink } from "../mqtt/broker-link.ts";
 import { INBOUND_CHANNELS } from "./ingest/inbound.ts";
 import { Receiver, type SinkCounts } from "./ingest/receiver.ts";
-import { Retention, type RetentionPolicy } from "./retention/retention.ts";
+import type { RetentionPolicy } from "./retention/policy.ts";
+import { Retention } from "./retention/retention.ts";
 import { createSinkClock } from "./sink-clock.ts";
 import { checkBrokerShares, fetchRetainedStatuses, type OpenLink, sharedTopic } from "./sink-group.ts";
 import { createSinkLink } from "./sink-link.ts";
@@ -63,7 +65,18 @@ export class Sink {
       log,
     );
     this.#indexer = new Indexer(store, log);
-    this.#retention = new Retention({ ...options, wallUs, nowMs: () => performance.now() });
+    this.#retention = new Retention({
+      ...options,
+      wallUs,
+      nowMs: () => performance.now(),
+      // As if its gateway had asked, which then never sends these frames again, even to a sink that has lost its store.
+      onExpired: ({ device, recording }) =>
+        this.#receive(
+          topicOf(prefix, device, "probe"),
+          encodeJson({ recordings: [recording] } satisfies Probe),
+          false,
+        ),
+    });
     this.#store = store;
     this.#receiver = new Receiver({
       store,
@@ -74,7 +87,10 @@ export class Sink {
       repeatsWills: group !== undefined,
       // A member of a group sees too few of a block's batches to sum it up.
       onAdded: group ? undefined : (added) => this.#indexer.take(added),
-      onStored: (name, range, stored) => this.#indexer.note(name, range, stored),
+      onStored: (name, range, stored) => {
+        this.#indexer.note(name, range, stored);
+        this.#retention.arrived(name, stored);
+      },
       onAnswered: (waitMs) => this.#metrics.ackSeconds.observe(waitMs / 1000),
       onCommitted: (durationMs) => this.#metrics.commitSeconds.observe(durationMs / 1000),
       log,
@@ -127,9 +143,8 @@ export class Sink {
     clearTimeout(this.#groupTimer);
     for (const timer of this.#timers) clearInterval(timer);
     await Promise.all([
-      this.#receiver.stop(),
+      this.#receiver.stop().then(() => this.#retention.stop()),
       this.#indexer.stop(),
-      this.#retention.stop(),
       this.#watch.stop(),
       this.#fetchingRetained,
     ]);

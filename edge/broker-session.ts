@@ -147,10 +147,10 @@ export class BrokerSession {
   }
 
   async stop(): Promise<void> {
-    const { outbox, nowMs, host, status } = this.#options;
+    const { nowMs, host, status } = this.#options;
     const deadlineMs = nowMs() + LAST_ACKS_MS;
     this.uplink.flush();
-    while (this.uplink.state === "sending" && [...outbox.owed()].length > 0 && nowMs() < deadlineMs) {
+    while (this.uplink.state === "sending" && !this.uplink.owed().next().done && nowMs() < deadlineMs) {
       void this.uplink.pump();
       await host.sleep(10);
     }

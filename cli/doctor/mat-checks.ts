@@ -20,7 +20,7 @@ import {
   lookAtPort,
 } from "./port-checks.ts";
 import type { Service } from "./service.ts";
-import { checkRoom, checkSpool, roomByGateway } from "./spool-checks.ts";
+import { checkFormerNames, checkRoom, checkSpool, roomByGateway } from "./spool-checks.ts";
 import { fail, pass, skip, type Verdict } from "./verdict.ts";
 
 /** Whatever of a mat's configuration is right. */
@@ -74,6 +74,11 @@ export async function checkMat(checked: CheckedMat, context: CheckContext): Prom
     hear(),
     isUnheardGateway ? { broker: LEFT_ALONE, sink: LEFT_ALONE } : contactFor(checked, status, context),
   ] as [Promise<Hearing>, Contact | Promise<Contact>]);
+  // A spool that cannot be read fails its own check.
+  const formerNames =
+    access && spool !== undefined && settings.device !== undefined
+      ? await checkFormerNames(spool, settings.device).catch(() => undefined)
+      : undefined;
   const verdicts = {
     gateway: spool === undefined ? MISCONFIGURED : checkGateway({ runs, status }, settings.device, service),
     ...portVerdicts,
@@ -83,6 +88,7 @@ export async function checkMat(checked: CheckedMat, context: CheckContext): Prom
         ? MISCONFIGURED
         : await guarded(async () => checkSpool(spool, machine, service, status)),
     room: (status && roomByGateway(status)) ?? (await guarded(() => roomFor(checked, hearing))),
+    ...(formerNames && { backlog: formerNames }),
     broker: contact.broker,
     ...(access && { TLS: checkTls(access, contact.broker.outcome === "pass", Date.now()) }),
     sink: contact.sink,

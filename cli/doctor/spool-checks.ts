@@ -12,6 +12,7 @@ import type { Compression } from "../../edge/spool/file-names.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
 import { SEGMENT_FORMATS } from "../../edge/spool/segment-reader.ts";
 import type { SpaceLimits } from "../../edge/spool/space-limiter.ts";
+import { adviceOnFormerName } from "../../edge/uplink/former-names.ts";
 import { formatBytes, formatHours } from "../terminal/wording.ts";
 import type { Sample } from "./frames-check.ts";
 import type { Machine } from "./machine.ts";
@@ -77,6 +78,21 @@ export function checkSpool(
       "Make room if it is full. Otherwise look for I/O errors in `sudo dmesg`, and replace the card.",
     );
   return pass(`${where}${mount ? ", and" : ""} may be written to.`);
+}
+
+/** Undefined unless unsent frames were recorded under another name than `device`. */
+export async function checkFormerNames(spool: string, device: string): Promise<Verdict | undefined> {
+  const catalogue = new Catalogue(new DiskFolder(spool));
+  await catalogue.load();
+  const unsent = catalogue.recordings.filter(
+    (each) => each.device !== device && each.unsettled([[0, each.end + (each.closed ? 0 : 1)]]).length > 0,
+  );
+  const former = [...new Set(unsent.map((each) => each.device))].join(" and ");
+  if (!former) return undefined;
+  return fail(
+    `The spool has unsent frames of ${former}. The gateway is now ${device}, and sends them only if the broker lets it use that name.`,
+    adviceOnFormerName(former, device, spool),
+  );
 }
 
 export function roomByGateway({ health }: ReportedStatus): Verdict | undefined {

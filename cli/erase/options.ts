@@ -7,11 +7,15 @@ export const ERASE_OPTIONS = {
 } as const satisfies OptionGroup;
 
 export const ERASE = {
-  summary: "Remove all that a sink's store holds of one device",
+  summary: "Remove what a sink's store holds of one device: all, or from one time to another",
   takesPath: true,
   pathHelp: "a sink's data folder, a backup or a postgres:// URL",
   options: ["device", "from", "to", "yes", ...keysOf(DATABASE_WRITING_OPTIONS)],
   required: ["device"],
-  help: { device: "the device to erase" },
+  help: {
+    device: "the device to erase",
+    from: "first time to erase, such as 2026-01-05T22:00:00Z (default: its first frame)",
+    to: "first time to keep (default: none)",
+  },
   example: "matlink erase data --device bed1 --yes",
 } as const satisfies CommandSpec;

@@ -1,9 +1,25 @@
 import * as v from "valibot";
+import type { Ages } from "../../cloud-sink/retention/policy.ts";
 import { idSchema } from "../../core/recording/header.ts";
 import { integerSchema } from "../../core/validate.ts";
 import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
-import { ageMs, ipAddress, path, whole } from "../options/quantities.ts";
+import { ageMs, ipAddress, parsed, path, whole } from "../options/quantities.ts";
 import { BROKER_OPTIONS, DATABASE_WRITING_OPTIONS, HTTP_OPTIONS } from "../options/shared-options.ts";
+
+/** One age, or a list such as `30d,bed1=7d,lab*=never`. */
+const ages = parsed((text): number | Ages | undefined => {
+  const byDevice = new Map<string, number>();
+  for (const entry of text.split(",")) {
+    const [, pattern = "", age = ""] =
+      /^\s*(?:([A-Za-z0-9][\w.-]{0,63}\*?)\s*=\s*)?([^=]*)$/.exec(entry) ?? [];
+    const { output } = /^never$/i.test(age.trim()) ? { output: Infinity } : v.safeParse(ageMs, age.trim());
+    if (typeof output !== "number" || byDevice.has(pattern)) return undefined;
+    byDevice.set(pattern, output);
+  }
+  const otherwiseMs = byDevice.get("") ?? Infinity;
+  byDevice.delete("");
+  return byDevice.size === 0 ? otherwiseMs : { otherwiseMs, byDevice };
+}, "must be an age with its unit (s, min, h, d, w or y), such as 30d, or a list that has each device once, such as 30d,bed1=7d");
 
 export const SINK_OPTIONS = {
   data: { value: "DIR", help: "folder for the sink's store", schema: path },
@@ -20,13 +36,13 @@ export const SINK_OPTIONS = {
   },
   keepFrames: {
     value: "AGE",
-    help: "remove frames this long after they arrive, such as 30d (default: never)",
-    schema: ageMs,
+    help: "remove frames this long after they arrive, such as 30d, or 30d,bed1=7d by device (default: never)",
+    schema: ages,
   },
   keepSummaries: {
     value: "AGE",
-    help: "remove their summaries this long after, such as 2y (default: never)",
-    schema: ageMs,
+    help: "remove their summaries this long after, such as 2y, or by device too (default: never)",
+    schema: ages,
   },
   brokerPort: {
     value: "N",

@@ -1,3 +1,4 @@
+import { contradictionsIn } from "../../cloud-sink/retention/policy.ts";
 import { Sink } from "../../cloud-sink/sink.ts";
 import type { Log } from "../../core/log.ts";
 import { openStore } from "../../library/open-store.ts";
@@ -44,15 +45,17 @@ export async function run(invocation: Invocation): Promise<number> {
 
 /** Options of a sink that are each right, and wrong together. */
 function sinkProblems(checked: CheckedSettings): string[] {
-  const { group, keepFrames = Infinity, keepSummaries = Infinity } = checked.settings;
+  const { group, keepFrames: keepFramesMs, keepSummaries: keepSummariesMs } = checked.settings;
   const lacks = (key: OptionKey): boolean => checked.settings[key] === undefined && !checked.faulty.has(key);
   const problems = targetProblems(checked);
   if (group !== undefined && lacks("database"))
     problems.push("--group: needs --database, since each sink gets only some of a recording's frames");
   if (group !== undefined && lacks("broker"))
     problems.push("--group: needs --broker, since the embedded broker has no shared subscriptions");
-  if (keepSummaries < keepFrames && !checked.faulty.has("keepFrames"))
-    problems.push("--keep-summaries: needs a --keep-frames that is no longer");
+  for (const device of checked.faulty.has("keepFrames")
+    ? []
+    : contradictionsIn({ keepFramesMs, keepSummariesMs }))
+    problems.push(`--keep-summaries: needs a --keep-frames that is no longer${device && ` for ${device}`}`);
   return problems;
 }
 

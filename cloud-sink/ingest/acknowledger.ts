@@ -2,17 +2,14 @@ import { randomBytes } from "node:crypto";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { describeRange, type Range, type Ranges } from "../../core/ranges.ts";
 import type { Header, RecordingName } from "../../core/recording/header.ts";
-import type { Batch } from "../../core/wire/batch.ts";
-import { type Ack, encodeJson, type Receipt } from "../../core/wire/messages.ts";
+import { type Batch, checksumOf } from "../../core/wire/batch.ts";
+import { type Ack, encodeJson, RECORDINGS_PER_MESSAGE, type Receipt } from "../../core/wire/messages.ts";
 import { topicOf } from "../../core/wire/topics.ts";
 import type { Transport } from "../../mqtt/broker-link.ts";
 import type { Outcome } from "./ingest.ts";
 import type { Checked } from "./message-grouper.ts";
 
-/** A few at a time, so that an acknowledgement passes even a broker with a tiny packet limit. */
-const RECEIPTS_PER_ACK = 8;
-
-const newSinkId = (): string => randomBytes(5).toString("hex");
+const newSinkId = (): string => randomBytes(4).toString("hex");
 
 export interface AcknowledgerOptions {
   readonly transport: Pick<Transport, "publish">;
@@ -46,10 +43,15 @@ export class Acknowledger {
       if (!outcome.receipt && !outcome.wakes) continue;
       const receipts = receiptsByDevice.get(checked.message.device) ?? [];
       receiptsByDevice.set(checked.message.device, receipts);
-      if (outcome.receipt) receipts.push(outcome.receipt);
+      const { channel, payload } = checked.waiting;
+      // Only a gateway sends live, so those receipts can do without these bytes.
+      const batch =
+        channel === "backlog" && checked.message.kind === "batch" ? checksumOf(payload) : undefined;
+      if (outcome.receipt) receipts.push({ ...outcome.receipt, batch });
+      receipts.push(...(outcome.inventories ?? []));
     }
     for (const [device, receipts] of receiptsByDevice) {
-      do this.send(device, { receipts: receipts.splice(0, RECEIPTS_PER_ACK) });
+      do this.send(device, { receipts: receipts.splice(0, RECORDINGS_PER_MESSAGE) });
       while (receipts.length > 0);
     }
   }

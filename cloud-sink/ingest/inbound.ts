@@ -6,7 +6,14 @@ import type { Header, RecordingName } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
 import { parseTime } from "../../core/recording/time.ts";
 import { type Batch, decodeBatch, UnreadableBatchError } from "../../core/wire/batch.ts";
-import { decodeClock, decodeHeader, decodeLoss, decodeText } from "../../core/wire/messages.ts";
+import {
+  decodeClock,
+  decodeHeader,
+  decodeLoss,
+  decodeProbe,
+  decodeText,
+  type Probe,
+} from "../../core/wire/messages.ts";
 import { OVERDUE_US, parseStatus } from "../../core/wire/status.ts";
 import type { Channel } from "../../core/wire/topics.ts";
 import type { BatchIndex, StoredStatus } from "../store/store.ts";
@@ -35,7 +42,7 @@ export type Inbound =
   | (RecordingName & Loss & { readonly kind: "loss" | "refusal" })
   | { readonly kind: "clock"; readonly device: string; readonly anchor: ClockAnchor }
   | (StoredStatus & { readonly kind: "status"; readonly heardUs: number; readonly retained: boolean })
-  | { readonly kind: "probe"; readonly device: string }
+  | (Probe & { readonly kind: "probe"; readonly device: string })
   | { readonly kind: "will"; readonly device: string; readonly seenUs: number };
 
 /** Undefined for a message that needs no answer. Throws FormatError for one that cannot be read. */
@@ -60,7 +67,7 @@ export function readInbound(
     case "clock":
       return { kind: "clock", device, anchor: decodeClock(payload) };
     case "probe":
-      return { kind: "probe", device };
+      return { kind: "probe", device, ...decodeProbe(payload) };
     case "status":
       return readStatus(device, payload, retained, wallUs);
     default:

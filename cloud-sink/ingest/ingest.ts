@@ -7,11 +7,12 @@
 import { isNewerFormat } from "../../core/codec/newer-format.ts";
 import { FormatError, orFormatError } from "../../core/errors.ts";
 import { countOf, covers, intersect, type Ranges, subtract, union } from "../../core/ranges.ts";
-import { indexOf, type Size, sameCells, sameSize, sliceFrames } from "../../core/recording/frame.ts";
+import { type Size, sameCells, sameSize, sliceFrames } from "../../core/recording/frame.ts";
 import type { Header, RecordingName } from "../../core/recording/header.ts";
 import type { Loss, LossReason } from "../../core/recording/loss.ts";
-import { type Batch, decodeBatch, encodeBatch } from "../../core/wire/batch.ts";
-import type { Receipt } from "../../core/wire/messages.ts";
+import { decodeBatch } from "../../core/wire/batch.ts";
+import type { Probe, Receipt } from "../../core/wire/messages.ts";
+import { addParts } from "../store/batch-parts.ts";
 import {
   acknowledgedIn,
   NEW_RECORDING,
@@ -31,6 +32,8 @@ const NO_REASON: LossReason = "absent";
 export interface Outcome {
   /** To be sent only once the transaction has committed. */
   readonly receipt?: Receipt;
+  /** In answer to a probe. */
+  readonly inventories?: readonly Receipt[];
   /** The gateway is told that a sink is here, even with no receipt. */
   readonly wakes?: boolean;
   /** All that the recording has had, after frames were added. */
@@ -53,7 +56,7 @@ export async function prepareFor(store: StoreTransaction, messages: readonly Inb
 }
 
 export async function ingest(store: StoreTransaction, message: Inbound): Promise<Outcome> {
-  if (message.kind === "probe") return { wakes: true };
+  if (message.kind === "probe") return answerProbe(store, message);
   if (message.kind === "will") {
     await store.markOffline(message.device, message.seenUs);
     return {};
@@ -72,6 +75,19 @@ export async function ingest(store: StoreTransaction, message: Inbound): Promise
   if (message.kind === "batch") return ingestBatch(store, state, message);
   if (message.kind === "header") return ingestHeader(store, state, message.header);
   return ingestLoss(store, state, message);
+}
+
+async function answerProbe(store: StoreTransaction, probe: Probe & { device: string }): Promise<Outcome> {
+  const inventories: Receipt[] = [];
+  for (const recording of probe.recordings ?? []) {
+    const name = { device: probe.device, recording };
+    const state = (await store.recording(name)) ?? NEW_RECORDING;
+    const lost = union((await store.losses(name)).map(({ range }) => range));
+    // Erased frames that someone has uploaded again are wanted after all.
+    const removed = subtract(union(state.expired, await store.erased(name)), state.stored);
+    inventories.push({ recording, inventory: { held: acknowledgedIn(state), lost, removed } });
+  }
+  return { wakes: true, inventories };
 }
 
 function refusal({ recording }: RecordingName, { range, reason }: Loss): Outcome {
@@ -160,14 +176,6 @@ async function ingestBatch(
     newFrames: countOf(fresh),
     repeatedFrames: countOf(subtract([range], union(fresh, differing))),
   };
-}
-
-async function addParts(store: StoreTransaction, batch: Batch, parts: Ranges): Promise<void> {
-  for (const part of parts) {
-    const frames = sliceFrames(batch.frames, part);
-    const index = { ...indexOf(frames), headerId: batch.headerId };
-    await store.addBatch(batch, index, encodeBatch({ ...batch, frames }));
-  }
 }
 
 /**

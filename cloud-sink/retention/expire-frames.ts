@@ -95,5 +95,5 @@ function remove(
       expired: union(state.expired, going),
     });
     return countOf(going);
-  });
+  }, "freeing");
 }

@@ -19,10 +19,27 @@ export async function forgetSummaries(
   for (const large of blocksOver(1, due)) {
     signal.throwIfAborted();
     // What is left of the large block gets its partial again.
-    if (await store.transaction((transaction) => forgetWithin(transaction, name, due, large)))
+    if (await store.transaction((transaction) => forgetWithin(transaction, name, due, large), "freeing"))
       await fillPartials(archive, await archive.outline(name), { range: large, unfinished: true, signal });
     await giveWay();
   }
+}
+
+/** Removes the anchors of those of `boots` that no header names any more. */
+export async function forgetAnchors(store: Store, device: string, boots: ReadonlySet<string>): Promise<void> {
+  // A suspend adds a dot and a count to the boot's id, within one recording.
+  const startOf = (boot: string): string => boot.replace(/\..*/, "");
+  const unused = new Set([...boots].map(startOf));
+  for (const name of await store.recordings(device)) {
+    unused.delete(startOf((await store.anyHeader(name))?.fields.clock?.boot ?? ""));
+    if (unused.size === 0) return;
+    await giveWay();
+  }
+  const known = new Set((await store.anchors(device)).map(({ anchor }) => anchor.boot));
+  await store.transaction(async (transaction) => {
+    await transaction.claim([device]);
+    for (const boot of known) if (unused.has(startOf(boot))) await transaction.removeAnchors(device, boot);
+  }, "freeing");
 }
 
 /** False if nothing was due. */

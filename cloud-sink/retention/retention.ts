@@ -1,31 +1,26 @@
 /**
  * Removes frames, and later their summaries, by how long the store has had them.
  *
- * Each round notes which frames of each recording have arrived. What an old enough note lists is due, so data may
- * go up to two rounds late, and never early. Notes are taken even with no limit, so that one set later applies at once.
+ * What an old enough note of arrivals lists is due, so data may go up to two rounds late, and never early.
+ * Notes are taken even with no limit, so that one set later applies at once.
  */
 import { setImmediate as giveWay } from "node:timers/promises";
 import { messageOf } from "../../core/errors.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { intersect, type Ranges, subtract } from "../../core/ranges.ts";
 import { keyOf, type RecordingName } from "../../core/recording/header.ts";
-import { acknowledgedIn, type RecordingState } from "../store/recording-state.ts";
-import type { Store, StoreReader } from "../store/store.ts";
+import type { Store } from "../store/store.ts";
+import { ArrivalNotes } from "./arrival-notes.ts";
 import { expireFrames } from "./expire-frames.ts";
-import { forgetSummaries } from "./expire-summaries.ts";
+import { forgetAnchors, forgetSummaries } from "./expire-summaries.ts";
+import { type Ages, ageMsOf, agesOf, matches, type RetentionPolicy, shortestMsOf } from "./policy.ts";
 import { type Clocks, StoreClock } from "./store-clock.ts";
 
 const HOUR_MS = 3_600_000;
 
-/** Each is for ever if left out. */
-export interface RetentionPolicy {
-  readonly keepFramesMs?: number | undefined;
-  /** At least `keepFramesMs`. */
-  readonly keepSummariesMs?: number | undefined;
-}
-
 export interface RetentionOptions extends RetentionPolicy, Clocks {
   readonly store: Store;
+  readonly onExpired?: (name: RecordingName) => void;
   readonly log: Log;
 }
 
@@ -34,19 +29,33 @@ export class Retention {
   /** How often to call `work`. */
   readonly tickMs: number;
   readonly #options: RetentionOptions;
+  readonly #frameAges: Ages;
+  readonly #summaryAges: Ages;
   readonly #roundMs: number;
   readonly #clock: StoreClock;
+  readonly #notes: ArrivalNotes;
   readonly #trouble: ThrottledWarning;
   readonly #stopping = new AbortController();
   #working: Promise<void> | undefined;
+  #advanceAtMs = -Infinity;
+  #hasSwept = false;
 
   constructor(options: RetentionOptions) {
-    const { store, log, keepFramesMs = Infinity } = options;
+    const { store, log, nowMs } = options;
     this.#options = options;
-    this.#roundMs = Math.min(HOUR_MS, Math.max(250, keepFramesMs / 20));
-    this.tickMs = Math.min(60_000, this.#roundMs / 2);
-    this.#clock = new StoreClock(store, options, 1000 * Math.min(24 * HOUR_MS, keepFramesMs / 10));
+    this.#frameAges = agesOf(options.keepFramesMs);
+    this.#summaryAges = agesOf(options.keepSummariesMs);
+    const shortestMs = shortestMsOf(this.#frameAges);
+    this.#roundMs = Math.min(HOUR_MS, Math.max(250, shortestMs / 20));
+    this.tickMs = Math.min(1000, this.#roundMs / 2);
+    this.#clock = new StoreClock(store, options, 1000 * Math.min(24 * HOUR_MS, shortestMs / 10));
+    this.#notes = new ArrivalNotes(store, this.#clock, nowMs, this.#roundMs);
     this.#trouble = new ThrottledWarning(log);
+  }
+
+  /** Frames have been committed, and the recording has now had `ranges`. */
+  arrived(name: RecordingName, ranges: Ranges): void {
+    this.#notes.arrived(name, ranges);
   }
 
   /** Does what is due, or joins the work under way. Never rejects. */
@@ -57,45 +66,79 @@ export class Retention {
     return this.#working;
   }
 
+  /** Call it after the last `arrived`. What cannot be noted now is noted by the next round of any sink. */
   async stop(): Promise<void> {
     this.#stopping.abort();
     await this.#working;
+    if (this.#notes.hasDue(Infinity))
+      await this.#clock
+        .advance(Infinity)
+        .then(() => this.#notes.writeDue(Infinity))
+        .catch(() => undefined);
   }
 
   async #work(): Promise<void> {
-    const { store } = this.#options;
-    if (!(await this.#clock.advance(this.#roundMs * 1000))) return;
-    for (const device of await store.devices()) {
+    const nowMs = this.#options.nowMs();
+    if (nowMs >= this.#advanceAtMs) {
+      const isDue = await this.#clock.advance(this.#roundMs * 1000);
+      this.#advanceAtMs = nowMs + Math.min(60_000, this.#roundMs / 4);
+      // A start may bring a new limit, which should not wait for the round.
+      if (isDue || !this.#hasSwept) await this.#sweep();
+    }
+    await this.#notes.writeDue(nowMs);
+  }
+
+  async #sweep(): Promise<void> {
+    const { store, nowMs } = this.#options;
+    const devices = await store.devices();
+    if (!this.#hasSwept) this.#warnOfStrangers(devices);
+    this.#hasSwept = true;
+    for (const device of devices) {
+      const boots = new Set<string>();
       for (const name of await store.recordings(device)) {
         this.#stopping.signal.throwIfAborted();
+        await this.#notes.writeDue(nowMs());
         // One damaged recording must not keep all that follow it for ever.
-        await this.#tend(name).catch((error: unknown) =>
+        const boot = await this.#tend(name).catch((error: unknown) =>
           this.#failed(`Cannot apply retention to ${keyOf(name)}`, error),
         );
+        if (boot) boots.add(boot);
         await giveWay();
       }
+      if (boots.size > 0) await forgetAnchors(store, device, boots);
     }
   }
 
-  async #tend(name: RecordingName): Promise<void> {
-    const { store, keepFramesMs, keepSummariesMs } = this.#options;
+  /** Gives the recording's boot if the last of its summaries have now gone. */
+  async #tend(name: RecordingName): Promise<string | undefined> {
+    const { store, onExpired } = this.#options;
     const { signal } = this.#stopping;
     const state = await store.recording(name);
-    if (!state) return;
-    if (await hasUnnoted(store, name, state)) await this.#noteArrivals(name);
-    const olderThan = async (ageMs: number | undefined): Promise<Ranges> =>
-      ageMs === undefined ? [] : store.arrivedBy(name, this.#clock.nowUs - ageMs * 1000);
-    for (const due of intersect(state.stored, await olderThan(keepFramesMs)))
-      this.counts.expiredFrames += await expireFrames(store, name, due, signal);
-    await forgetSummaries(store, name, subtract(await olderThan(keepSummariesMs), state.forgotten), signal);
+    if (!state) return undefined;
+    const keepFramesMs = ageMsOf(this.#frameAges, name.device);
+    await this.#notes.tend(name, state, keepFramesMs === Infinity ? 0 : keepFramesMs);
+    const olderThan = async (ageMs: number): Promise<Ranges> =>
+      ageMs === Infinity ? [] : store.arrivedBy(name, this.#clock.nowUs - ageMs * 1000);
+    for (const due of intersect(state.stored, await olderThan(keepFramesMs))) {
+      const frames = await expireFrames(store, name, due, signal);
+      this.counts.expiredFrames += frames;
+      if (frames > 0) onExpired?.(name);
+    }
+    const due = subtract(await olderThan(ageMsOf(this.#summaryAges, name.device)), state.forgotten);
+    if (due.length === 0) return undefined;
+    const boot = (await store.anyHeader(name))?.fields.clock?.boot;
+    await forgetSummaries(store, name, due, signal);
+    return (await store.anyHeader(name)) ? undefined : boot;
   }
 
-  #noteArrivals(name: RecordingName): Promise<void> {
-    return this.#options.store.transaction(async (transaction) => {
-      await transaction.claim([name.device]);
-      const state = await transaction.recording(name);
-      if (state) await transaction.putArrivals(name, this.#clock.nowUs, acknowledgedIn(state));
-    });
+  /** A mistyped id would leave its device under the general age. */
+  #warnOfStrangers(devices: readonly string[]): void {
+    const named = new Set([...this.#frameAges.byDevice.keys(), ...this.#summaryAges.byDevice.keys()]);
+    const strangers = [...named].filter((pattern) => !devices.some((device) => matches(pattern, device)));
+    if (strangers.length > 0 && devices.length > 0)
+      this.#options.log.warn(
+        `An age is given for ${strangers.join(", ")}, but the store has no such device yet.`,
+      );
   }
 
   #failed(what: string, error: unknown): void {
@@ -103,9 +146,4 @@ export class Retention {
     this.counts.failures++;
     this.#trouble.warn(() => `${what}: ${messageOf(error)}`);
   }
-}
-
-async function hasUnnoted(store: StoreReader, name: RecordingName, state: RecordingState): Promise<boolean> {
-  const frames = intersect(state.stored, acknowledgedIn(state));
-  return frames.length > 0 && subtract(frames, await store.arrivedBy(name, Infinity)).length > 0;
 }

@@ -215,17 +215,19 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
     this.#hasHeader.clear();
     if ((await this.#deleteSome(TABLES.partials, device, "1")).length === ERASED_ROWS) return false;
     const batches = await this.#deleteSome(TABLES.batches, device, "recording, first_seq, end_seq");
-    if (batches.length === ERASED_ROWS) {
+    for (const recording of new Set(batches.map(([id]) => String(id)))) {
+      const name = { device, recording };
+      const own = batches.filter(([id]) => id === recording);
+      const gone = union(own.map(([, start, end]) => [Number(start), Number(end)]));
+      await this.noteErased(name, gone);
       // The erasure may be cut short here, and a resend must then not be taken for a repeat.
-      for (const recording of new Set(batches.map(([id]) => String(id)))) {
-        const name = { device, recording };
-        const own = batches.filter(([id]) => id === recording);
-        const gone = union(own.map(([, start, end]) => [Number(start), Number(end)]));
-        const state = await this.recording(name);
-        if (state) await this.putRecording(name, withoutFrames(state, gone));
-      }
-      return false;
+      const state = await this.recording(name);
+      if (state) await this.putRecording(name, withoutFrames(state, gone));
     }
+    if (batches.length === ERASED_ROWS) return false;
+    const sql = `SELECT recording, ${STATE_COLUMNS} FROM recordings WHERE device = $1 AND expired <> '[]'`;
+    for (const [recording, ...state] of await this.#buffer.query(sql, [device]))
+      await this.noteErased({ device, recording: String(recording) }, stateOf(state).expired);
     for (const { name } of Object.values(TABLES))
       await this.#buffer.run(`DELETE FROM ${name} WHERE device = $1`, [device]);
     return true;

@@ -4,7 +4,7 @@ import { intersect, type Range, type Ranges, subtract } from "../ranges.ts";
 export const LOSS_REASONS = {
   absent: "they are not here, and nothing says why",
   damaged: "their stored bytes failed a checksum",
-  expired: "the sink that they were copied from had removed them for their age",
+  expired: "a sink had erased them, or removed them for their age",
   missing: "their segment is gone from the spool",
   refused: "the sink would not take them",
   released: "the spool gave up their room once a sink had stored them",

@@ -134,11 +134,15 @@ function checkShape({ count, rows, cols }: BatchShape): void {
   }
 }
 
+/** The one that the payload states. */
+export function checksumOf(payload: Uint8Array): number {
+  return new DataView(payload.buffer, payload.byteOffset).getUint32(payload.length - CHECKSUM_BYTES);
+}
+
 function checkPayload(payload: Uint8Array): void {
   if (payload.length > LIMITS.payloadBytes) throw new FormatError(`batch: over ${LIMITS.payloadBytes} bytes`);
   const end = payload.length - CHECKSUM_BYTES;
-  const view = new DataView(payload.buffer, payload.byteOffset, payload.byteLength);
-  if (end <= 0 || view.getUint32(end) !== crc32(payload.subarray(0, end))) {
+  if (end <= 0 || checksumOf(payload) !== crc32(payload.subarray(0, end))) {
     throw new FormatError(`batch: wrong checksum, or no batch at all: ${previewBytes(payload)}`);
   }
 }

@@ -1,6 +1,6 @@
 /** The JSON messages that go with batches. */
 import * as v from "valibot";
-import { FormatError } from "../errors.ts";
+import { FormatError, orFormatError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { rangeSchema, rangesSchema } from "../ranges.ts";
 import { type ClockAnchor, clockAnchorSchema } from "../recording/clock.ts";
@@ -20,8 +20,31 @@ const lossSchema = v.object({
 
 export const MAX_TWINS = 8;
 
+/** A few at a time, so that a probe or an acknowledgement passes even a broker with a tiny packet limit. */
+export const RECORDINGS_PER_MESSAGE = 8;
+
+const probeSchema = v.object({
+  /** Asks for the inventory of each. */
+  recordings: v.optional(v.pipe(v.array(idSchema), v.maxLength(RECORDINGS_PER_MESSAGE))),
+});
+
+/** With nothing in it, it only asks whether a sink is there. */
+export type Probe = Readonly<v.InferOutput<typeof probeSchema>>;
+
+const inventorySchema = v.object({
+  held: rangesSchema,
+  lost: rangesSchema,
+  /** Erased or expired on purpose. */
+  removed: rangesSchema,
+});
+
+/** All that a sink has of a recording, so that what is not listed is known to be lacking. */
+export type Inventory = Readonly<v.InferOutput<typeof inventorySchema>>;
+
 const receiptSchema = v.object({
   recording: idSchema,
+  /** The checksum of the backlog batch that this answers. Other senders may use the same device and recording. */
+  batch: v.optional(integerSchema(0, 2 ** 32 - 1)),
   /** Frames of the messages being answered that the sink now holds, with their header. */
   stored: v.optional(rangesSchema),
   /** In answer to a header: every frame of the recording that the sink holds. */
@@ -32,6 +55,7 @@ const receiptSchema = v.object({
   refused: v.optional(v.array(v.object({ range: rangeSchema, reason: v.string() }))),
   /** Frames came for a header that the sink lacks. They are acknowledged once it has it. */
   wantHeader: v.optional(v.boolean()),
+  inventory: v.optional(inventorySchema),
 });
 
 const ackSchema = v.object({
@@ -80,6 +104,12 @@ export function decodeHeader(payload: Uint8Array, device: string): Header {
 
 export function decodeAck(payload: Uint8Array): Ack {
   return decodeJson(ackSchema, payload, "ack");
+}
+
+/** Whatever else it holds, it asks whether a sink is there. */
+export function decodeProbe(payload: Uint8Array): Probe {
+  const probe = orFormatError(() => decodeJson(probeSchema, payload, "probe"));
+  return probe instanceof FormatError ? {} : probe;
 }
 
 export function decodeLoss(payload: Uint8Array): LossMessage {

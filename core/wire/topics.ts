@@ -11,7 +11,7 @@ export type Channel =
   | "header" // a segment's first line
   | "loss" // LossMessage
   | "clock" // ClockAnchor
-  | "probe" // empty object: asks whether a sink is there
+  | "probe" // Probe
   | "ack" // Ack; only the sink writes it
   | "status" // retained
   | "summary" // retained

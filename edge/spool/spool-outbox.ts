@@ -6,9 +6,10 @@ import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import type { RecordingName, Run } from "../../core/recording/header.ts";
 import type { LossReason } from "../../core/recording/loss.ts";
 import { maxBatchFrames } from "../../core/wire/batch.ts";
-import type { Receipt } from "../../core/wire/messages.ts";
-import type { Outbox, Owed } from "../uplink/outbox.ts";
+import type { Ack, Receipt } from "../../core/wire/messages.ts";
+import type { Access, Outbox, Owed, Question } from "../uplink/outbox.ts";
 import { BacklogReader } from "./backlog-reader.ts";
+import { HistoryCheck } from "./history-check.ts";
 import { repairSegment } from "./repair.ts";
 import type { Spool } from "./spool.ts";
 import type { Segment, SpooledRecording } from "./spooled-recording.ts";
@@ -27,6 +28,7 @@ export class SpoolOutbox implements Outbox {
   readonly #spool: Spool;
   readonly #nowMs: () => number;
   readonly #log: Log;
+  readonly #check: HistoryCheck;
   readonly #reader = new BacklogReader();
   readonly #trouble: ThrottledWarning;
   readonly #unreadableUntilMs = new Map<Segment, number>();
@@ -35,6 +37,7 @@ export class SpoolOutbox implements Outbox {
     this.#spool = spool;
     this.#nowMs = nowMs;
     this.#log = log;
+    this.#check = new HistoryCheck(spool, nowMs, log);
     this.#trouble = new ThrottledWarning(log, nowMs);
   }
 
@@ -43,12 +46,13 @@ export class SpoolOutbox implements Outbox {
       if (this.#nowMs() >= untilMs) this.#unreadableUntilMs.delete(segment);
     }
     for (const recording of this.#spool.catalogue.recordings) {
+      if (this.#check.awaits(recording)) continue;
       const end = recording === this.#spool.recording ? this.#spool.sendable[1] : recording.end;
       const unreadable = [...this.#unreadableUntilMs.keys()]
         .filter((segment) => recording.segments.includes(segment))
         .map((segment) => recording.extentOf(segment));
       const frames = subtract(recording.unsettled(union([[0, end]])), union(unreadable));
-      const losses = recording.unreportedLosses();
+      const losses = [...recording.unreportedLosses(), ...this.#check.noticesOf(recording)];
       if (frames.length > 0 || losses.length > 0) yield { name: recording, frames, losses };
     }
   }
@@ -87,12 +91,27 @@ export class SpoolOutbox implements Outbox {
     }
   }
 
-  settle(device: string, { recording: id, stored = [], held = [], lost = [], refused = [] }: Receipt): void {
+  hear({ sink, receipts }: Ack): boolean {
+    // A sink that gives no id greets its gateways with no receipts when it starts.
+    const isNew = sink === undefined ? receipts.length === 0 : this.#check.hear(sink);
+    if (isNew)
+      for (const recording of this.#spool.catalogue.recordings) recording.reconsiderRefused([[0, Infinity]]);
+    return isNew;
+  }
+
+  question(access: (device: string) => Access): Question | undefined {
+    return this.#check.question(access);
+  }
+
+  settle(device: string, receipt: Receipt): void {
+    const { recording: id, stored = [], held = [], lost = [], refused = [], inventory } = receipt;
+    if (inventory) this.#check.take(device, id, inventory);
     const recording = this.#spool.catalogue.find({ device, recording: id });
     if (!recording) return;
     const end = recording === this.#spool.recording ? this.#spool.buffer.end : recording.end;
     recording.acknowledge(union(stored, held), end);
     recording.markReported(lost);
+    this.#check.markReported(recording, lost);
     for (const { range, reason } of refused) {
       const [fresh] = recording.declareLost(intersect([range], [[0, end]]), "refused" satisfies LossReason);
       if (!fresh) continue;
@@ -100,7 +119,7 @@ export class SpoolOutbox implements Outbox {
         () =>
           `The sink refused ${describeRange(fresh)} of ${id}: ${previewText(reason, 200)}. ` +
           "They count as lost for now, but stay in the spool while it has room. " +
-          "Once the sink can take them, as after its upgrade, restart the gateway to offer them again.",
+          "They are offered again whenever a sink starts, as after its upgrade.",
       );
     }
   }

@@ -23,6 +23,8 @@ export class BatchLimit {
   #hasGrown = false;
   /** The size that caused the last cut, until the next batch gets through. */
   #cutForBytes: number | undefined;
+  /** The smallest size that has caused a cut. If one as large gets through, its size was not the cause. */
+  #blamedBytes = Infinity;
   #notice: string | undefined;
 
   get bytes(): number {
@@ -50,6 +52,7 @@ export class BatchLimit {
       // Only a batch of one frame is ever over the limit.
       const wasSmallest = bytes > this.bytes || this.bytes <= MIN_BYTES;
       this.#cutForBytes = wasSmallest ? undefined : bytes;
+      this.#blamedBytes = Math.min(this.#blamedBytes, bytes);
       if (wasSmallest) {
         this.#notice =
           `Even the smallest batches (${bytes} bytes) go unacknowledged. ` +
@@ -70,6 +73,11 @@ export class BatchLimit {
         `unacknowledged, and one of ${bytes} got through. If this recurs, check the broker's packet size limit.`;
     }
     this.#cutForBytes = undefined;
+    if (bytes >= this.#blamedBytes) {
+      this.#blamedBytes = this.#learntBytes = Infinity;
+      this.#growAfter = GROW_AFTER.first;
+      this.#hasGrown = false;
+    }
     if (bytes >= 0.75 * Math.min(this.#suspectBytes ?? 0, this.#learntBytes)) this.#suspectBytes = undefined;
     // A batch well under the limit says nothing about a larger one.
     if (bytes <= this.#learntBytes / 2 || ++this.#successes < this.#growAfter) return;

@@ -122,6 +122,11 @@ export class SendWindow {
     if (this.#state === "probing") this.#state = "sending";
   }
 
+  /** What one sink left unanswered, another may take. */
+  forgetFailures(): void {
+    this.#holds.clear();
+  }
+
   answered(key: string, { stored = [], lost = [], refused = [] }: Receipt, nowMs: number): void {
     const answers = {
       frames: union(

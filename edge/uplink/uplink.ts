@@ -9,13 +9,21 @@ import { type Log, ThrottledWarning } from "../../core/log.ts";
 import type { Range } from "../../core/ranges.ts";
 import { rangeOf } from "../../core/recording/frame.ts";
 import { type Header, keyOf, type Run } from "../../core/recording/header.ts";
-import { batchOf, checkCodecRuns, encodeBatch } from "../../core/wire/batch.ts";
-import { type Ack, decodeAck, encodeJson, type LossMessage, type Receipt } from "../../core/wire/messages.ts";
+import { batchOf, checkCodecRuns, checksumOf, encodeBatch } from "../../core/wire/batch.ts";
+import {
+  type Ack,
+  decodeAck,
+  encodeJson,
+  type LossMessage,
+  type Probe,
+  type Receipt,
+} from "../../core/wire/messages.ts";
 import { type Channel, parseTopic, topicOf } from "../../core/wire/topics.ts";
 import type { Backoff } from "../../mqtt/backoff.ts";
 import type { LinkListener, Transport } from "../../mqtt/broker-link.ts";
 import type { PublishOptions } from "../../mqtt/publisher.ts";
-import type { Outbox } from "./outbox.ts";
+import { FormerNames } from "./former-names.ts";
+import type { Access, Outbox, Owed } from "./outbox.ts";
 import { type Pacing, Planner, type Task } from "./planner.ts";
 import { type Flight, type Lane, SendWindow } from "./send-window.ts";
 
@@ -28,6 +36,8 @@ export interface UplinkSettings extends Pacing {
 
 export interface UplinkOptions extends UplinkSettings {
   readonly outbox: Outbox;
+  /** A gateway's own. Without it, every device of the outbox is taken to be allowed. */
+  readonly device?: string | undefined;
   readonly transport: Transport;
   readonly nowMs: () => number;
   readonly log: Log;
@@ -36,6 +46,12 @@ export interface UplinkOptions extends UplinkSettings {
   readonly probe?: Backoff;
   readonly random?: () => number;
 }
+
+/** After connecting, a gateway's backlog waits this long for a sink to say who it is. */
+const GREETING_MS = 2000;
+
+/** Twice what both lanes can have on their way, so that late receipts still count. */
+const REMEMBERED_BATCHES = 512;
 
 const LANES: readonly Lane[] = ["live", "backlog"];
 
@@ -52,6 +68,10 @@ export class Uplink implements LinkListener {
   readonly #subscribed = new Set<string>();
   /** What the sink has been sent since the last sign of trouble. */
   readonly #announcedHeaders = new Map<Lane, Header>();
+  readonly #formerNames: FormerNames | undefined;
+  /** The checksums of the latest backlog batches. A receipt for any other is another sender's. */
+  readonly #sentBatches = new Set<number>();
+  #backlogAtMs = -Infinity;
   #announcedAnchors = new WeakSet<object>();
   #lastDevice: string | undefined;
   #bytesPerFrame = 0;
@@ -60,11 +80,14 @@ export class Uplink implements LinkListener {
   constructor(options: UplinkOptions) {
     this.#options = options;
     this.#codec = codecThatRuns(options);
-    this.#window = new SendWindow(
-      options.probe ?? { firstMs: 1000, maxMs: 300_000 },
-      options.random ?? Math.random,
+    const { outbox, device, random = Math.random, log } = options;
+    this.#window = new SendWindow(options.probe ?? { firstMs: 1000, maxMs: 300_000 }, random);
+    this.#formerNames = device === undefined ? undefined : new FormerNames(device, random, log);
+    this.#planner = new Planner(
+      { owed: () => this.owed(), live: () => outbox.live() },
+      this.#window,
+      options,
     );
-    this.#planner = new Planner(options.outbox, this.#window, options);
     this.#trouble = new ThrottledWarning(options.log, options.nowMs);
     this.#sizeTrouble = new ThrottledWarning(options.log, options.nowMs);
   }
@@ -77,19 +100,31 @@ export class Uplink implements LinkListener {
     return this.#sentBytes;
   }
 
+  /** As far as the broker allows it to be sent. */
+  *owed(): Generator<Owed> {
+    for (const owed of this.#options.outbox.owed())
+      if (this.#access(owed.name.device) === "allowed") yield owed;
+  }
+
   up(maxPacketBytes: number): void {
+    const { device, releaseOn, nowMs } = this.#options;
     this.#subscribed.clear();
     this.#forgetAnnouncements();
     this.#window.connected(maxPacketBytes);
+    if (device !== undefined && releaseOn === "sink" && this.#window.state === "sending") {
+      this.#probe(device);
+      this.#backlogAtMs = nowMs() + GREETING_MS;
+    }
     void this.pump();
   }
 
   down(): void {
     this.#window.disconnected(this.#options.nowMs());
+    this.#formerNames?.disconnected(this.#options.nowMs());
   }
 
   message(topic: string, payload: Uint8Array, retained: boolean): void {
-    const { prefix, nowMs, onAck, log } = this.#options;
+    const { prefix, outbox, releaseOn, nowMs, onAck, log } = this.#options;
     const { device, channel } = parseTopic(prefix, topic) ?? {};
     // A sink never retains an acknowledgement, and an old one says nothing about now.
     if (device === undefined || channel !== "ack" || retained) return;
@@ -102,10 +137,15 @@ export class Uplink implements LinkListener {
     }
     if (this.#window.state === "probing") log.info("A sink answers");
     this.#window.heard(nowMs());
+    this.#formerNames?.answered(device);
+    this.#backlogAtMs = -Infinity;
     onAck?.(ack);
+    const isNewSink = releaseOn === "sink" && outbox.hear?.(ack);
+    if (isNewSink) this.#window.forgetFailures();
     // A sink that has only now started may have missed them.
-    if (ack.receipts.length === 0) this.#forgetAnnouncements();
-    for (const receipt of ack.receipts) this.#settle(device, receipt);
+    if (isNewSink || (ack.receipts.length === 0 && ack.sink === undefined)) this.#forgetAnnouncements();
+    for (const receipt of ack.receipts)
+      if (receipt.batch === undefined || this.#sentBatches.has(receipt.batch)) this.#settle(device, receipt);
     void this.pump();
   }
 
@@ -125,13 +165,16 @@ export class Uplink implements LinkListener {
         );
       }
     }
-    if (this.#lastDevice !== undefined && this.#window.takeProbe(nowMs())) {
-      this.#publish(this.#lastDevice, "probe", encodeJson({}));
-    }
+    const device = this.#options.device ?? this.#lastDevice;
+    if (device !== undefined && this.#window.takeProbe(nowMs())) this.#probe(device);
     const notice = this.#window.batchLimit.takeNotice();
     if (notice) this.#sizeTrouble.warn(() => notice);
     if (this.#window.state !== "sending") return;
+    const question = outbox.question?.(this.#access);
+    if (question) this.#probe(question.device, question.probe);
+    if (nowMs() >= this.#backlogAtMs) this.#tryFormerName();
     for (const loose of outbox.anchors()) {
+      if (this.#access(loose.device) !== "allowed") continue;
       if (!this.#announcedAnchors.has(loose)) this.#publish(loose.device, "clock", encodeJson(loose.anchor));
       this.#announcedAnchors.add(loose);
     }
@@ -147,6 +190,7 @@ export class Uplink implements LinkListener {
 
   async #runLane(lane: Lane): Promise<void> {
     const { nowMs, outbox } = this.#options;
+    if (lane === "backlog" && nowMs() < this.#backlogAtMs) return;
     for (let task = this.#planner.next(lane, nowMs()); task; task = this.#planner.next(lane, nowMs())) {
       const { name, range, reason } = task;
       if (reason !== undefined) {
@@ -156,13 +200,14 @@ export class Uplink implements LinkListener {
       }
       const fitting = Math.max(1, Math.floor(this.#maxBatchBytes(lane) / this.#bytesPerFrame));
       const run = await outbox.read(name, [range[0], Math.min(range[1], range[0] + fitting)]);
-      if (!run || this.#window.state !== "sending") return;
+      if (!run || this.#window.state !== "sending" || this.#access(name.device) !== "allowed") return;
       if (this.#announcedHeaders.get(lane)?.text !== run.header.text) {
         // Retained while live, so that a subscriber who joins later has the calibration.
         this.#publish(name.device, "header", Buffer.from(run.header.text), { retain: lane === "live" });
         this.#announcedHeaders.set(lane, run.header);
       }
       const batch = this.#encodeToFit(run, this.#maxBatchBytes(lane));
+      if (lane === "backlog") this.#remember(checksumOf(batch.payload));
       this.#fly(lane, "frames", { name, range: batch.range }, batch.payload);
       if (batch.range[1] < range[1]) this.#planner.sentShort(lane, nowMs());
     }
@@ -202,6 +247,27 @@ export class Uplink implements LinkListener {
         void this.pump();
       },
     });
+  }
+
+  #remember(checksum: number): void {
+    const sent = this.#sentBatches;
+    sent.delete(checksum);
+    if (sent.add(checksum).size > REMEMBERED_BATCHES) sent.delete(sent.values().next().value ?? 0);
+  }
+
+  readonly #access = (device: string): Access =>
+    this.#formerNames?.access(device, this.#options.nowMs()) ?? "allowed";
+
+  #tryFormerName(): void {
+    const device = this.#formerNames?.takeTrial(this.#options.nowMs());
+    if (device === undefined) return;
+    this.#probe(device, {}, (refusal) => {
+      if (!refusal && this.#options.releaseOn === "broker") this.#formerNames?.answered(device);
+    });
+  }
+
+  #probe(device: string, probe: Probe = {}, confirmed?: PublishOptions["confirmed"]): void {
+    this.#publish(device, "probe", encodeJson(probe), { confirmed });
   }
 
   #settle(device: string, receipt: Receipt): void {

@@ -83,7 +83,15 @@ async function send(outbox: SourceOutbox, options: UploadOptions): Promise<numbe
     log,
   });
   const probe = { firstMs: 500, maxMs: 3000 };
-  const uplink = new Uplink({ ...options, batchLatencyMs: 0, outbox, transport: link, nowMs, probe });
+  const uplink = new Uplink({
+    ...options,
+    device: undefined,
+    batchLatencyMs: 0,
+    outbox,
+    transport: link,
+    nowMs,
+    probe,
+  });
   link.start(uplink);
   let progress = { frames: 0, atMs: nowMs() };
   try {

@@ -171,7 +171,7 @@ test("frames for more than 256 missing headers wait at their sender", async () =
   const batch = (seq, header = headers[seq]) => batchPayload(seq, seq + 1, header);
   for (const seq of seqs(0, 256)) receive("backlog", batch(seq));
   await receiver.commit();
-  expect(await deliver("backlog", batch(256))).toEqual({ recording: RECORDING, wantHeader: true });
+  expect(await deliver("frames", batch(256))).toEqual({ recording: RECORDING, wantHeader: true });
   expect(receiver.counts.frames).toBe(256);
   await deliver("backlog", batch(300, headers[0]));
   expect(receiver.counts.frames).toBe(257);

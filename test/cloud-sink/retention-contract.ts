@@ -1,10 +1,12 @@
 /** Retention, on any store. */
 import { expect, test } from "vitest";
+import { eraseWindow, findInWindow } from "../../cloud-sink/retention/erase-window.ts";
 import { Retention } from "../../cloud-sink/retention/retention.ts";
+import { Indexer } from "../../cloud-sink/summary/indexer.ts";
 import { audit } from "../../core/recording/audit.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
 import { summarise } from "../../core/summary/summarise-source.ts";
-import { NAME, RECORDING, START_US, testFrames, testHeader } from "../support/frames.ts";
+import { framesOf, NAME, RECORDING, START_US, testFrames, testHeader } from "../support/frames.ts";
 import { batchPayload, openReceiver } from "../support/sinks.ts";
 import { ANCHOR } from "../support/spools.ts";
 import { expectAlike, summaryOf } from "../support/summaries.ts";
@@ -25,7 +27,9 @@ const expectedFor = (...ranges) =>
 export function testRetention(newStore) {
   async function openSink(policy = { keepFramesMs: 30 * DAY_MS, keepSummariesMs: 100 * DAY_MS }) {
     const store = await newStore();
-    const receiving = openReceiver(store);
+    const receiving = openReceiver(store, {
+      onStored: (name, _range, stored) => sink.retention.arrived(name, stored),
+    });
     const time = { nowMs: 0, wallErrorMs: 0 };
     const clocks = {
       nowMs: () => time.nowMs,
@@ -48,6 +52,9 @@ export function testRetention(newStore) {
           receiving.receive("backlog", batchPayload(0, 0, HEADER, framesFor(seq, Math.min(end, seq + 300))));
         await receiving.receiver.commit();
         await sink.pass(0.05);
+      },
+      async erase(window) {
+        await eraseWindow(store, await findInWindow(store, { device: "bed1", ...window }));
       },
       async pass(days) {
         time.nowMs += days * DAY_MS;
@@ -200,5 +207,112 @@ export function testRetention(newStore) {
     sink.retention = sink.start({ keepFramesMs: 30 * DAY_MS });
     await sink.pass(0.6);
     expect((await sink.audit()).expired).toEqual([[0, 10]]);
+  });
+
+  test.each([
+    ["stopped", (retention) => retention.stop()],
+    ["killed", () => undefined],
+  ])("frames age from their arrival, though their sink is %s within its first round", async (_, end) => {
+    const sink = await openSink({});
+    await sink.pass(0);
+    await sink.deliver("header", HEADER.text);
+    for (const second of [0, 1, 2, 15]) {
+      sink.time.nowMs = second * 1000;
+      await sink.deliver("frames", batchPayload(second, second + 1, HEADER));
+      await sink.retention.work();
+    }
+    sink.time.nowMs = 20_000;
+    await end(sink.retention);
+    sink.retention = sink.start({ keepFramesMs: 10_000 });
+    await sink.pass(0);
+    expect(await sink.audit()).toMatchObject({ expired: [[0, 3]], stored: [[15, 16]] });
+  });
+
+  test("a year of arrivals takes few notes, and no frame goes early or over a twentieth late", async () => {
+    const sink = await openSink({});
+    await sink.deliver("header", HEADER.text);
+    for (let day = 0; day < 365; day++) {
+      await sink.deliver("frames", batchPayload(day, day + 1, HEADER));
+      await sink.pass(1);
+    }
+    expect((await dumpOf(sink.store)).arrivals.length).toBeLessThan(130);
+    sink.retention = sink.start({ keepFramesMs: 200 * DAY_MS });
+    await sink.pass(0);
+    // The frames of the first 166 days are 200 days old.
+    expect((await sink.audit()).expired[0][1]).toSatisfy((end) => end <= 166 && end >= 166 - 10);
+  });
+
+  test("each device has its own ages", async () => {
+    const byDevice = new Map([
+      ["bed1", Infinity],
+      ["bed*", 2 * DAY_MS],
+      ["bed2*", 20 * DAY_MS],
+    ]);
+    const sink = await openSink({ keepFramesMs: { otherwiseMs: 10 * DAY_MS, byDevice } });
+    const devices = ["bed1", "bed10", "bed20", "lab"];
+    for (const device of devices) {
+      const header = testHeader({ device });
+      await sink.deliver("header", header.text, device);
+      await sink.deliver("frames", batchPayload(0, 1, header), device);
+    }
+    const keptAfter = async (days) => {
+      await sink.pass(days);
+      return (await audit(sink.source)).recordings.flatMap(({ device, frames }) => (frames ? device : []));
+    };
+    expect(await keptAfter(1)).toEqual(devices);
+    expect(await keptAfter(2)).toEqual(["bed1", "bed20", "lab"]);
+    expect(await keptAfter(8)).toEqual(["bed1", "bed20"]);
+    expect(await keptAfter(1000)).toEqual(["bed1"]);
+  });
+
+  test("a boot's anchors go with the last summary that they timed", async () => {
+    const sink = await openSink();
+    await sink.send(0, 10);
+    await sink.deliver("clock", JSON.stringify({ ...ANCHOR, boot: "backlog-to-come" }));
+    await sink.pass(99);
+    expect(await sink.store.anchors("bed1")).toHaveLength(2);
+    await sink.pass(2);
+    expect(await sink.store.anchors("bed1")).toMatchObject([{ anchor: { boot: "backlog-to-come" } }]);
+  });
+
+  test.each([
+    ["inside one batch", { fromUs: at(1), toUs: at(1.5) }, [100, 150]],
+    ["across blocks", { fromUs: at(10.005), toUs: at(45) }, [1001, 4500]],
+    ["with no start", { toUs: at(20.48) }, [0, 2048]],
+    ["with no end", { fromUs: at(69) }, [6900, 7000]],
+  ])(
+    "erasing a window %s leaves just the other frames, and their summary",
+    async (_, window, [start, end]) => {
+      const sink = await openSink();
+      await sink.send(0, 7000);
+      await new Indexer(sink.store, sink.log).work();
+      await sink.ask();
+      await sink.erase(window);
+      const left = [
+        [0, start],
+        [end, 7000],
+      ].filter(([from, to]) => from < to);
+      await sink.send(0, 7000);
+      expect(await audit(sink.source)).toMatchObject({
+        whole: true,
+        recordings: [{ stored: left, expired: [[start, end]] }],
+      });
+      expect(await framesOf(sink.source.entries())).toEqual(left.flatMap((range) => framesFor(...range)));
+      expectAlike(await sink.ask(), await expectedFor(...left));
+      expect(await sink.store.partials(NAME, 1, [0, 1])).toMatchObject([{ frames: 7000 - end + start }]);
+    },
+  );
+
+  test("erasing a window takes the summaries of its expired frames, and frames that come for it later", async () => {
+    const sink = await openSink();
+    await sink.send(0, 5000);
+    await sink.pass(31);
+    await sink.send(5000, 5600);
+    await sink.send(6000, 7000);
+    await sink.erase({ fromUs: at(30), toUs: at(65) });
+    await sink.send(5600, 6000);
+    expectAlike(await sink.ask(), await expectedFor([0, 2048], [6500, 7000]));
+    await sink.erase({ fromUs: 0 });
+    expect(await dumpOf(sink.store)).toMatchObject({ batches: [], partials: [], headers: [] });
   });
 }

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import Database from "libsql";
 import { expect, test } from "vitest";
-import { eraseDevice } from "../../cloud-sink/store/erase-device.ts";
+import { eraseDevice } from "../../cloud-sink/retention/erase-device.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { SQLITE_MIGRATIONS } from "../../cloud-sink/store/sqlite/sqlite-schema.ts";
 import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";

@@ -1,7 +1,7 @@
 /** What every store must do. `newStore` gives an empty one. */
 import { expect, test } from "vitest";
+import { eraseDevice } from "../../cloud-sink/retention/erase-device.ts";
 import { copyStore } from "../../cloud-sink/store/copy-store.ts";
-import { eraseDevice } from "../../cloud-sink/store/erase-device.ts";
 import { NEW_RECORDING } from "../../cloud-sink/store/recording-state.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { TABLES } from "../../cloud-sink/store/tables.ts";

@@ -8,8 +8,10 @@ export class FakeNetwork {
   faults = { up: {}, down: {} };
   /** An MQTT 3.1.1 broker does not state its limit: past it, it drops the message or hangs up. */
   limit = { bytes: Infinity, past: "state" };
-  /** Topics that the broker refuses, with an MQTT 5 reason code. */
+  /** Topics that the broker denies: with an MQTT 5 reason code, in silence, or by hanging up. */
   denied = /^$/;
+  denial = "state";
+  connections = 0;
   /** Every message that the gateway published to deliver its frames. */
   sent = [];
   #random;
@@ -57,6 +59,7 @@ export class FakeNetwork {
 
   connect(link) {
     this.#link = link;
+    this.connections++;
     link.listener.up(this.limit.past === "state" ? this.limit.bytes : Infinity);
   }
 
@@ -78,13 +81,13 @@ export class FakeNetwork {
   carryToBroker() {
     for (const message of this.#unconfirmed.splice(0)) {
       const tooLarge = message.payload.length > this.limit.bytes;
-      if (tooLarge && this.limit.past === "hang-up") {
+      const fate = tooLarge ? this.limit.past : this.denied.test(message.topic) ? this.denial : "carry";
+      if (fate === "hang-up") {
         this.disconnect();
         break;
       }
-      const refused = this.denied.test(message.topic) || (tooLarge && this.limit.past === "state");
-      message.confirmed?.(refused ? new Error("refused") : undefined);
-      if (!refused && !tooLarge) this.#queues.up.push(message);
+      message.confirmed?.(fate === "state" ? new Error("refused") : undefined);
+      if (fate === "carry") this.#queues.up.push(message);
     }
   }
 

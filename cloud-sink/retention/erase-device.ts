@@ -1,0 +1,36 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { messageOf } from "../../core/errors.ts";
+import type { Store, StoreTransaction } from "../store/store.ts";
+
+/** Between transactions, so that a sink that waits for SQLite's lock gets it. */
+const PAUSE_MS = 10;
+
+/** Removes all that is held of a device, while sinks go on. If it is cut short, running it again finishes it. */
+export async function eraseDevice(store: Store, device: string): Promise<void> {
+  while (!(await erasureStep(store, device, (transaction) => transaction.eraseSome(device))));
+  await clearTraces(store);
+}
+
+/** Each step is counted, so that no answer from before it is served, however the erasure ends. */
+export async function erasureStep<Result>(
+  store: Store,
+  device: string,
+  work: (transaction: StoreTransaction) => Promise<Result>,
+): Promise<Result> {
+  const result = await store.transaction(async (transaction) => {
+    await transaction.claim([device]);
+    const done = await work(transaction);
+    await transaction.countErasure();
+    return done;
+  }, "freeing");
+  await sleep(PAUSE_MS);
+  return result;
+}
+
+export async function clearTraces(store: Store): Promise<void> {
+  await store.scrub().catch((error: unknown) => {
+    throw new Error(
+      `The data is removed, but traces may be left in the files: ${messageOf(error)}. Run this again.`,
+    );
+  });
+}
