@@ -1,6 +1,5 @@
 import { chmod, chown, realpath, stat, writeFile } from "node:fs/promises";
 import { isMap, isSeq, parseDocument, YAMLMap } from "yaml";
-import type { CalibrationSettings } from "../../core/recording/calibration.ts";
 import { writeByRename } from "../../formats/writing/write-by-rename.ts";
 import { readYamlText } from "../config/yaml-file.ts";
 import { AS_TYPED, formatYaml, LAYOUT, pairIn } from "../config/yaml-output.ts";
@@ -11,7 +10,7 @@ const KEY = "calibrationConfiguration";
 export async function saveCalibration(
   path: string,
   listedAs: string | undefined,
-  calibration: CalibrationSettings,
+  calibration: object,
 ): Promise<void> {
   const document = parseDocument<YAMLMap, false>(await readYamlText(path), AS_TYPED);
   if (!isMap(document.contents)) document.contents = new YAMLMap();

@@ -14,6 +14,7 @@ import type { Mat } from "../../device/mat.ts";
 import { readTextFile } from "../../library/text-file.ts";
 import { checkEachMat } from "../config/mat-list.ts";
 import { type MatSettings, resolveMat } from "../config/mat-settings.ts";
+import { ownCalibration } from "../config/nested-blocks.ts";
 import { accept, type CheckedSettings, type Invocation } from "../config/settings.ts";
 import { formatYaml } from "../config/yaml-output.ts";
 import { openMat } from "../open-mat.ts";
@@ -32,11 +33,15 @@ interface Plan {
   /** Undefined when a table is imported, which needs no mat. */
   readonly mat?: MatSettings | undefined;
   readonly imported?: ImportedTable;
+  readonly borrowed?: CheckedSettings["borrowed"];
 }
 
 export async function run(invocation: Invocation): Promise<number> {
   const { configPath, problems, log } = invocation;
-  const plans = await checkEachMat(invocation, planFor);
+  const plans = await checkEachMat(invocation, async (mat) => ({
+    ...(await planFor(mat)),
+    borrowed: mat.borrowed,
+  }));
   if (plans.length > 1)
     problems.push(
       `--device: is required, to choose from ${plans.map(({ settings }) => settings.device).join(", ")}`,
@@ -44,7 +49,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const { output, table, profile, source } = invocation.settings;
   problems.push(...overwriteProblems({ output }, [configPath, table, profile, source]));
   accept(invocation);
-  const { settings, mat: matSettings, imported } = plans[0] as Plan;
+  const { settings, mat: matSettings, imported, borrowed } = plans[0] as Plan;
   const earlier = settings.calibrationConfiguration ?? {};
   let calibration: CalibrationSettings = {
     ...earlier,
@@ -71,7 +76,9 @@ export async function run(invocation: Invocation): Promise<number> {
   try {
     if (configPath === undefined || output !== undefined) await writeResult(yaml, output);
     else {
-      await saveCalibration(configPath, invocation.mats && settings.device, calibration);
+      const shared = invocation.mats && invocation.settings.calibrationConfiguration;
+      const block = ownCalibration(shared, calibration, borrowed);
+      await saveCalibration(configPath, invocation.mats && settings.device, block);
       console.error(`Saved in ${configPath}. It applies from the gateway's next start.`);
     }
   } catch (error) {

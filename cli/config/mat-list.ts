@@ -29,7 +29,7 @@ export async function checkEachMat<Result>(
       .flatMap((earlier) => clashes(mat.settings, earlier.settings).slice(0, 1));
     if ((mat.settings.spoolMax ?? Infinity) < LEAST_SPOOL_BYTES)
       problems.push("its share of spool-max is under 100kB");
-    results.push(await check({ ...mat, problems }));
+    results.push(await check({ ...mat, problems, doubts: call.doubts }));
     call.problems.push(...problems.map((problem) => `${mat.where}: ${problem}`));
   }
   return results;

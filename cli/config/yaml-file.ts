@@ -9,6 +9,8 @@ export interface YamlEntry {
   readonly value: unknown;
   /** A single value as it was typed, so that `007` stays `007`. Undefined for a list or a mapping. */
   readonly text: string | undefined;
+  /** What follows the # after a single value. */
+  readonly comment: string | undefined;
   /** For a list of mappings, the entries of each. */
   readonly items: readonly (readonly YamlEntry[])[] | undefined;
 }
@@ -51,7 +53,14 @@ export async function readYamlFile(path: string): Promise<YamlEntry[]> {
     }
     const text = isScalar(node) ? node.source : typeof value === "object" ? undefined : String(value);
     const maps = isSeq(node) && node.items.every(isMap) ? (node.items as YAMLMap.Parsed[]) : undefined;
-    return { key: String(key), line, value, text, items: maps?.map((map) => map.items.map(entryOf)) };
+    return {
+      key: String(key),
+      line,
+      value,
+      text,
+      comment: node?.comment ?? undefined,
+      items: maps?.map((map) => map.items.map(entryOf)),
+    };
   };
   return contents.items.map(entryOf);
 }

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { codeOf, messageOf } from "../../core/errors.ts";
 import { logOf } from "../../core/log.ts";
 import { Board } from "../../edge/health/board.ts";
@@ -43,15 +43,21 @@ async function examine(invocation: Invocation, machine: Machine): Promise<Check[
     keys: [...DOCTOR.options, ...keysOf(LOG_OPTIONS)],
     required: GATEWAY.required,
     flags: { ...invocation.flags, ...(service && { config: service.configPath }) },
-    environment: { ...service?.environment, ...process.env },
+    environment: {
+      ...service?.environment,
+      ...process.env,
+      ...(service && { HOME: homeOf(service, machine) }),
+    },
   });
   const checkedMats = await planMats(checked);
   await readHttpAccess(checked);
-  const { problems, configPath, settings } = checked;
+  const { problems, doubts, configPath, settings } = checked;
   const fix = `Correct it in ${configPath ?? "the options, or give the gateway's --config"}. \`matlink gateway --help\` lists the options.`;
   const configuration = problems.map((problem) => fail(hideSecrets(problem), fix));
   if (problems.length === 0)
     configuration.push(pass(`The gateway accepts ${configPath ?? "these options"}.`));
+  // The gateway starts with these, and one may be meant, so they do not fail the check.
+  for (const doubt of new Set(doubts)) configuration.push(pass(`Warning: ${hideSecrets(doubt)}`));
 
   // What the parts would warn of is in the report.
   const log = logOf((_, message) => invocation.log.debug(message));
@@ -89,6 +95,12 @@ function serviceMeantBy({ configPath, settings }: Invocation, machine: Machine):
   const isMeant =
     configPath === undefined ? settings.source === undefined : resolve(configPath) === service?.configPath;
   return isMeant ? service : undefined;
+}
+
+/** What ~ means to the service, whoever runs the checks. */
+function homeOf({ user, environment }: Service, machine: Machine): string {
+  const home = environment.HOME ?? machine.rowsOf("etc/passwd", ":").find(([name]) => name === user)?.[5];
+  return join(machine.root, home ?? "/");
 }
 
 /** Takes the service's folder and user. */

@@ -1,6 +1,6 @@
 import { prefixSchema } from "../../core/wire/topics.ts";
 import { type CommandSpec, keysOf, type OptionGroup } from "../options/option-spec.ts";
-import { ageMs, bytes, choice, durationMs, path, toggle } from "../options/quantities.ts";
+import { ageMs, bareOutside, bytes, choice, durationMs, path, toggle } from "../options/quantities.ts";
 import {
   BROKER_OPTIONS,
   HTTP_OPTIONS,
@@ -11,11 +11,18 @@ import {
 
 export const SPOOL_OPTIONS = {
   spool: { value: "DIR", help: "folder for the segments", schema: path },
-  spoolMax: { value: "SIZE", help: "cap on the spool", default: "20GB", schema: bytes(100_000, "20GB") },
+  spoolMax: {
+    value: "SIZE",
+    help: "cap on the spool",
+    default: "20GB",
+    schema: bytes(100_000, "20GB"),
+    doubt: bareOutside([10e6, Infinity], "bytes"),
+  },
   spoolMinFree: {
     value: "SIZE",
     help: "space to leave free on the disk (default: 500MB, or 5% of a disk under 10GB)",
     schema: bytes(0, "500MB"),
+    doubt: bareOutside([1e6, Infinity], "bytes"),
   },
   spoolFull: {
     value: "drop-oldest|stop",
@@ -42,6 +49,7 @@ export const GATEWAY_OPTIONS = {
     help: "how long frames wait for a batch to fill",
     default: "1s",
     schema: durationMs,
+    doubt: bareOutside([0, 10], "seconds"),
   },
   releaseOn: {
     value: "sink|broker",

@@ -14,11 +14,12 @@ import type { MatSettings } from "../config/mat-settings.ts";
 import { accept, type Invocation } from "../config/settings.ts";
 import { prefixed } from "../log.ts";
 import { openMat } from "../open-mat.ts";
+import { flagOf } from "../options/option-table.ts";
 import { summarySettingsIn } from "../options/shared-options.ts";
 import { stopped, stopSignal } from "../stop-signal.ts";
 import { plural } from "../terminal/wording.ts";
 import { VERSION } from "../version.ts";
-import { calibrationDoubts, type GatewaySettings, planMats } from "./plan-mats.ts";
+import { type GatewaySettings, planMats, withSharedCells } from "./plan-mats.ts";
 import type { GatewayServer } from "./serve-gateway.ts";
 
 const LISTEN_AGAIN_MS = 60_000;
@@ -32,9 +33,12 @@ export async function run(invocation: Invocation): Promise<number> {
   const plans = await planMats(invocation);
   const httpAccess = await readHttpAccess(invocation);
   const { spool, check } = accept(invocation);
-  for (const doubt of calibrationDoubts(plans)) log.warn(doubt);
-  if (check) return 0;
   if (invocation.mats && spool !== undefined) await warnOfEarlierSpool(spool, log);
+  if (check) {
+    const keys = invocation.passedOver?.map((key) => flagOf(key).slice(2)).join(", ");
+    if (keys) log.info(`The gateway ignores these keys, which are for other commands: ${keys}`);
+    return 0;
+  }
 
   const devices = plans.map(({ settings }) => settings.device);
   const http =
@@ -45,7 +49,9 @@ export async function run(invocation: Invocation): Promise<number> {
       const matLog = plans.length > 1 ? prefixed(log, plan.settings.device) : log;
       try {
         const mat = await (plans.length > 1 ? openPatiently : openMat)(plan.mat, signal, matLog);
-        if (mat) await record(mat, plan.settings, http, watchdog, signal, matLog);
+        if (!mat) return;
+        const { settings } = withSharedCells(plan, mat.size, (doubt) => matLog.warn(doubt));
+        await record(mat, settings, http, watchdog, signal, matLog);
       } catch (error) {
         failing.abort();
         throw error;

@@ -10,6 +10,8 @@ export interface OptionSpec {
   /** May hold a password, so errors do not repeat it. */
   readonly secret?: true;
   readonly schema: v.BaseSchema<unknown, unknown, v.BaseIssue<unknown>>;
+  /** Why a value that the schema takes is probably not what was meant. */
+  readonly doubt?: (text: string) => string | undefined;
 }
 
 export type OptionGroup = Readonly<Record<string, OptionSpec>>;

@@ -1,6 +1,7 @@
 /** Schemas for option values, which arrive as text from a flag, a variable or a file alike. */
 import { isIP } from "node:net";
 import * as v from "valibot";
+import { type Unit, unitNamed } from "../../core/recording/calibration.ts";
 import { parseTime, TIME_HINT } from "../../core/recording/time.ts";
 
 export type TextSchema<Value> = v.GenericSchema<string, Value>;
@@ -65,6 +66,20 @@ export const durationMs: TextSchema<number> = withUnit(
   "must be a duration such as 500ms, 30s or 2h",
 );
 
+/** For an option's `doubt`: a number with no unit, outside the range in which `unit` is likely to be meant. */
+export function bareOutside(
+  [least, most]: readonly [number, number],
+  unit: "seconds" | "bytes",
+): (text: string) => string | undefined {
+  return (text) => {
+    const amount = positiveIn(text);
+    if (amount === undefined || (amount >= least && amount <= most)) return undefined;
+    const timeUnits = amount > most ? ["ms", "s"] : ["h", "min", "s"];
+    const examples = (unit === "seconds" ? timeUnits : ["MB", "kB", "B"]).map((each) => text + each);
+    return `${text} has no unit, so it is ${text} ${unit}. Write the unit that you mean, such as ${examples.join(" or ")}.`;
+  };
+}
+
 const DAY_MS = 86_400_000;
 const AGE_UNITS_MS = new Map([
   ["s", 1000],
@@ -89,6 +104,22 @@ function positiveIn(text: string): number | undefined {
 export function positive(example: string): TextSchema<number> {
   return parsed(positiveIn, `must be a number above 0, such as ${example}`);
 }
+
+export const share: TextSchema<number> = parsed((text) => {
+  const value = (positiveIn(text.replace(/ ?%$/, "")) ?? Number.NaN) / (text.endsWith("%") ? 100 : 1);
+  return value <= 1 ? value : undefined;
+}, "must be above 0 and at most 1, such as 0.05, or a percentage, such as 5%");
+
+/** A bare number is in the mat's unit. */
+export type Pressure = number | { readonly amount: number; readonly unit: Unit };
+
+export const pressure: TextSchema<Pressure> = parsed((text): Pressure | undefined => {
+  const [, digits = "", name = ""] = /^([\d.]+)\s*(.*)$/.exec(text) ?? [];
+  const amount = positiveIn(digits);
+  if (amount === undefined || name === "") return amount;
+  const unit = unitNamed(name);
+  return unit && { amount, unit };
+}, "must be a number above 0 with its unit, such as 32 mmHg, 4.3 kPa or 200 counts");
 
 export const speed: TextSchema<number> = parsed(
   (text) => (/^max$/i.test(text) ? Infinity : positiveIn(text.replace(/[x×]$/i, ""))),
@@ -119,11 +150,6 @@ export const toggle: TextSchema<boolean> = parsed(
   "must be true or false",
 );
 
-export const brokerUrl: TextSchema<string> = parsed((text) => {
-  const url = URL.canParse(text) ? new URL(text) : undefined;
-  return url?.hostname && /^(mqtts?|wss?):$/.test(url.protocol) ? url.href : undefined;
-}, "must be a URL such as mqtt://broker.local:1883");
-
 export const username: TextSchema<string> = v.pipe(
   v.string(),
   v.regex(/^\P{Cc}{1,256}$/u, "must be one line of at most 256 characters"),
@@ -144,6 +170,7 @@ export const ipAddress: TextSchema<string> = parsed((text) => {
   return isIP(bare) === 0 ? undefined : bare;
 }, "must be an IP address with no port, such as 0.0.0.0");
 
+/** An option with this very schema has a leading ~ expanded. */
 export const path = v.string();
 
 export const mapping = v.record(v.string(), v.unknown(), "must be keys with values");

@@ -3,6 +3,7 @@ import * as v from "valibot";
 import { CODEC_IDS, DEFAULT_CODEC } from "../../core/codec/codec.ts";
 import { orNothing } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
+import type { Log } from "../../core/log.ts";
 import { calibrationSchema, UNITS, unitNamed } from "../../core/recording/calibration.ts";
 import { idSchema, sideSchema } from "../../core/recording/header.ts";
 import type { SummarySettings } from "../../core/summary/settings.ts";
@@ -10,18 +11,22 @@ import { integerSchema } from "../../core/validate.ts";
 import { DEFAULT_PREFIX, prefixSchema } from "../../core/wire/topics.ts";
 import { baudSchema } from "../../device/profile/profile.ts";
 import { DATE_ORDERS, type TimeUnit, US_PER_TIME_UNIT } from "../../formats/reading/reading-options.ts";
+import { brokerUrlSchema } from "../../mqtt/broker-access.ts";
 import { keysOf, type OptionGroup } from "./option-spec.ts";
 import {
   address,
-  brokerUrl,
+  bareOutside,
   bytes,
   choice,
   durationMs,
   mapping,
+  type Pressure,
   parsed,
   path,
   pitchMm,
   positive,
+  pressure,
+  share,
   timeUs,
   toggle,
   username,
@@ -34,7 +39,7 @@ export const BROKER_OPTIONS = {
     value: "URL",
     help: "MQTT broker, such as mqtts://broker.local:8883",
     secret: true,
-    schema: brokerUrl,
+    schema: brokerUrlSchema,
   },
   username: { value: "NAME", help: "user name at the broker", secret: true, schema: username },
   passwordFile: { value: "FILE", help: "file that holds the password", secret: true, schema: path },
@@ -156,25 +161,50 @@ export const ONE_DEVICE = { ...FILE_HELP, device: "only this device's recordings
 export const SUMMARY_OPTIONS = {
   threshold: {
     value: "PRESSURE",
-    help: "for the time above it and for held pressure, in the mat's unit (default: 32 mmHg; none for counts)",
-    schema: positive("4.3"),
+    help: "for the time above it and for held pressure, such as 4.3kPa; a bare number is in the mat's unit (default: 32mmHg; none for counts)",
+    schema: pressure,
   },
   holdLimit: {
     value: "DURATION",
     help: "how long one place may stay above the threshold (default: 2h)",
     schema: durationMs,
+    doubt: bareOutside([601, 86_400], "seconds"),
   },
   occupiedShare: {
     value: "SHARE",
     help: "share of the cells in contact from which the mat is occupied (default: 0.01)",
-    schema: v.pipe(positive("0.05"), v.maxValue(1, "must be at most 1, such as 0.05")),
+    schema: share,
+    doubt: (text) =>
+      Number(text) >= 0.5
+        ? `${text} is ${Number((Number(text) * 100).toFixed(2))}% of the cells, which a person seldom covers. Write the percentage that you mean, such as ${text}%.`
+        : undefined,
   },
 } as const satisfies OptionGroup;
 
-type Given = { readonly [Key in keyof typeof SUMMARY_OPTIONS]?: number };
+interface Given {
+  readonly threshold?: Pressure;
+  readonly holdLimit?: number;
+  readonly occupiedShare?: number;
+}
 
-export function summarySettingsIn({ threshold, holdLimit, occupiedShare }: Given): SummarySettings {
-  return { threshold, holdLimitS: holdLimit && holdLimit / 1000, occupiedShare };
+/** `log` hears, once for each unit, of a bare threshold that is unlikely in it. */
+export function summarySettingsIn(
+  { threshold, holdLimit, occupiedShare }: Given,
+  log?: Log,
+): SummarySettings {
+  const said = new Set<string>();
+  const onThresholdDoubt = (doubt: string): void => {
+    if (!said.has(doubt)) log?.warn(`--threshold: ${doubt}`);
+    said.add(doubt);
+  };
+  return {
+    ...(typeof threshold === "object"
+      ? { threshold: threshold.amount, thresholdUnit: threshold.unit }
+      : { threshold }),
+    holdLimitS: holdLimit && holdLimit / 1000,
+    occupiedShare,
+    ...(log && { onThresholdDoubt }),
+  };
 }
 
 export const LOG_OPTIONS = {
@@ -223,7 +253,12 @@ export const SHARED_OPTIONS = {
     default: DEFAULT_CODEC,
     schema: choice(...CODEC_IDS),
   },
-  backlogRate: { value: "SIZE", help: "cap on the backlog's bytes a second", schema: bytes(1000, "200kB") },
+  backlogRate: {
+    value: "SIZE",
+    help: "cap on the backlog's bytes a second",
+    schema: bytes(1000, "200kB"),
+    doubt: bareOutside([10_001, Infinity], "bytes"),
+  },
   from: { value: "TIME", help: "first time to include, such as 2026-01-05T22:00:00Z", schema: timeUs },
   to: { value: "TIME", help: "first time to leave out", schema: timeUs },
   duration: { value: "DURATION", help: "stop after this long, such as 20s", schema: durationMs },
@@ -232,6 +267,7 @@ export const SHARED_OPTIONS = {
     help: "a status older than this is a problem",
     default: "5min",
     schema: durationMs,
+    doubt: bareOutside([16, 3600], "seconds"),
   },
   output: { value: "FILE", help: "write here instead of to stdout", schema: path },
   json: { help: "print one JSON object", schema: toggle },

@@ -4,6 +4,7 @@ import { readFile } from "node:fs/promises";
 import { extname } from "node:path";
 import { Document, isAlias, isMap, isScalar, isSeq, parseDocument, Scalar, YAMLMap } from "yaml";
 import { BUILT_IN_PROFILES } from "../../device/profile/built-in-profiles.ts";
+import { resolveHome } from "../config/home-paths.ts";
 import { fromCall, type Invocation } from "../config/settings.ts";
 import { readYamlText } from "../config/yaml-file.ts";
 import { AS_TYPED, LAYOUT, pairIn } from "../config/yaml-output.ts";
@@ -57,7 +58,7 @@ export async function cardSettings({ flags, configPath }: Invocation): Promise<M
   );
   const files = new Map<string, Uint8Array>();
   for (const { map, key, path, name } of named) {
-    files.set(name, await readFile(path));
+    files.set(name, await readFile(resolveHome(path, process.env).path));
     put(map, key, `${PI_FOLDER}/${name}`);
   }
   return files.set(CONFIG_NAME, Buffer.from(document.toString(LAYOUT)));

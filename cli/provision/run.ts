@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { UsageError } from "../../core/errors.ts";
 import { readHttpAccess } from "../config/http-access.ts";
 import { accept, type Invocation } from "../config/settings.ts";
-import { calibrationDoubts, planMats } from "../gateway/plan-mats.ts";
+import { planMats } from "../gateway/plan-mats.ts";
 import { CARD_FOLDER, readBootPartition, writeBootPartition } from "./boot-partition.ts";
 import { INSTALL_SCRIPT } from "./bundled-files.ts";
 import { cardSettings } from "./card-settings.ts";
@@ -28,14 +28,13 @@ export async function run(invocation: Invocation): Promise<number> {
 
 /** Whatever the gateway would refuse is refused now, and not on a Pi that has no screen. */
 async function checkAsGateway(invocation: Invocation): Promise<void> {
-  const { settings, mats, log } = invocation;
+  const { settings, mats } = invocation;
   // A card's own board will name it.
   const device = mats || settings.here ? {} : { device: "board" };
   const onPi = { ...invocation, settings: { ...PI_DEFAULTS, ...device, ...settings } };
-  const plans = await planMats(onPi);
+  await planMats(onPi);
   await readHttpAccess(onPi);
   accept(onPi);
-  for (const doubt of calibrationDoubts(plans)) log.warn(doubt);
 }
 
 async function prepareCard(

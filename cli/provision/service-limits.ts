@@ -58,6 +58,12 @@ function aboutEachMat(
   call: CheckedSettings,
   remarks: (settings: Partial<Settings>) => (string | false)[],
 ): string[] {
-  const all = (call.mats ?? [call]).flatMap(({ settings }) => remarks({ ...call.settings, ...settings }));
+  const all = (call.mats ?? [call]).flatMap(({ settings, given }) => {
+    // As they were written, since ~ has been taken for a home on this machine and not on the Pi.
+    const [source, spool] = (["source", "spool"] as const).map(
+      (key) => settings[key] && String(given.get(key)?.value),
+    );
+    return remarks({ ...call.settings, ...settings, source, spool });
+  });
   return [...new Set(all.filter((remark) => remark !== false))];
 }

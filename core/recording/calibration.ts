@@ -159,7 +159,7 @@ export function cellAreaCm2Of(pitchMm: NonNullable<CalibrationSettings["cellPitc
  * Takes the conversion table of Sensing Tex's software as the `table`, which leaves its header as it was
  * written. A `unit` beside it is only what that program displays.
  */
-function withConversionTable(configuration: unknown): unknown {
+export function withConversionTable(configuration: unknown): unknown {
   const table = Object(configuration).table === undefined && conversionTableOf(configuration);
   return table ? { ...Object(configuration), unit: "mmHg", table } : configuration;
 }

@@ -8,28 +8,29 @@ const FLIPS = ["none", "horizontal", "vertical", "both"] as const;
 
 const number = v.pipe(v.number(), v.finite());
 
+const VALUE_SCHEMAS = {
+  threshold: v.optional(number),
+  fullScale: v.optional(v.pipe(number, v.gtValue(0))),
+  rotateDegrees: v.pipe(
+    number,
+    v.transform((degrees) => ((degrees % 360) + 360) % 360),
+    v.picklist([0, 90, 180, 270]),
+  ),
+  flip: v.pipe(
+    v.union([v.string(), v.number(), v.boolean()]),
+    v.transform((flip) => (typeof flip === "string" ? flip.toLowerCase() : FLIPS[Number(flip)])),
+    v.picklist(FLIPS),
+  ),
+};
+
 const representationSchema = v.object({
   /** Cells whose stored value is at most this are drawn as empty. */
-  threshold: v.fallback(v.optional(number), undefined),
+  threshold: v.fallback(VALUE_SCHEMAS.threshold, undefined),
   /** The top of the colour scale, in the calibration's unit. */
-  fullScale: v.fallback(v.optional(v.pipe(number, v.gtValue(0))), undefined),
+  fullScale: v.fallback(VALUE_SCHEMAS.fullScale, undefined),
   /** Clockwise, after the flip. */
-  rotateDegrees: v.fallback(
-    v.pipe(
-      number,
-      v.transform((degrees) => ((degrees % 360) + 360) % 360),
-      v.picklist([0, 90, 180, 270]),
-    ),
-    0,
-  ),
-  flip: v.fallback(
-    v.pipe(
-      v.union([v.string(), v.number(), v.boolean()]),
-      v.transform((flip) => (typeof flip === "string" ? flip.toLowerCase() : FLIPS[Number(flip)])),
-      v.picklist(FLIPS),
-    ),
-    "none",
-  ),
+  rotateDegrees: v.fallback(VALUE_SCHEMAS.rotateDegrees, 0),
+  flip: v.fallback(VALUE_SCHEMAS.flip, "none"),
 });
 
 export type Representation = Readonly<v.InferOutput<typeof representationSchema>>;
@@ -37,6 +38,21 @@ export type Representation = Readonly<v.InferOutput<typeof representationSchema>
 /** What is not understood is drawn in the default way. */
 export function representationOf(configuration: Record<string, unknown> | undefined): Representation {
   return v.parse(representationSchema, configuration ?? {});
+}
+
+/** The keys that apply, each with what it takes. */
+export const REPRESENTATION_HINTS: Readonly<Record<keyof Representation, string>> = {
+  threshold: "a number",
+  fullScale: "a number above 0",
+  rotateDegrees: "the number 0, 90, 180 or 270",
+  flip: "none, horizontal, vertical or both",
+};
+
+/** The keys whose values are not understood. */
+export function misreadKeysOf(configuration: Record<string, unknown>): (keyof Representation)[] {
+  return (Object.keys(REPRESENTATION_HINTS) as (keyof Representation)[]).filter(
+    (key) => !v.is(v.nullish(VALUE_SCHEMAS[key]), configuration[key]),
+  );
 }
 
 export function drawnSize({ rows, cols }: Size, { rotateDegrees }: Representation): Size {

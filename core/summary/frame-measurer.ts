@@ -1,11 +1,18 @@
 /** The figures of one frame. docs/summaries.md gives each formula. */
 
 import { crc32 } from "../codec/crc32.ts";
+import { UsageError } from "../errors.ts";
 import { type Calibration, calibrationOf, KPA_PER_UNIT } from "../recording/calibration.ts";
 import type { Cells, Size } from "../recording/frame.ts";
 import { type HeaderFields, keyOf } from "../recording/header.ts";
 import { PressureIndex } from "./pressure-index.ts";
-import { type SummarySettings, summarySettingsOf } from "./settings.ts";
+import {
+  convertPressure,
+  describeUnitClash,
+  type SummarySettings,
+  summarySettingsOf,
+  thresholdDoubtOf,
+} from "./settings.ts";
 
 /** The capillary closing pressure that pressure-care studies usually compare with. */
 const DEFAULT_THRESHOLD_KPA = 32 * KPA_PER_UNIT.mmHg;
@@ -70,6 +77,8 @@ export class FrameMeasurer implements Size {
   /** Which of an imported file's sensors it is. */
   readonly sensor: unknown;
   readonly #values: Float64Array;
+  /** Thrown only once a frame is measured, as a recording outside the window must not fail a summary. */
+  readonly #unitClash: string | undefined;
 
   /** `overrides` win over the header's own settings. */
   constructor(fields: HeaderFields, overrides: SummarySettings = {}) {
@@ -82,7 +91,13 @@ export class FrameMeasurer implements Size {
     this.rows = rows;
     this.cols = cols;
     this.calibration = calibration;
-    this.threshold = overrides.threshold ?? own.threshold ?? (kPa && DEFAULT_THRESHOLD_KPA / kPa);
+    const { threshold: asked, thresholdUnit, onThresholdDoubt } = overrides;
+    const threshold = asked && convertPressure(asked, thresholdUnit ?? unit, unit);
+    if (asked && thresholdUnit && !threshold)
+      this.#unitClash = describeUnitClash(asked, thresholdUnit, unit, keyOf(fields));
+    const doubt = asked && !thresholdUnit && thresholdDoubtOf(asked, unit);
+    if (doubt) onThresholdDoubt?.(doubt);
+    this.threshold = threshold ?? own.threshold ?? (kPa && DEFAULT_THRESHOLD_KPA / kPa);
     this.holdLimitS = overrides.holdLimitS ?? own.holdLimitS ?? 7200;
     this.occupiedCells = (overrides.occupiedShare ?? own.occupiedShare ?? 0.01) * rows * cols;
     // 1 kPa on 1 cm² is 0.1 N.
@@ -94,7 +109,8 @@ export class FrameMeasurer implements Size {
       rows,
       cols,
       calibrationConfiguration,
-      this.threshold,
+      // With a clash, no kept partial may stand in for the frames.
+      this.#unitClash ?? this.threshold,
       this.occupiedCells,
       fields.clock?.boot,
     ];
@@ -103,6 +119,7 @@ export class FrameMeasurer implements Size {
 
   /** The calibrated values, valid until the next call. Always doubles, so that each loop is compiled once. */
   valuesOf(cells: Cells): Float64Array {
+    if (this.#unitClash) throw new UsageError(`--threshold: ${this.#unitClash}.`);
     this.#values.set(this.calibration.apply(cells));
     return this.#values;
   }

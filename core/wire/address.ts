@@ -9,3 +9,12 @@ export function isLoopback(host: string): boolean {
 export function percentDecoded(text: string): string {
   return orNothing(() => decodeURIComponent(text)) ?? text;
 }
+
+/**
+ * Percent-encodes `user:password` as it was typed. `URL` would encode a space but not a bare %,
+ * and the mixture could not be decoded.
+ */
+export function encodeSignIn(typed: string): string {
+  const encode = (part: string): string => orNothing(() => encodeURIComponent(percentDecoded(part))) ?? part;
+  return typed.split(/:(.*)/s, 2).map(encode).join(":");
+}

@@ -2,22 +2,18 @@ import * as v from "valibot";
 import { idSchema } from "../../core/recording/header.ts";
 import { describeIssue, integerSchema } from "../../core/validate.ts";
 import { prefixSchema } from "../../core/wire/topics.ts";
-import { type BrokerAccess, usesTls, withBareUrl } from "../broker-access.ts";
+import { type BrokerAccess, brokerUrlSchema, usesTls, withBareUrl } from "../broker-access.ts";
 import type { AccessNames } from "../link-faults.ts";
 import type { SubscribeOptions } from "./api.ts";
 
 // Each has a message of its own, because valibot's would repeat the value, which may be a secret.
-const URL_HINT = "must be a URL such as mqtt://broker.local:1883";
 const PEM_HINT = 'must be the text of a PEM file, as from readFileSync(path, "utf8")';
 const text = v.optional(v.string("must be text"));
 const pem = v.optional(v.pipe(v.string(PEM_HINT), v.includes("-----BEGIN ", PEM_HINT)));
 
 const optionsSchema = v.strictObject(
   {
-    broker: v.pipe(
-      v.string(URL_HINT),
-      v.check((url) => /^(mqtts?|wss?):\/\/[^/]/.test(url) && URL.canParse(url), URL_HINT),
-    ),
+    broker: brokerUrlSchema,
     username: text,
     password: text,
     ca: pem,
