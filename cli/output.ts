@@ -1,4 +1,4 @@
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { codeOf, orNothing } from "../core/errors.ts";
@@ -24,9 +24,10 @@ export function isStdout(file: string | undefined): file is undefined | "-" {
   return file === undefined || file === "-";
 }
 
-/** For a result that is ready, and so is written even after Ctrl-C. */
-export function writeResult(content: string | Uint8Array, file: string | undefined): Promise<void> {
-  return writeOutput(Readable.from([Buffer.from(content)]), file, new AbortController().signal);
+/** For a result that is ready, and so is written even after Ctrl-C. An empty one replaces no file. */
+export async function writeResult(content: string | Uint8Array, file: string | undefined): Promise<void> {
+  if (content.length === 0 && !isStdout(file) && existsSync(file)) return;
+  await writeOutput(Readable.from([Buffer.from(content)]), file, new AbortController().signal);
 }
 
 /** A problem for each option that would write over one of the command's own inputs, under any of its names. */

@@ -6,19 +6,29 @@ import { signInOf } from "./config/store-settings.ts";
 import { keepHeapSmall } from "./small-heap.ts";
 import { Progress } from "./terminal/progress.ts";
 
+export interface SourceUse {
+  /** `--device` chooses among the source's devices, and does not rename them. */
+  readonly selectsDevice?: boolean;
+  /** Frames that leave a store meanwhile are a gap, and no failure. */
+  readonly toleratesRemoval?: boolean;
+}
+
 /** Opens PATH for reading, shows on a terminal how far `use` has read it, and closes it afterwards. */
 export async function withSource<Result>(
   invocation: Invocation,
   use: (source: Source) => Promise<Result>,
+  { selectsDevice, toleratesRemoval }: SourceUse = {},
 ): Promise<Result> {
   const { path, settings, log } = invocation;
-  const { logFormat, logLevel, cellPitch, fileUnit, hz, start } = settings;
+  const { logFormat, logLevel, cellPitch, fileUnit, hz, start, device, from, to } = settings;
   const shows = process.stderr.isTTY && logFormat !== "json" && logLevel !== "warn" && logLevel !== "error";
   const progress = shows ? new Progress({ columns: process.stderr.columns, write: draw }) : undefined;
   if (path === "-" && process.stdin.isTTY) throw new UsageError("PATH is -, and nothing is piped in.");
   const source = await openSource(path === "-" ? "stdin" : path, {
     reading: settings,
     signIn: signInOf(settings),
+    device: selectsDevice ? device : undefined,
+    wholeWindow: toleratesRemoval ? undefined : { fromUs: from, toUs: to },
     pipe: path === "-" ? process.stdin : undefined,
     // Parsing makes so much garbage that V8 would otherwise keep growing the heap for it.
     beforeFile: keepHeapSmall,

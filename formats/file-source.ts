@@ -1,6 +1,7 @@
 import type { FileHandle } from "node:fs/promises";
 import { FormatError, UsageError } from "../core/errors.ts";
 import type { DeviceAnchor } from "../core/recording/clock.ts";
+import { unknownDeviceProblem } from "../core/recording/device-list.ts";
 import type { Entry, Source, SourceFilter } from "../core/recording/source.ts";
 import { readerFor } from "./readers.ts";
 import { EntryAssembler } from "./reading/entry-assembler.ts";
@@ -83,5 +84,7 @@ export class FileSource implements Source {
       throw new UsageError(why ? `has no frame that can be read: ${why}.` : "has no frames.");
     }
     if (bytes.problem) yield { kind: "damage", where: bytes.path, problem: bytes.problem };
+    const unknown = unknownDeviceProblem(device, [...out.devices].sort());
+    if (unknown) throw new UsageError(unknown);
   }
 }

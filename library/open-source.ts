@@ -3,7 +3,9 @@ import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { STORE_FILE } from "../cloud-sink/store/store-file.ts";
 import { codeOf, UsageError } from "../core/errors.ts";
-import type { Source } from "../core/recording/source.ts";
+import { unknownDeviceProblem } from "../core/recording/device-list.ts";
+import { PinnedArchive, type Window } from "../core/recording/pinned-archive.ts";
+import type { Archive, Source } from "../core/recording/source.ts";
 import { looksLikeSpool } from "../edge/spool/file-names.ts";
 import { DiskFolder } from "../edge/spool/folder.ts";
 import { isLocked } from "../edge/spool/lock.ts";
@@ -14,6 +16,10 @@ import { describePath, findStore, openStore, type SignIn, type StorePlace } from
 export interface OpenOptions {
   readonly reading: ReadingOptions;
   readonly signIn: SignIn;
+  /** A spool or a store that lacks it is refused at once. A file can tell only when it has been read. */
+  readonly device?: string | undefined;
+  /** Reading a store fails if frames of this window are erased or expire before they are reached. */
+  readonly wholeWindow?: Window | undefined;
   /** Read in place of the path, which then only names it in messages. */
   readonly pipe?: AsyncIterable<Uint8Array> | undefined;
   /** Called if it is a recording file, before any of that is read. */
@@ -27,7 +33,7 @@ export interface OpenOptions {
 export async function openSource(path: string, options: OpenOptions): Promise<Source> {
   if (options.pipe) return openFile(path, options);
   const store = await findStore(path, options.signIn);
-  if (store !== undefined) return ofChosenSensor(await openStoreSource(store), path, options.reading);
+  if (store !== undefined) return chosenFrom(await openStoreArchive(store, options), path, options);
   const found = await stat(path).catch((error: unknown) => {
     const missing = codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
     throw missing ? new UsageError(`${path}: no such file or folder.`) : error;
@@ -36,13 +42,22 @@ export async function openSource(path: string, options: OpenOptions): Promise<So
   if (found.isFile()) return openFile(path, options);
   if (!found.isDirectory())
     throw new UsageError(`${path} is a device or a socket. Save the recording as a file first.`);
-  return ofChosenSensor(await openFolder(path), path, options.reading);
+  return chosenFrom(await openFolder(path), path, options);
 }
 
-async function ofChosenSensor(source: Source, path: string, { sensor }: ReadingOptions): Promise<Source> {
-  if (sensor === undefined) return source;
+async function chosenFrom(
+  archive: Archive,
+  path: string,
+  { device, reading: { sensor } }: OpenOptions,
+): Promise<Source> {
+  const problem = device && unknownDeviceProblem(device, await archive.devices());
+  if (problem) {
+    await archive.close();
+    throw new UsageError(`${describePath(path)} ${problem}`);
+  }
+  if (sensor === undefined) return archive;
   const { ofSensor } = await import("../formats/reading/sensor-choice.ts");
-  return ofSensor(source, sensor, describePath(path));
+  return ofSensor(archive, sensor, describePath(path));
 }
 
 async function openFile(path: string, options: OpenOptions): Promise<Source> {
@@ -55,7 +70,7 @@ async function openFile(path: string, options: OpenOptions): Promise<Source> {
   return new FileSource(path, reading, { copy, onWarning, onRead: (position) => onRead?.(position, size) });
 }
 
-async function openFolder(path: string): Promise<Source> {
+async function openFolder(path: string): Promise<Archive> {
   const names = await readdir(path);
   const inUse = await isLocked(path);
   if (inUse || looksLikeSpool(names)) return SpoolArchive.open(new DiskFolder(path), inUse);
@@ -71,7 +86,8 @@ async function openFolder(path: string): Promise<Source> {
   );
 }
 
-async function openStoreSource(place: StorePlace): Promise<Source> {
+async function openStoreArchive(place: StorePlace, { wholeWindow }: OpenOptions): Promise<Archive> {
   const { StoreArchive } = await import("../cloud-sink/store/store-archive.ts");
-  return new StoreArchive(await openStore(place, "read"));
+  const archive = new StoreArchive(await openStore(place, "read"));
+  return wholeWindow ? new PinnedArchive(archive, wholeWindow) : archive;
 }

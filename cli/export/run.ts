@@ -1,4 +1,6 @@
-import { messageOf } from "../../core/errors.ts";
+import { messageOf, UsageError } from "../../core/errors.ts";
+import { explainEmptyWindow } from "../../core/recording/extent.ts";
+import type { Source } from "../../core/recording/source.ts";
 import { chooseFormat, EXPORT_FORMATS, exportSource, type FormatName } from "../../formats/writers.ts";
 import { filesOfSource } from "../../library/source-files.ts";
 import { accept, type Invocation } from "../config/settings.ts";
@@ -19,8 +21,14 @@ export async function run(invocation: Invocation): Promise<number> {
   const { device, from, to, every, values, map, esIndex, output } = accept(invocation);
   // An export keeps almost nothing, and V8 would grow its heap with the length of the job.
   keepHeapSmall();
-  await withSource(invocation, (source) => {
+  const write = (source: Source): Promise<void> => {
     const signal = stopSignal();
+    const onEmpty = async (): Promise<void> => {
+      const why = await explainEmptyWindow(source, device, signal);
+      // A pipeline may well meet a quiet hour, and has no earlier file to lose.
+      if (isStdout(output) && format !== "png") log.warn(why);
+      else throw new UsageError(`${why} Nothing was written.`);
+    };
     const chunks = exportSource(source, {
       format,
       device,
@@ -33,10 +41,12 @@ export async function run(invocation: Invocation): Promise<number> {
       summarySettings: summarySettingsIn(settings),
       onFlaw: flawReporter(log),
       onWarning: (message) => log.warn(message),
+      onEmpty,
       signal,
     });
     return writeOutput(chunks, output, signal);
-  });
+  };
+  await withSource(invocation, write, { selectsDevice: true });
   return 0;
 }
 

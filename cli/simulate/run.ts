@@ -1,5 +1,6 @@
 import { UsageError } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
+import { explainEmptyWindow } from "../../core/recording/extent.ts";
 import { type Cells, type Size, sameSize, toCells } from "../../core/recording/frame.ts";
 import { withGapsInWindow } from "../../core/recording/gaps-in-window.ts";
 import { type HeaderFields, importOf } from "../../core/recording/header.ts";
@@ -54,7 +55,7 @@ export async function run(invocation: Invocation): Promise<number> {
     const profile = profileFor({});
     return play(simulatedFrames(profile, settings), profile, name, settings, log);
   }
-  return withSource(invocation, async (source) => {
+  const playSource = async (source: Source): Promise<number> => {
     const size = await firstSizeIn(source, settings);
     const profile = profileFor(wireSizeFor(size, written ?? {}));
     const sent = sizeOf(profile);
@@ -64,7 +65,9 @@ export async function run(invocation: Invocation): Promise<number> {
       );
     }
     return play(recordedFrames(source, size, settings, log), profile, name, settings, log);
-  });
+  };
+  // A play at the recording's own pace may be overtaken by retention, and goes on after the gap.
+  return withSource(invocation, playSource, { selectsDevice: true, toleratesRemoval: isStdout(output) });
 }
 
 /** A profile takes the recording's size, unless it has tables that fix its own. */
@@ -80,7 +83,7 @@ async function firstSizeIn(source: Source, { device, from, to }: Settings): Prom
   for await (const entry of select(source, { device, fromUs: from, toUs: to })) {
     if (entry.kind === "frames") return { rows: entry.header.fields.rows, cols: entry.header.fields.cols };
   }
-  throw new UsageError("No frames match. `matlink verify` lists the devices and times that there are.");
+  throw new UsageError(await explainEmptyWindow(source, device));
 }
 
 async function* recordedFrames(

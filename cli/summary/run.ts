@@ -1,3 +1,5 @@
+import { explainEmptyWindow } from "../../core/recording/extent.ts";
+import type { Source } from "../../core/recording/source.ts";
 import { summarise } from "../../core/summary/summarise-source.ts";
 import { accept, type Invocation } from "../config/settings.ts";
 import { summarySettingsIn } from "../options/shared-options.ts";
@@ -12,8 +14,13 @@ export async function run(invocation: Invocation): Promise<number> {
   const { device, from, to, json, maps } = settings;
   const window = { device, fromUs: from, toUs: to, maps };
   const options = { overrides: summarySettingsIn(settings), onFlaw: flawReporter(log) };
-  const summary = await withSource(invocation, (source) => summarise(source, window, options));
-  if (summary.calibrationProblem) log.warn(`The calibration is not applied: ${summary.calibrationProblem}`);
-  console.log(json ? JSON.stringify(summary) : describeSummary(summary));
+  const print = async (source: Source): Promise<void> => {
+    const summary = await summarise(source, window, options);
+    if (summary.calibrationProblem) log.warn(`The calibration is not applied: ${summary.calibrationProblem}`);
+    const whyEmpty = summary.frames === 0 ? await explainEmptyWindow(source, device) : undefined;
+    if (json && whyEmpty) log.warn(whyEmpty);
+    console.log(json ? JSON.stringify(summary) : (whyEmpty ?? describeSummary(summary)));
+  };
+  await withSource(invocation, print, { selectsDevice: true });
   return 0;
 }

@@ -6,8 +6,7 @@ const round = (value: number): number => Number(value.toPrecision(4));
 /** A line for each figure that the summary has. */
 export function describeSummary(summary: Summary): string {
   const { device, frames, unit, peakPressure, meanPressure, coverage, centreOfPressure: centre } = summary;
-  if (peakPressure === null || meanPressure === null)
-    return "No frames match. `matlink verify` lists the devices and times that there are.";
+  if (peakPressure === null || meanPressure === null) return "No frames match.";
   const row = (
     label: string,
     value: number | null | undefined,

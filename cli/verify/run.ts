@@ -7,10 +7,10 @@ import { describeAudit } from "./audit-report.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
   const { device, json } = accept(invocation);
-  const result = await withSource(invocation, (source) => audit(source, device));
-  // A mistyped name must not pass as "whole".
+  const result = await withSource(invocation, (source) => audit(source, device), { selectsDevice: true });
+  // A device that has only given a status must not pass as "whole".
   if (device !== undefined && result.recordings.length === 0 && result.whole) {
-    throw new UsageError(`--device: ${describePath(invocation.path)} has no recording of ${device}.`);
+    throw new UsageError(`${describePath(invocation.path)} has no recording of ${device}.`);
   }
   console.log(json ? JSON.stringify(result) : describeAudit(result));
   return result.whole ? 0 : 3;

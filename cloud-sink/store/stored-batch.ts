@@ -30,8 +30,12 @@ export async function* readBatches(
     let aheadUntil = 0;
     for (const [at, index] of page.entries()) {
       const { range, headerId: id } = index;
-      if (current?.id !== id)
-        current = { id, header: (await store.header(name, id)) ?? rebuildHeader(name, size) };
+      if (current?.id !== id) {
+        const stored = await store.header(name, id);
+        // It may have been erased since they were fetched, and they must not be given without their calibration.
+        if (!stored) ahead.clear();
+        current = { id, header: stored ?? rebuildHeader(name, size) };
+      }
       const { header } = current;
       streak = !wanted || wanted(index, header) ? streak + 1 : 0;
       if (streak > 2 && range[0] >= aheadUntil) {

@@ -22,10 +22,10 @@ export async function* exportPng(
 ): AsyncGenerator<Uint8Array> {
   const { map = "peak" } = options;
   const { summary, header } = await summaryForMap(runs, options, source);
-  if (!header || !summary.maps)
-    throw new UsageError(
-      "No frames match, so there is no map to draw. `matlink verify` lists the devices and times that there are.",
-    );
+  if (!header || !summary.maps) {
+    await options.onEmpty?.();
+    throw new UsageError("No frames match, so there is no map to draw.");
+  }
   const { title, unit, rows } = chooseMap(map, summary, summary.maps);
   const { device, frames, from, to, simulated } = summary;
   const { fullScale } = representationOf(header.fields.representationConfiguration);

@@ -9,11 +9,16 @@ import type { ReadingOptions, Warn } from "./reading-options.ts";
 
 const RUN_BYTES = 256 * 1024;
 
+/** They are only for a message, and a table may name another in each row. */
+const MAX_DEVICES_NOTED = 10_000;
+
 /** Turns what a reader finds into entries: runs of frames under a header, gaps and damage. */
 export class EntryAssembler {
   /** True until there is a frame, or a header of matlink's own. */
   isEmpty = true;
   firstProblem: string | undefined;
+  /** Those that have been met, wanted or not. */
+  readonly devices = new Set<string>();
   readonly #path: string;
   readonly #device: string | undefined;
   readonly #options: ReadingOptions;
@@ -63,6 +68,7 @@ export class EntryAssembler {
   resume(header: Header): void {
     this.#leave();
     this.#header = header;
+    this.#noteDevice(header);
     this.#expectedSeq = this.#resumeAt.get(keyOf(header.fields));
     this.isEmpty = false;
     const { fileUnit, cellPitch } = this.#options;
@@ -171,9 +177,15 @@ export class EntryAssembler {
       this.#header ??= importedHeader(this.#description, frames, context);
     }
     const header = this.#header;
+    if (header) this.#noteDevice(header);
     if (header && this.#isWanted(header)) this.#entries.push({ kind: "frames", header, frames });
     this.#frames = [];
     this.#frameBytes = 0;
+  }
+
+  #noteDevice(header: Header): void {
+    if (this.devices.size < MAX_DEVICES_NOTED || this.#device === header.fields.device)
+      this.devices.add(header.fields.device);
   }
 
   #isWanted({ fields }: Header): boolean {

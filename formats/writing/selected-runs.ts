@@ -21,6 +21,8 @@ export interface ExportOptions extends Selection {
   readonly onFlaw?: ((flaw: Damage | Gap) => void) | undefined;
   /** For what the bytes do not show, such as a calibration that could not be applied. */
   readonly onWarning?: ((message: string) => void) | undefined;
+  /** Called if no frame is selected, before the writer ends its file. It may throw. */
+  readonly onEmpty?: (() => Promise<void>) | undefined;
   /** Ends the reading, even while a writer has no bytes to give. */
   readonly signal?: AbortSignal | undefined;
   /** For png. Default: peak. */
@@ -44,6 +46,7 @@ export function selectedRuns(source: Source, options: ExportOptions, content: Co
     warn(calibrationWarningOf(header, values === options.values)),
   );
 
+  let isFirstReading = true;
   async function* read(): AsyncGenerator<Run> {
     let empty = true;
     for await (const entry of select(withGapsInWindow(stoppable(source, options.signal)), options)) {
@@ -54,7 +57,8 @@ export function selectedRuns(source: Source, options: ExportOptions, content: Co
         yield entry;
       }
     }
-    if (empty) warn("No frames match. `matlink verify` lists the devices and times that there are.");
+    if (empty && isFirstReading) await options.onEmpty?.();
+    isFirstReading = false;
   }
 
   function changed(runs: AsyncIterable<Run>): AsyncIterable<Run> {

@@ -2,12 +2,17 @@ import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "nod
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
+import { writeResult } from "../../cli/output.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
+import { listDevices } from "../../core/recording/device-list.ts";
 import { DiskFolder } from "../../edge/spool/folder.ts";
+import { FORMAT_NAMES } from "../../formats/writers.ts";
 import { filesOfSource } from "../../library/source-files.ts";
 import { CALIBRATION, exportBytes, pressuresOf, run, runOf } from "../formats/writing/exporting.ts";
-import { cellsFor, RECORDING } from "../support/frames.ts";
+import { cellsFor, RECORDING, seqs, testFrames } from "../support/frames.ts";
 import { matlink, startMatlink } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
+import { openServedSink } from "../support/served-sink.ts";
 import { writeSpool } from "../support/spools.ts";
 
 async function folderWithSpool() {
@@ -104,4 +109,79 @@ test("summary warns only of the gaps in its window, of a spool and of a file", a
   );
   const told = expect.stringContaining("frames 120-239");
   expect(results.map(({ stderr }) => stderr)).toEqual(["", told, "", told]);
+});
+
+const EXTENT = "run from 2026-01-05T10:00:00.000Z to 2026-01-05T10:00:02.990Z";
+
+/** The same 300 frames of bed1 as a spool, a store and a file. The last two have bed2 as well, for longer. */
+async function folderWithSources() {
+  const here = await folderWithSpool();
+  const sink = await openServedSink({}, new SqliteStore(join(here.cwd, "data", "matlink.db"), "write"));
+  await sink.record({}, testFrames(0, 300));
+  await sink.record({ device: "bed2" }, testFrames(0, 400));
+  await sink.close().then(() => sink.store.close());
+  writeFileSync(
+    join(here.cwd, "file"),
+    await exportBytes([run(0, 300), run(0, 400, { device: "bed2" })], "ndjson"),
+  );
+  return here;
+}
+
+test("a mistyped --device exits 2 and lists the devices, whatever the command and the source", async () => {
+  const here = await folderWithSources();
+  const calls = [
+    ["export data", "bed1, bed2"],
+    ["export file --format csv", "bed1, bed2"],
+    ["summary spool --json", "bed1"],
+    ["verify data --sensor 1", "bed1, bed2"],
+    ["simulate file", "bed1, bed2"],
+  ];
+  const results = await Promise.all(
+    calls.map(([call]) => matlink([...call.split(" "), "--device", "bde1"], here)),
+  );
+  expect(results).toEqual(
+    calls.map(([, devices]) => ({
+      code: 2,
+      stdout: "",
+      stderr: expect.stringContaining(`has no recording of bde1. Give --device one of: ${devices}.`),
+    })),
+  );
+});
+
+test("of a fleet, the devices most like the mistyped one are listed", () => {
+  const fleet = [...seqs(0, 500).map((bed) => `bed${bed}`), "ward7"];
+  expect(listDevices(fleet, "Ward8")).toMatch(/^ward7(, bed\d+){19} and 481 more$/);
+});
+
+test("an empty window gives the extent, and fails wherever it would replace a file", async () => {
+  const here = await folderWithSources();
+  const files = ["a.ndjson", "a.npy", "a.png", "a.bin"];
+  for (const file of files) writeFileSync(join(here.cwd, file), "old");
+  const listing = readdirSync(here.cwd);
+  const calls = [
+    ["export data --output a.ndjson", 2],
+    ["export file --output a.npy", 2],
+    ["export spool --output a.png", 2],
+    ["simulate spool --output a.bin", 2],
+    ["export spool", 0],
+    ["summary data --json", 0],
+  ];
+  const window = "--device bed1 --from 2026-02-01T00:00Z".split(" ");
+  const results = await Promise.all(calls.map(([call]) => matlink([...call.split(" "), ...window], here)));
+  expect(results).toMatchObject(calls.map(([, code]) => ({ code, stderr: expect.stringContaining(EXTENT) })));
+  expect([results[4].stdout, JSON.parse(results[5].stdout).frames]).toEqual(["", 0]);
+  expect(files.map((file) => readFileSync(join(here.cwd, file), "utf8"))).toEqual(files.map(() => "old"));
+  expect(readdirSync(here.cwd)).toEqual(listing);
+});
+
+test.each(FORMAT_NAMES)("%s lets an empty selection be refused", async (format) => {
+  const onEmpty = () => Promise.reject(new Error("refused"));
+  await expect(exportBytes([run(0, 10)], format, { toUs: 1, onEmpty })).rejects.toThrow("refused");
+});
+
+test("an empty result, such as a capture of a silent port, replaces no file", async () => {
+  const file = join(scratchFolder(), "capture");
+  await writeResult("old", file);
+  await writeResult(new Uint8Array(), file);
+  expect(readFileSync(file, "utf8")).toBe("old");
 });

@@ -2,6 +2,8 @@
 import * as v from "valibot";
 import { messageOf } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
+import { describeEmptyWindow } from "../../core/recording/extent.ts";
+import { FramesRemovedError, PinnedArchive } from "../../core/recording/pinned-archive.ts";
 import type { Damage, Gap, Source } from "../../core/recording/source.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import type { Mats } from "../../core/serving/mats.ts";
@@ -18,18 +20,19 @@ const downloadQuery = v.object({
 
 export function downloadRoute(mats: Mats, log: Log): (context: RouteContext) => Promise<Response> {
   const downloads = new ConcurrencyLimit(AT_ONCE.sink.downloads, "downloads");
-  return async (context) => {
+  const download = async (context: RouteContext): Promise<Response> => {
     const { format } = queryOf(context, downloadQuery);
     const { fromUs, toUs } = boundedQuestionOf(context);
-    const { archive, device, scope } = await matOf(context, mats);
+    const { device, scope, ...mat } = await matOf(context, mats);
+    const archive = new PinnedArchive(mat.archive, { fromUs, toUs });
     const { done } = context.env;
     downloads.take(context);
 
     const finder = await FrameFinder.open(archive, scope, done);
     if (!(await finder.sample({ fromUs, toUs, stepUs: 1, isEnough: () => true })))
-      throw new Refusal(404, "There are no frames in this window.");
+      throw new Refusal(404, describeEmptyWindow(await finder.extent(), scope));
     // Both passes of a writer that reads twice see the same clock, and no frame that has come since.
-    const anchors = await archive.anchors(device);
+    const anchors = await archive.anchors(scope);
     const source: Source = {
       kind: "sink",
       entries: () => finder.entries(({ earliestUs, latestUs }) => latestUs >= fromUs && earliestUs < toUs),
@@ -60,6 +63,10 @@ export function downloadRoute(mats: Mats, log: Log): (context: RouteContext) => 
       "Transfer-Encoding": "chunked",
     });
   };
+  return (context) =>
+    download(context).catch((error: unknown) => {
+      throw error instanceof FramesRemovedError ? new Refusal(409, error.message) : error;
+    });
 }
 
 function streamOf(
