@@ -24,6 +24,10 @@ export class GatewayMats implements Mats {
     this.#gateways.set(gateway.spool.recording.device, gateway);
   }
 
+  nowUs(device?: string): number | undefined {
+    return (this.#gateways.get(device ?? "") ?? [...this.#gateways.values()].find(Boolean))?.nowUs();
+  }
+
   async devices(): Promise<string[]> {
     return [...this.#gateways.keys()];
   }
@@ -31,7 +35,8 @@ export class GatewayMats implements Mats {
   async reports(): Promise<MatReport[]> {
     return Promise.all(
       [...this.#gateways].map(([device, gateway]) =>
-        gateway ? reportOf(gateway) : { status: { state: "starting", device } },
+        // By one clock, or a mat whose own is corrected later than the others' would seem overdue.
+        gateway ? reportOf(gateway, this.nowUs()) : { status: { state: "starting", device } },
       ),
     );
   }
@@ -45,14 +50,14 @@ export class GatewayMats implements Mats {
       scope: device,
       archive: gateway.archive,
       summaries: gateway.summaries,
-      report: () => reportOf(gateway),
+      report: () => reportOf(gateway, gateway.nowUs()),
       newest: (after) => newestOf(gateway, after),
     };
   }
 }
 
-async function reportOf(gateway: Gateway): Promise<MatReport> {
-  return { status: await gateway.statusWithHealth(), seenUs: Date.now() * 1000 };
+async function reportOf(gateway: Gateway, seenUs: number | undefined): Promise<MatReport> {
+  return { status: await gateway.statusWithHealth(), seenUs };
 }
 
 /** From memory, so that the picture is there at once, and even while the card is failing. */

@@ -8,6 +8,7 @@ import type { Mats } from "../core/serving/mats.ts";
 import { TooBusyError } from "../core/summary/cache.ts";
 import type { ServerAnswer } from "./api/answers.ts";
 import { AT_ONCE, HTTP_LIMITS } from "./api/limits.ts";
+import { IGNORED_HEADER, ignoredParametersOf } from "./api/parameters.ts";
 import { type Assets, assetRoutes } from "./assets.ts";
 import { ConcurrencyLimit } from "./guards/concurrency-limit.ts";
 import { RateLimit } from "./guards/rate-limit.ts";
@@ -32,6 +33,8 @@ const HEADERS = {
 export interface Service {
   readonly mats: Mats;
   readonly softwareVersion: string;
+  /** This installation's own, which signs its cookies. It is asked for when first needed, and again only if that fails. */
+  secret(): Promise<string>;
   /** Further routes behind the sign-in. */
   readonly routes?: Routes;
   /** Routes for anyone, under any host name. They must say nothing about a mat. */
@@ -49,22 +52,36 @@ export interface AppOptions extends Service, Site {
 }
 
 export function createApp(options: AppOptions): Hono<RequestEnv> {
-  const { mats, password, publicUrl, softwareVersion, log, nowMs = () => performance.now() } = options;
-  const signIn = password === undefined ? undefined : new SignIn({ password, publicUrl, nowMs, log });
+  const {
+    mats,
+    password,
+    publicUrl,
+    softwareVersion,
+    secret,
+    log,
+    nowMs = () => performance.now(),
+  } = options;
+  const signIn = password === undefined ? undefined : new SignIn({ password, secret, publicUrl, nowMs, log });
   const requests = new RateLimit(HTTP_LIMITS.requests, nowMs);
   const answers = new ConcurrencyLimit(AT_ONCE[mats.role].answers, "answers");
   const callers = new ConcurrencyLimit(AT_ONCE[mats.role].callers, "requests for summaries");
   const shared = summaryRoutes(mats);
   const trouble = new ThrottledWarning(log, nowMs);
+  const pages = assetRoutes(options.assets);
   const app = new Hono<RequestEnv>();
   const mount = (routes: Routes = {}): void => {
     for (const [path, handler] of Object.entries(routes)) app.get(path, handler);
   };
 
   app.use(async (context, next) => {
+    const { path, url } = context.req;
+    context.set("nowUs", () => mats.nowUs?.(context.req.query("device")) ?? Date.now() * 1000);
     await next();
     const { headers } = context.res;
     for (const [name, value] of Object.entries(HEADERS)) if (!headers.has(name)) headers.set(name, value);
+    // In a header, since callers share the bytes of an answer. The pages read their own query.
+    const ignored = !Object.hasOwn(pages, path) && ignoredParametersOf(path, new URL(url).search);
+    if (ignored) headers.set(IGNORED_HEADER, ignored);
   });
   app.use((context, next) => {
     const { client } = context.env;
@@ -77,7 +94,7 @@ export function createApp(options: AppOptions): Hono<RequestEnv> {
   });
   mount(options.openRoutes);
   app.use(checkSite(options));
-  mount(assetRoutes(options.assets));
+  mount(pages);
 
   if (signIn) {
     const tooLarge = (): never => {

@@ -11,6 +11,10 @@ export interface RequestEnv {
     /** Drops the connection. */
     cut(): void;
   };
+  Variables: {
+    /** The present, by the clock that times the frames of the mat that is asked about. */
+    nowUs(): number;
+  };
 }
 
 export type RouteContext = Context<RequestEnv>;

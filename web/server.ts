@@ -23,6 +23,8 @@ export interface HttpAccess {
   readonly port: number;
   readonly password?: string | undefined;
   readonly publicUrl?: URL | undefined;
+  /** With a password, the spools in which a gateway may keep its secret. */
+  readonly spools?: readonly string[];
 }
 
 export interface HttpServer {

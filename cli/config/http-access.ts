@@ -5,6 +5,7 @@ import { isLoopback } from "../../core/wire/address.ts";
 import { readPasswordFile } from "../../library/secret-file.ts";
 import type { HttpAccess } from "../../web/server.ts";
 import type { Address } from "../options/quantities.ts";
+import { checkEachMat } from "./mat-list.ts";
 import type { CheckedSettings } from "./settings.ts";
 
 const MIN_PASSWORD_CHARS = 8;
@@ -14,9 +15,10 @@ const MAX_PASSWORD_CHARS = 512;
 
 /** Undefined with no `--http`. What is wrong joins `problems`, so call it before `accept`. */
 export async function readHttpAccess(
-  { settings, faulty, problems }: CheckedSettings,
+  checked: CheckedSettings,
   fallback?: Address,
 ): Promise<HttpAccess | undefined> {
+  const { settings, faulty, problems } = checked;
   const { http = fallback, httpPasswordFile, httpUrl } = settings;
   if (!http) {
     if ((httpPasswordFile ?? httpUrl) !== undefined && !faulty.has("http"))
@@ -39,5 +41,7 @@ export async function readHttpAccess(
     problems.push(
       `--http-password-file: the password must have ${MIN_PASSWORD_CHARS} to ${MAX_PASSWORD_CHARS} characters`,
     );
-  return { ...http, password, publicUrl };
+  // Whoever plans the mats reports their problems.
+  const spools = await checkEachMat({ ...checked, problems: [] }, async (mat) => mat.settings.spool ?? []);
+  return { ...http, password, publicUrl, spools: spools.flat() };
 }

@@ -6,6 +6,7 @@ import { GatewayMats } from "../../edge/gateway-mats.ts";
 import { respondWithHealth, respondWithMetrics } from "../../edge/health/routes.ts";
 import { type HttpAccess, type HttpServer, serveHttp } from "../../web/server.ts";
 import { VERSION } from "../version.ts";
+import { gatewaySecretOf } from "./gateway-secret.ts";
 
 /** An address or a name that this machine may have once its network is up. */
 const NOT_YET = /^(EADDRNOTAVAIL|ENOTFOUND|EAI_AGAIN)$/;
@@ -23,14 +24,22 @@ export async function serveGateway(
   log: Log,
 ): Promise<GatewayServer> {
   const mats = new GatewayMats(devices);
+  let loading: Promise<string> | undefined;
+  const secret = (): Promise<string> => (loading ??= gatewaySecretOf(access.spools ?? [], log));
   const service = {
     mats,
+    secret,
     softwareVersion: VERSION,
     routes: { "/metrics": () => respondWithMetrics(mats.gateways) },
     openRoutes: { "/healthz": () => respondWithHealth(mats.gateways) },
   };
   const { close } = await serveOnceReachable(() => serveHttp(access, service, log), log);
-  return { close, serve: (gateway) => mats.serve(gateway) };
+  const serve = (gateway: Gateway): void => {
+    mats.serve(gateway);
+    // Now, since the card may be full by the first sign-in. Recording does not wait for it.
+    if (access.password !== undefined) void secret();
+  };
+  return { close, serve };
 }
 
 /** Recording must not wait for the network. */

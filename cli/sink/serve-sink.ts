@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import type { Sink } from "../../cloud-sink/sink.ts";
 import type { Store } from "../../cloud-sink/store/store.ts";
 import { StoreMats } from "../../cloud-sink/store-mats.ts";
@@ -12,7 +13,9 @@ import { VERSION } from "../version.ts";
 export function sinkService(store: Store, log: Log): Service {
   const mats = new StoreMats(store);
   const routes = { "/api/export": downloadRoute(mats, log) };
-  return { mats, softwareVersion: VERSION, formats: FORMAT_NAMES, routes };
+  // A store that could not be migrated has none yet, and then one for this run must do.
+  const secret = async (): Promise<string> => (await store.installation()).secret || randomUUID();
+  return { mats, secret, softwareVersion: VERSION, formats: FORMAT_NAMES, routes };
 }
 
 /** `running` gives the sink once it has started, which is after this, so that a wrong address stops it first. */

@@ -45,6 +45,8 @@ export interface ServedMat {
 
 export interface Mats {
   readonly role: "sink" | "gateway";
+  /** As that mat's frames, or else any mat's, would be timed now. Without it, the machine's own clock counts. */
+  nowUs?(device: string | undefined): number | undefined;
   devices(): Promise<readonly string[]>;
   reports(): Promise<readonly MatReport[]>;
   /** Throws TooBusyError for one that is still starting. */

@@ -1,6 +1,7 @@
 /** Answers the `request` topic, so that a gateway behind NAT can be asked for any window. */
 import * as v from "valibot";
 import { messageOf, UsageError } from "../../core/errors.ts";
+import { previewText } from "../../core/preview.ts";
 import type { Summary } from "../../core/summary/figures.ts";
 import { parseQuestion, type Question } from "../../core/summary/window-question.ts";
 import { parseJson } from "../../core/validate.ts";
@@ -26,6 +27,18 @@ const idSchema = v.looseObject({
   id: v.optional(v.union([v.pipe(v.string(), v.maxLength(200)), v.number()])),
 });
 
+const QUESTION_KEYS = ["from", "to", "lastS", "maps", "stale"];
+
+/** A response is seen by every subscriber, so it repeats only so much of a request. */
+const KEYS_SHOWN = 20;
+
+/** What a response says of its request. */
+interface Echo {
+  readonly id?: string | number | undefined;
+  /** They changed nothing, and may be misspelt. */
+  readonly ignoredKeys?: string[] | undefined;
+}
+
 export interface RequestResponderOptions {
   readonly summarise: (question: Question) => Promise<Summary>;
   readonly publish: (payload: Uint8Array) => void;
@@ -47,16 +60,16 @@ export class RequestResponder {
     const { summarise, publish, wallUs } = this.#options;
     const allowance = this.#spend();
     if (allowance <= -REFUSALS) return;
-    let id: string | number | undefined;
+    let echo: Echo = {};
     try {
       if (payload.length > MAX_REQUEST_BYTES)
         throw new UsageError(`request: over ${MAX_REQUEST_BYTES} bytes`);
       const request = parseJson(new TextDecoder().decode(payload).trim() || "{}", "request");
-      id = v.is(idSchema, request) ? request.id : undefined;
+      echo = echoOf(request);
       if (allowance < 0) throw new Error(`More than ${REQUESTS_PER_S} requests a second. Try again shortly.`);
       const summary = await summarise(parseQuestion(request, wallUs()));
       if (this.#allowance.bytes <= 0) throw new Error("Too many large answers. Try again shortly.");
-      const response = encodeJson({ id, ...summary });
+      const response = encodeJson({ ...echo, ...summary });
       this.#allowance.bytes -= response.length;
       if (response.length + PACKET_OVERHEAD_BYTES > this.maxPacketBytes)
         throw new Error(
@@ -64,7 +77,7 @@ export class RequestResponder {
         );
       publish(response);
     } catch (error) {
-      publish(encodeJson({ id, error: messageOf(error) }));
+      publish(encodeJson({ ...echo, error: messageOf(error) }));
     }
   }
 
@@ -77,4 +90,16 @@ export class RequestResponder {
     this.#allowance = { requests, bytes, atMs };
     return requests;
   }
+}
+
+function echoOf(request: unknown): Echo {
+  if (typeof request !== "object" || request === null) return {};
+  const hasId = v.is(idSchema, request);
+  const ignored = Object.keys(request).filter((key) =>
+    key === "id" ? !hasId : !QUESTION_KEYS.includes(key),
+  );
+  return {
+    id: hasId ? request.id : undefined,
+    ignoredKeys: ignored.length > 0 ? ignored.slice(0, KEYS_SHOWN).map((key) => previewText(key)) : undefined,
+  };
 }

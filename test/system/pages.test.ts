@@ -30,7 +30,7 @@ async function openSink(access) {
   return sink;
 }
 
-/** The test fails if the page throws, breaks its security policy, or asks anything of another origin. */
+/** The test fails if the page throws, breaks its security policy, asks anything of another origin, or sends a parameter in vain. */
 async function visit(url, options = DESKTOP) {
   const page = await browser.newPage(options);
   const faults = [];
@@ -41,6 +41,10 @@ async function visit(url, options = DESKTOP) {
     (line) => line.type() === "error" && !/^Failed to load/.test(line.text()) && faults.push(line.text()),
   );
   page.on("request", (sent) => new URL(sent.url()).origin !== new URL(url).origin && faults.push(sent.url()));
+  page.on(
+    "response",
+    (answer) => answer.headers()["matlink-ignored-parameters"] && faults.push(answer.url()),
+  );
   onTestFinished(async () => {
     await page.close();
     expect(faults).toEqual([]);
@@ -271,6 +275,28 @@ test("on a phone behind a TLS proxy: sign in, tap the timeline, lose the sink, g
   await page.getByLabel("Password").waitFor();
   await page.reload();
   await page.getByLabel("Password").waitFor();
+});
+
+test("a browser that keeps asking with an outdated cookie can still sign in", async () => {
+  const sink = await openSink({ password: "correct horse" });
+  const page = await visit(sink.url);
+  await page
+    .context()
+    .addCookies([{ name: `matlink-session${sink.port}`, value: "1.outdated", url: sink.url }]);
+  const statuses = await page.evaluate(() =>
+    Promise.all(
+      Array.from(
+        { length: 120 },
+        async (_, offset) =>
+          (await fetch(`api/mats?offset=${offset}`, { headers: { "X-Requested-With": "test" } })).status,
+      ),
+    ),
+  );
+  expect(new Set(statuses)).toEqual(new Set([401]));
+  expect(sink.log.lines).toContain("Wrong or outdated HTTP cookie from 127.0.0.1");
+  await page.getByLabel("Password").fill("correct horse");
+  await page.keyboard.press("Enter");
+  await page.getByText("No mats yet").waitFor();
 });
 
 async function expectLive(page) {

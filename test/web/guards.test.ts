@@ -6,7 +6,8 @@ import { readHttpAccess } from "../../cli/config/http-access.ts";
 import { sinkService } from "../../cli/sink/serve-sink.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { createApp } from "../../web/app.ts";
-import { testFrames } from "../support/frames.ts";
+import { SessionCookies } from "../../web/guards/session-cookies.ts";
+import { seqs, testFrames } from "../support/frames.ts";
 import { recordingLog } from "../support/log.ts";
 import { matlink } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
@@ -16,8 +17,8 @@ const PASSWORD = "correct: hörse";
 const bearer = (password) => ({ Authorization: `Bearer ${Buffer.from(password).toString("latin1")}` });
 const basic = (password) => ({ Authorization: `Basic ${Buffer.from(`any:${password}`).toString("base64")}` });
 
-async function open(access) {
-  const sink = await openServedSink(access);
+async function open(access, store) {
+  const sink = await openServedSink(access, store);
   onTestFinished(sink.close);
   await sink.record({}, testFrames(0, 10));
   return sink;
@@ -75,11 +76,12 @@ test("with a password, every route that has data refuses a caller who lacks it",
   expect(sink.log.lines.join()).not.toContain("correct");
 });
 
-test("a session works on any sink with the same password, and not once altered or a week old", async () => {
+test("a session works on any sink of its store with the same password, and not elsewhere, or once altered or a week old", async () => {
   const publicUrl = new URL("https://mats.example.org/ward/");
-  const [first, second, other] = await Promise.all(
-    [PASSWORD, PASSWORD, "another one"].map((password) => open({ password, publicUrl })),
-  );
+  const first = await open({ password: PASSWORD, publicUrl });
+  const second = await open({ password: PASSWORD, publicUrl }, first.store);
+  const other = await open({ password: "another one", publicUrl }, first.store);
+  const stranger = await open({ password: PASSWORD, publicUrl });
   const cookie = await signIn(first, { Host: "mats.example.org", Origin: "https://mats.example.org" });
   expect(cookie.split("; ").slice(1).sort()).toEqual([
     "HttpOnly",
@@ -97,8 +99,9 @@ test("a session works on any sink with the same password, and not once altered o
   expect([
     await statusOf(second),
     await statusOf(other),
+    await statusOf(stranger),
     await statusOf(first, session.replace("=", "=9")),
-  ]).toEqual([200, 401, 401]);
+  ]).toEqual([200, 401, 401, 401]);
   const later = vi.spyOn(Date, "now").mockReturnValue(Date.now() + 7 * 86_400_000 + 1000);
   onTestFinished(() => later.mockRestore());
   expect(await statusOf(first)).toBe(401);
@@ -129,6 +132,46 @@ test("guesses from many addresses are throttled together, without locking out a 
   expect([await statusOf("new", bearer("guess")), await statusOf("prometheus", bearer(PASSWORD))]).toEqual([
     429, 200,
   ]);
+});
+
+/** A cookie that a server with this password and this secret gives out. */
+async function cookieOf(password, secret) {
+  const cookies = await SessionCookies.open(Buffer.from(password), secret);
+  return { Cookie: `matlink-session=${cookies.issue()}` };
+}
+const guessedCookie = (guess) => ({ Cookie: `matlink-session=4000000000.${guess}` });
+
+test("wrong cookies, even at once, count as wrong passwords, and a client that must wait learns nothing", async () => {
+  const { clock, statusOf } = openApp({ password: PASSWORD, secret: async () => "known" });
+  const [session, right] = [await cookieOf(PASSWORD, "known"), await cookieOf(PASSWORD, "known")];
+  expect(await statusOf("a", session)).toBe(200);
+  const statuses = await Promise.all(seqs(0, 30).map((guess) => statusOf("a", guessedCookie(guess))));
+  expect(statuses).toEqual([...Array(10).fill(401), ...Array(20).fill(429)]);
+  expect([await statusOf("a", right), await statusOf("a", bearer(PASSWORD))]).toEqual([429, 429]);
+  expect(await statusOf("a", session)).toBe(200);
+  clock.nowMs += 10_000;
+  expect(await statusOf("a", right)).toBe(200);
+
+  for (const client of seqs(0, 100)) await statusOf(`${client}`, guessedCookie(`of${client}`));
+  expect(await statusOf("new", bearer(PASSWORD))).toBe(429);
+});
+
+test("an outdated cookie counts once, an expired one never, and neither stands in the password's way", async () => {
+  const { statusOf } = openApp({ password: PASSWORD, secret: async () => "known" });
+  const earlier = vi.spyOn(Date, "now").mockReturnValue(Date.now() - 8 * 86_400_000);
+  const expired = await cookieOf(PASSWORD, "known").finally(() => earlier.mockRestore());
+  const asked = [expired, guessedCookie("old")].flatMap((cookie) => seqs(0, 120).map(() => cookie));
+  expect(new Set(await Promise.all(asked.map((cookie) => statusOf("a", cookie))))).toEqual(new Set([401]));
+  expect(await statusOf("a", { ...guessedCookie("old"), ...bearer(PASSWORD) })).toBe(200);
+  const statuses = await Promise.all(seqs(0, 10).map(() => statusOf("a", bearer("guess"))));
+  expect(statuses).toEqual([...Array(9).fill(401), 429]);
+});
+
+test("a secret that could not be read is asked for again", async () => {
+  const secret = vi.fn().mockRejectedValueOnce(new Error("database away")).mockResolvedValue("known");
+  const { statusOf } = openApp({ password: PASSWORD, secret });
+  const session = await cookieOf(PASSWORD, "known");
+  expect([await statusOf("a", session), await statusOf("a", session)]).toEqual([500, 200]);
 });
 
 test("X-Forwarded-For counts only with --http-url, and only its last entry", async () => {

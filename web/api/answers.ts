@@ -31,7 +31,7 @@ export const FLEET_FILTERS = ["all", "live", "occupied", "attention"] as const;
 export type FleetFilter = (typeof FLEET_FILTERS)[number];
 
 export interface FleetAnswer {
-  /** The server's clock. */
+  /** The server's clock. On a gateway it is corrected, as the frames' times are. */
   readonly time: string;
   /** Among those that the search finds. */
   readonly counts: Readonly<Record<FleetFilter, number>>;

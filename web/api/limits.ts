@@ -2,7 +2,7 @@
 export const HTTP_LIMITS = {
   /** For each client. An open page makes up to 15 requests a second. */
   requests: { burst: 500, perS: 100 },
-  /** Wrong passwords from one client, and from all that have never given the right one. */
+  /** Wrong passwords or cookies from one client, and from all that have never given the right one. */
   guesses: { burst: 10, perS: 0.1 },
   guessesOfAll: { burst: 100, perS: 1 },
   windowDays: 31,

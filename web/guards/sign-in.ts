@@ -1,8 +1,8 @@
 /**
- * One password, given as Basic or Bearer, or traded for a cookie. The cookie is signed with a key that
- * follows from the password, so every sink of a group accepts it, and a new password ends all sessions.
+ * One password, given as Basic or Bearer, or traded for a cookie. A cookie that is new here is a guess like any
+ * other. Nothing is awaited between looking at the limits and counting a guess, so those sent together count one by one.
  */
-import { deleteCookie, getSignedCookie, setSignedCookie } from "hono/cookie";
+import { deleteCookie, getCookie, setCookie } from "hono/cookie";
 import { LRUCache } from "lru-cache";
 import * as v from "valibot";
 import { orNothing, UsageError } from "../../core/errors.ts";
@@ -10,16 +10,13 @@ import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { HTTP_LIMITS } from "../api/limits.ts";
 import { Refusal, type RouteContext } from "../request-context.ts";
 import { RateLimit, REMEMBERED_CLIENTS } from "./rate-limit.ts";
-
-const SESSION_S = 7 * 86_400;
-
-/** Makes it slow to guess the password from a stolen cookie. It is paid once, off the main thread. */
-const KEY_ROUNDS = 200_000;
+import { SESSION_S, SessionCookies } from "./session-cookies.ts";
 
 const credentialsSchema = v.object({ password: v.string() });
 
 export interface SignInOptions {
   readonly password: string;
+  readonly secret: () => Promise<string>;
   readonly publicUrl?: URL | undefined;
   readonly nowMs: () => number;
   readonly log: Log;
@@ -27,16 +24,18 @@ export interface SignInOptions {
 
 export class SignIn {
   readonly #password: Uint8Array;
+  readonly #secret: () => Promise<string>;
   readonly #publicUrl: URL | undefined;
   readonly #guesses: RateLimit;
   readonly #guessesOfAll: RateLimit;
   /** Have given the right password, so that guessing from many addresses does not lock them out. */
   readonly #known = new LRUCache<string, true>({ max: REMEMBERED_CLIENTS });
   readonly #warning: ThrottledWarning;
-  #key: Promise<ArrayBuffer> | undefined;
+  #cookies: Promise<SessionCookies> | undefined;
 
-  constructor({ password, publicUrl, nowMs, log }: SignInOptions) {
+  constructor({ password, secret, publicUrl, nowMs, log }: SignInOptions) {
     this.#password = bytesOf(password);
+    this.#secret = secret;
     this.#publicUrl = publicUrl;
     this.#guesses = new RateLimit(HTTP_LIMITS.guesses, nowMs);
     this.#guessesOfAll = new RateLimit(HTTP_LIMITS.guessesOfAll, nowMs);
@@ -56,8 +55,7 @@ export class SignIn {
     const body = v.safeParse(credentialsSchema, await context.req.json().catch(() => undefined));
     if (!body.success) throw new UsageError('The body must be JSON such as {"password":"…"}');
     this.#check(context, body.output.password);
-    const endsS = Math.floor(Date.now() / 1000) + SESSION_S;
-    await setSignedCookie(context, this.#cookieName(context), String(endsS), await this.#sessionKey(), {
+    setCookie(context, this.#cookieName(context), (await this.#sessionCookies()).issue(), {
       maxAge: SESSION_S,
       httpOnly: true,
       sameSite: "Strict",
@@ -69,15 +67,35 @@ export class SignIn {
     deleteCookie(context, this.#cookieName(context), this.#cookieReach(context));
   }
 
+  /**
+   * A cookie is judged once. So a session goes on while its address has to wait, and a page that is left open with
+   * an outdated cookie costs its user one guess, however often it asks.
+   */
   async #hasSession(context: RouteContext): Promise<boolean> {
-    if (!context.req.header("Cookie")) return false;
-    const endsS = await getSignedCookie(context, await this.#sessionKey(), this.#cookieName(context));
-    return Number(endsS) * 1000 > Date.now();
+    const cookie = getCookie(context, this.#cookieName(context));
+    if (!cookie) return false;
+    const cookies = await this.#sessionCookies();
+    const known = cookies.recall(cookie);
+    if (known) return known === "valid";
+    const { client } = context.env;
+    this.#refuseIfWaiting(client);
+    const verdict = cookies.judge(cookie);
+    if (verdict === "wrong") this.#countGuess(client, "Wrong or outdated HTTP cookie");
+    return verdict === "valid";
   }
 
-  /** With no await in it, so that guesses sent together are counted one by one. */
   #check(context: RouteContext, given: string): void {
     const { client } = context.env;
+    this.#refuseIfWaiting(client);
+    if (sameBytes(bytesOf(given), this.#password)) {
+      this.#known.set(client, true);
+      return;
+    }
+    this.#countGuess(client, "Wrong HTTP password");
+    throw unauthorised(context, "Wrong password.");
+  }
+
+  #refuseIfWaiting(client: string): void {
     const waitS = Math.max(
       this.#guesses.waitS(client),
       this.#known.has(client) ? 0 : this.#guessesOfAll.waitS(""),
@@ -86,14 +104,12 @@ export class SignIn {
       throw new Refusal(429, `Too many wrong passwords. Try again in ${waitS} s.`, {
         "Retry-After": `${waitS}`,
       });
-    if (sameBytes(bytesOf(given), this.#password)) {
-      this.#known.set(client, true);
-      return;
-    }
+  }
+
+  #countGuess(client: string, what: string): void {
     this.#guesses.spend(client);
     if (!this.#known.has(client)) this.#guessesOfAll.spend("");
-    this.#warning.warn(() => `Wrong HTTP password from ${client}`);
-    throw unauthorised(context, "Wrong password.");
+    this.#warning.warn(() => `${what} from ${client}`);
   }
 
   /** A host's cookies go to all its ports, where a gateway and a sink may have different passwords. */
@@ -107,17 +123,15 @@ export class SignIn {
     return { path: url?.pathname ?? "/", secure: url?.protocol === "https:" };
   }
 
-  #sessionKey(): Promise<ArrayBuffer> {
-    const derivation = {
-      name: "PBKDF2",
-      hash: "SHA-256",
-      salt: bytesOf("matlink session"),
-      iterations: KEY_ROUNDS,
-    };
-    this.#key ??= crypto.subtle
-      .importKey("raw", this.#password, "PBKDF2", false, ["deriveBits"])
-      .then((key) => crypto.subtle.deriveBits(derivation, key, 256));
-    return this.#key;
+  #sessionCookies(): Promise<SessionCookies> {
+    this.#cookies ??= this.#secret().then(
+      (secret) => SessionCookies.open(this.#password, secret),
+      (error: unknown) => {
+        this.#cookies = undefined;
+        throw error;
+      },
+    );
+    return this.#cookies;
   }
 }
 

@@ -46,7 +46,7 @@ export function fleetRoutes(mats: Mats): Routes {
       const reports = context.req.query("device")
         ? [await (await matOf(context, mats)).report()]
         : await mats.reports();
-      const nowUs = Date.now() * 1000;
+      const nowUs = context.var.nowUs();
       const found = reports
         .filter(({ status }) => status.device.toLowerCase().includes(search))
         .map((report) => ({ report, key: sortKeyOf(report.status.device) }))

@@ -1,14 +1,12 @@
 /** Reads what a request asks for. Each throws UsageError or a Refusal that names the parameter. */
 import * as v from "valibot";
 import { UsageError } from "../../core/errors.ts";
-import { previewText } from "../../core/preview.ts";
+import { listDevices } from "../../core/recording/device-list.ts";
 import type { Mats, ServedMat } from "../../core/serving/mats.ts";
 import { parseQuestion, type Question } from "../../core/summary/window-question.ts";
 import { describeIssue, integerSchema } from "../../core/validate.ts";
 import { HTTP_LIMITS } from "../api/limits.ts";
 import { Refusal, type RouteContext } from "../request-context.ts";
-
-const NAMES_SHOWN = 10;
 
 /** An empty parameter means the same as none. */
 export function queryOf<Output>(context: RouteContext, schema: v.GenericSchema<unknown, Output>): Output {
@@ -23,13 +21,13 @@ export function wholeNumber(min: number, max: number): v.GenericSchema<string, n
 }
 
 export function questionOf(context: RouteContext): Question {
-  return parseQuestion(context.req.query(), Date.now() * 1000);
+  return parseQuestion(context.req.query(), context.var.nowUs());
 }
 
 /** For answers whose cost grows with the window. It ends now, unless the request says otherwise. */
 export function boundedQuestionOf(context: RouteContext): Question & { fromUs: number; toUs: number } {
   const question = questionOf(context);
-  const { fromUs, toUs = Math.ceil(Date.now() / 1000) * 1e6 } = question;
+  const { fromUs, toUs = Math.ceil(context.var.nowUs() / 1e6) * 1e6 } = question;
   if (fromUs === undefined) throw new UsageError("from: is required, or else lastS");
   if (fromUs >= toUs) throw new UsageError("from: is in the future");
   // The second allows for rounding now up.
@@ -56,8 +54,7 @@ async function matNamed(device: string | undefined, mats: Mats): Promise<ServedM
   const named = device ? await mats.find(device) : undefined;
   if (named) return named;
   const devices = await mats.devices();
-  const more = devices.length > NAMES_SHOWN ? ` and ${devices.length - NAMES_SHOWN} more` : "";
-  const names = previewText(devices.slice(0, NAMES_SHOWN).join(", "), Infinity) + more;
+  const names = listDevices(devices, device);
   if (!device && devices.length > 1)
     throw new UsageError(`device: is required, as there are several: ${names}`);
   const only = !device && devices[0] && (await mats.find(devices[0]));
