@@ -37,7 +37,7 @@ export class PinnedArchive implements Archive {
   readonly #archive: Archive;
   readonly #window: Window;
   readonly #pinned = new Map<string, Pinned>();
-  readonly #recordings = new Map<string, { outline: Outline; of: Pinned }>();
+  readonly #recordings = new Map<string, { outline: Outline; times: TrueTimes }>();
 
   constructor(archive: Archive, window: Window) {
     this.kind = archive.kind;
@@ -49,31 +49,25 @@ export class PinnedArchive implements Archive {
     return (await this.#pin(device)).outlines;
   }
 
-  async *entries({ device, wanted }: SourceFilter = {}): AsyncGenerator<Entry> {
-    const devices = device === undefined ? await this.devices() : [device];
-    for (const each of devices) await this.#pin(each);
-    for (const each of devices) {
-      const outlines = await this.outlines(each);
+  async *entries(filter: SourceFilter = {}): AsyncGenerator<Entry> {
+    const devices = filter.device === undefined ? await this.devices() : [filter.device];
+    for (const device of devices) await this.#pin(device);
+    for (const device of devices) {
+      const outlines = await this.outlines(device);
       const due = new Map(outlines.map((outline) => [keyOf(outline), readableIn(outline)]));
       // Retention goes on while the devices before it are read, and would fail every long read of a whole store.
-      for (const { gaps, expired = [], ...name } of each === devices[0]
-        ? []
-        : await this.#archive.outlines(each)) {
-        const reported = union(
-          expired,
-          gaps.flatMap(({ state, range }) => (state === "expired" ? [range] : [])),
-        );
-        due.set(keyOf(name), subtract(due.get(keyOf(name)) ?? [], reported));
-      }
-      yield* this.#checked(due, wanted, (noting) => this.#archive.entries({ device: each, wanted: noting }));
+      for (const now of device === devices[0] ? [] : await this.#archive.outlines(device))
+        due.set(keyOf(now), subtract(due.get(keyOf(now)) ?? [], expiredIn(now)));
+      const read = (wanted?: Wanted): AsyncIterable<Entry> =>
+        this.#archive.entries({ ...filter, device, wanted });
+      yield* this.#checked(device, due, filter.wanted, read);
     }
   }
 
   read(name: RecordingName, range: Range, wanted?: Wanted): AsyncGenerator<Entry> {
     const due = intersect(readableIn(this.#recordings.get(keyOf(name))?.outline), [range]);
-    return this.#checked(new Map([[keyOf(name), due]]), wanted, (noting) =>
-      this.#archive.read(name, range, noting),
-    );
+    const read = (noting?: Wanted): AsyncIterable<Entry> => this.#archive.read(name, range, noting);
+    return this.#checked(name.device, new Map([[keyOf(name), due]]), wanted, read);
   }
 
   devices(): Promise<string[]> {
@@ -108,12 +102,14 @@ export class PinnedArchive implements Archive {
       anchors: await this.#archive.anchors(device),
     };
     this.#pinned.set(device, pinned);
-    for (const outline of pinned.outlines) this.#recordings.set(keyOf(outline), { outline, of: pinned });
+    const times = new TrueTimes(pinned.anchors);
+    for (const outline of pinned.outlines) this.#recordings.set(keyOf(outline), { outline, times });
     return pinned;
   }
 
-  /** Each frame that is `due`, by recording, must be given, passed over by `wanted`, or reported as damaged. */
+  /** Each frame that is `due`, by recording, must be given, passed over by `wanted`, damaged, or outside the window. */
   async *#checked(
+    device: string,
     due: ReadonlyMap<string, Ranges>,
     wanted: Wanted | undefined,
     read: (wanted: Wanted | undefined) => AsyncIterable<Entry>,
@@ -133,37 +129,53 @@ export class PinnedArchive implements Archive {
     };
     for await (const entry of read(wanted && noting)) {
       if (entry.kind === "frames") note(entry.header.fields, rangeOf(entry.frames));
-      else if (entry.kind === "gap" && entry.state === "lost" && entry.reason === "damaged")
+      else if (entry.kind === "gap") {
+        const key = keyOf(entry.name);
+        // At once, since an erased frame would otherwise be reported as one that has yet to arrive.
+        if (entry.state !== "lost" || entry.reason !== "damaged")
+          await this.#refuseIfRemoved(device, [[key, intersect(due.get(key) ?? [], [entry.range])]]);
         note(entry.name, entry.range);
+      }
       yield entry;
     }
-    for (const [key, ranges] of due)
-      await this.#refuseIfRemoved(key, subtract(ranges, union(met.get(key) ?? [])));
+    await this.#refuseIfRemoved(
+      device,
+      [...due].map(([key, ranges]) => [key, subtract(ranges, union(met.get(key) ?? []))]),
+    );
   }
 
-  async #refuseIfRemoved(key: string, missed: Ranges): Promise<void> {
-    const recording = this.#recordings.get(key);
-    if (!recording || missed.length === 0) return;
-    const { outline, of } = recording;
-    const { device, header, newestUs } = outline;
-    const { fromUs = -Infinity } = this.#window;
-    if (
-      newestUs !== undefined &&
-      new TrueTimes(of.anchors).under(device, header?.fields.clock)(newestUs) < fromUs
-    )
-      return;
-    const now = (await this.#archive.outlines(device)).find((other) => keyOf(other) === key);
-    // Frames that the store lists and has never been able to give are an ordinary gap.
-    if (subtract(missed, readableIn(now)).length === 0) return;
-    const gaps = gapsFor(outline, missed, { otherwise: "absent" });
+  async #refuseIfRemoved(device: string, missed: readonly [key: string, ranges: Ranges][]): Promise<void> {
+    if (missed.every(([, ranges]) => ranges.length === 0)) return;
+    const now = new Map((await this.#archive.outlines(device)).map((outline) => [keyOf(outline), outline]));
+    const gaps = missed.flatMap(([key, ranges]) => {
+      const recording = this.#recordings.get(key);
+      // Frames that the store still lists have not been removed.
+      if (!recording || subtract(ranges, readableIn(now.get(key))).length === 0) return [];
+      const { outline, times } = recording;
+      const lastUs =
+        outline.newestUs === undefined
+          ? Infinity
+          : times.under(device, outline.header?.fields.clock)(outline.newestUs);
+      return lastUs < (this.#window.fromUs ?? -Infinity)
+        ? []
+        : gapsFor(outline, ranges, { otherwise: "absent" });
+    });
     const [gap] = await gapsInWindow(this.#archive, gaps, { ...this.#window, device });
     if (!gap) return;
     throw new FramesRemovedError(
-      `${key}, ${describeRange(gap.range)}: erased or expired during the reading, so the result would not be whole. Try again to get what is left.`,
+      `${keyOf(gap.name)}, ${describeRange(gap.range)}: erased or expired during the reading, so the result would not be whole. Try again to get what is left.`,
     );
   }
 }
 
 function readableIn(outline: Outline | undefined): Ranges {
   return subtract(outline?.held ?? [], outline?.expired ?? []);
+}
+
+/** Whether or not their summaries are left. */
+function expiredIn({ expired = [], gaps }: Outline): Ranges {
+  return union(
+    expired,
+    gaps.flatMap(({ state, range }) => (state === "expired" ? [range] : [])),
+  );
 }
