@@ -4,6 +4,7 @@ import type { Store, StoreReader } from "../../cloud-sink/store/store.ts";
 import { UsageError } from "../../core/errors.ts";
 import { previewText } from "../../core/preview.ts";
 import { countOf } from "../../core/ranges.ts";
+import { listDevices } from "../../core/recording/device-list.ts";
 import type { Selection } from "../../core/recording/selection.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { requireStore, withStore } from "../../library/open-store.ts";
@@ -22,8 +23,9 @@ interface Erasure {
 export async function run(invocation: Invocation): Promise<number> {
   // Left in a file that `export` shares, they would spare frames that were meant to go.
   for (const key of ["from", "to"] as const) {
-    if (invocation.settings[key] !== undefined && invocation.flags[key] === undefined)
-      invocation.problems.push(`--${key}: is set by a file or a variable, and erase takes it only as a flag`);
+    const origin = invocation.given.get(key)?.origin;
+    if (origin && invocation.flags[key] === undefined)
+      invocation.problems.push(`${origin}: would limit what is erased. Give it as --${key}, or take it out`);
   }
   const settings = accept<"device">(invocation);
   const { device, from: fromUs, to: toUs, yes } = settings;
@@ -39,7 +41,7 @@ export async function run(invocation: Invocation): Promise<number> {
       ? planDevice(store, device)
       : planWindow(store, { device, fromUs, toUs }));
     if (devices.includes(device)) return plan;
-    const others = devices.length > 0 ? ` It has ${previewText(devices.join(", "), 400)}.` : "";
+    const others = devices.length > 0 ? ` It has ${listDevices(devices, device)}.` : "";
     return {
       ...plan,
       held: undefined,

@@ -38,7 +38,7 @@ export async function run(invocation: Invocation): Promise<number> {
       values,
       map,
       esIndex,
-      summarySettings: summarySettingsIn(settings),
+      summarySettings: summarySettingsIn(settings, log),
       onFlaw: flawReporter(log),
       onWarning: (message) => log.warn(message),
       onEmpty,

@@ -37,6 +37,10 @@ const CHECKS: readonly Remark[] = [
       `The status is ${formatDuration(ageS)} old, so the gateway may be gone. Check it, and this machine's clock.`
     );
   },
+  ({ time = "", timeConfirmed }, { nowUs, staleAfterMs }) =>
+    timeConfirmed &&
+    (parseTime(time) ?? 0) > nowUs + staleAfterMs * 1000 &&
+    `The status is dated ${time}, which has not come yet, so it may be of any age. Check the gateway's clock and this machine's.`,
   ({ mat }) =>
     mat && mat.state !== "reading" && `The mat is ${mat.state}${mat.problem ? `: ${mat.problem}` : "."}`,
   ({ spool }) => spool?.problem && `The spool has a problem: ${spool.problem}`,

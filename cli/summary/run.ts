@@ -13,7 +13,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const settings = accept(invocation);
   const { device, from, to, json, maps } = settings;
   const window = { device, fromUs: from, toUs: to, maps };
-  const options = { overrides: summarySettingsIn(settings), onFlaw: flawReporter(log) };
+  const options = { overrides: summarySettingsIn(settings, log), onFlaw: flawReporter(log) };
   const print = async (source: Source): Promise<void> => {
     const summary = await summarise(source, window, options);
     if (summary.calibrationProblem) log.warn(`The calibration is not applied: ${summary.calibrationProblem}`);

@@ -11,6 +11,11 @@ import type { Checked } from "./message-grouper.ts";
 
 const newSinkId = (): string => randomBytes(4).toString("hex");
 
+/** Several of these together could be more than a gateway takes. */
+function isLong({ held = [], inventory }: Receipt): boolean {
+  return [held, ...Object.values(inventory ?? {})].some((ranges) => ranges.length > 1000);
+}
+
 export interface AcknowledgerOptions {
   readonly transport: Pick<Transport, "publish">;
   readonly prefix: string;
@@ -51,7 +56,10 @@ export class Acknowledger {
       receipts.push(...(outcome.inventories ?? []));
     }
     for (const [device, receipts] of receiptsByDevice) {
-      do this.send(device, { receipts: receipts.splice(0, RECORDINGS_PER_MESSAGE) });
+      do
+        this.send(device, {
+          receipts: receipts.splice(0, receipts.some(isLong) ? 1 : RECORDINGS_PER_MESSAGE),
+        });
       while (receipts.length > 0);
     }
   }

@@ -29,6 +29,9 @@ const MAX_AWAITED_HEADERS = 256;
 const MAX_LOSS_REASONS = 32;
 const NO_REASON: LossReason = "absent";
 
+/** Of one recording, both held and lost. Its state is rewritten with every batch, and must fit an acknowledgement. */
+const MAX_RANGES = 20_000;
+
 export interface Outcome {
   /** To be sent only once the transaction has committed. */
   readonly receipt?: Receipt;
@@ -82,7 +85,8 @@ async function answerProbe(store: StoreTransaction, probe: Probe & { device: str
   for (const recording of probe.recordings ?? []) {
     const name = { device: probe.device, recording };
     const state = (await store.recording(name)) ?? NEW_RECORDING;
-    const lost = union((await store.losses(name)).map(({ range }) => range));
+    // A loss that is left out is only declared again.
+    const lost = union((await store.losses(name)).map(({ range }) => range)).slice(0, MAX_RANGES / 5);
     // Erased frames that someone has uploaded again are wanted after all.
     const removed = subtract(union(state.expired, await store.erased(name)), state.stored);
     inventories.push({ recording, inventory: { held: acknowledgedIn(state), lost, removed } });
@@ -131,7 +135,8 @@ async function ingestLoss(
   const earlier = losses.filter((other) => other.reason === reason).map((other) => other.range);
   const lost = subtract(union(earlier, [range]), union(state.stored, state.expired));
   // A reason with no frames would take a row, and not be counted.
-  if (lost.length > 0 || earlier.length > 0) await store.putLosses(loss, reason, lost);
+  const hasRoom = losses.length - earlier.length + lost.length <= Math.max(MAX_RANGES, losses.length);
+  if ((lost.length > 0 || earlier.length > 0) && hasRoom) await store.putLosses(loss, reason, lost);
   await store.putRecording(loss, state);
   // A gateway that has lost its cursor learns here that the frames it misses are safe.
   return { receipt: { recording, lost: [range], stored: intersect([range], acknowledgedIn(state)) } };
@@ -147,6 +152,12 @@ async function ingestBatch(
   if (!fits(state, size)) {
     return refusal(message, { range, reason: `the recording is ${state.size?.rows}×${state.size?.cols}` });
   }
+  const had = state.stored.length + state.expired.length;
+  if (
+    had >= MAX_RANGES &&
+    union(state.stored, state.expired, [range]).length > union(state.stored, state.expired).length
+  )
+    return refusal(message, { range, reason: `the recording has ${MAX_RANGES} gaps, which is the limit` });
   const hasHeader = await store.hasHeader(message, headerId);
   // Not stored, and not refused either: the sender brings the header, and then these frames again.
   if (!hasHeader && !mayAwait(state, headerId)) return { receipt: { recording, wantHeader: true } };

@@ -42,7 +42,7 @@ test("erase takes a window only from its flags, and says what it takes", async (
     refused("would erase bed1 from 2026-01-05T10:00:00.010Z and before 2026-01-05T10:00:00.030Z: 2 frames"),
     refused("holds nothing of bed3. It has bed1, bed2."),
     refused("holds nothing of bed1 before"),
-    refused("--from: is set by a file or a variable"),
+    refused("MATLINK_FROM: would limit what is erased"),
   ]);
   expect(await run(`erase data --device bed1 ${window} --yes`)).toMatchObject({ code: 0 });
   expect(await store.recording(NAME)).toMatchObject({ expired: [[1, 3]] });

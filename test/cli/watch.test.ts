@@ -42,6 +42,7 @@ test.each([
   ["No sink answers", { ...STATUS, uplink: { state: "probing", sentBytes: 0 } }],
   ["cannot be read (junk)", new FormatError("junk")],
   ["has no status", undefined],
+  ["has not come yet", { ...STATUS, time: formatTime(MOMENT.nowUs + 86_400e6) }],
 ])("a mat is unhealthy with: %s", (words, status) => {
   const report = reportOn("bed1", status, MOMENT);
   expect(report).toMatchObject({ healthy: false, problems: { length: 1 } });

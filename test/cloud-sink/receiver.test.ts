@@ -1,9 +1,19 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { NEW_RECORDING } from "../../cloud-sink/store/recording-state.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { union } from "../../core/ranges.ts";
 import { audit } from "../../core/recording/audit.ts";
-import { collect, framesOf, RECORDING, START_US, seqs, testFrames, testHeader } from "../support/frames.ts";
+import {
+  collect,
+  framesOf,
+  NAME,
+  RECORDING,
+  START_US,
+  seqs,
+  testFrames,
+  testHeader,
+} from "../support/frames.ts";
 import { batchPayload, latestStatusesIn, openReceiver } from "../support/sinks.ts";
 
 const HEADER = testHeader().text;
@@ -190,6 +200,18 @@ test("a recording keeps 32 reasons for loss, and any further loss without its re
     { range: [50, 51], reason: "why31" },
     { range: [32, 40], reason: "absent" },
   ]);
+});
+
+test("a recording's gaps are bounded, and frames that close one are still taken", async () => {
+  const store = new SqliteStore(":memory:", "write");
+  const { deliver } = openReceiver(store);
+  const stored = seqs(0, 20_000).map((index) => [3 * index, 3 * index + 1]);
+  await store.transaction((writer) => writer.putRecording(NAME, { ...NEW_RECORDING, stored }));
+  expect((await deliver("header", testHeader().text)).held).toEqual(stored);
+  expect(await deliver("frames", batchPayload(70_000, 70_001))).toMatchObject({
+    refused: [{ reason: expect.stringContaining("20000 gaps") }],
+  });
+  expect((await deliver("frames", batchPayload(1, 2))).stored).toEqual([[1, 2]]);
 });
 
 test.each([
