@@ -1,13 +1,9 @@
 /** Turns the stamps of stored frames into true times, by the best anchors known. clock.ts says why. */
-import { type ClockAnchor, type DeviceAnchor, MAX_DRIFT, offsetUsOf, stampOf } from "./clock.ts";
+import { BootClock } from "./boot-clock.ts";
+import { type ClockAnchor, type DeviceAnchor, offsetUsOf, stampOf } from "./clock.ts";
+import type { ClockLine } from "./clock-line.ts";
 import type { Frame, FrameIndex } from "./frame.ts";
 import { type Header, type HeaderFields, makeHeader, type Run } from "./header.ts";
-
-/** Offsets this close are two readings of one clock setting, and call for no correction. */
-const SAME_OFFSET_US = 3000;
-
-/** A boot has an anchor for each hour, and a correction a knot for each anchor, so all of them would take the square. */
-const MAX_CORRECTIONS = 8;
 
 /** Frames of one block may be stamped under several anchors, whose corrections differ by less than this. */
 const ANCHOR_SLACK_US = 10_000;
@@ -27,17 +23,20 @@ export interface Correction {
 
 export const UNCORRECTED: Correction = { confirmed: false, apply: (timeUs) => timeUs };
 
-/** The corrections for the frames of a source. Frames come in order, so only the latest few are kept. */
+/** By device and boot. Several readers of one answer share an array, so its index lasts as long as it does. */
+const indexes = new WeakMap<readonly DeviceAnchor[], Map<string, BootClock>>();
+
+/** The corrections for the frames of a source. */
 export class TrueTimes {
   readonly #anchors: readonly DeviceAnchor[];
-  readonly #byClock = new Map<string, Correction>();
   #latest: { readonly stamped: Header; readonly header: Header } | undefined;
 
+  /** The array must not change afterwards. */
   constructor(anchors: readonly DeviceAnchor[]) {
     this.#anchors = anchors;
   }
 
-  /** Exact for frames stamped under `clock`, and within a few milliseconds for others of the same boot. */
+  /** Exact for frames stamped under `clock`, and within a few milliseconds for others on its clock line. */
   under(device: string, clock: ClockAnchor | undefined): TrueTime {
     const { apply } = this.#correctionOf({ device, clock });
     return (timeUs) => apply(stampOf({ timeUs, clock }));
@@ -65,75 +64,53 @@ export class TrueTimes {
     return { earliestUs: apply(earliestUs), latestUs: apply(latestUs) };
   }
 
-  /** Of a partial summary, whose times are steady ones. `slack` widens it to hold all of its frames for sure. */
+  /**
+   * Of a partial summary, whose times are steady ones, under any header of its recording.
+   * `slack` widens it to hold all of its frames for sure, whichever line they are on.
+   */
   spanOfPartial(index: TimeSpan, { device, clock }: Stamping, { slack = false } = {}): TimeSpan {
-    const trueTime = this.under(device, clock);
     const slackUs = slack ? ANCHOR_SLACK_US : 0;
-    return { earliestUs: trueTime(index.earliestUs) - slackUs, latestUs: trueTime(index.latestUs) + slackUs };
+    if (!clock) return { earliestUs: index.earliestUs - slackUs, latestUs: index.latestUs + slackUs };
+    const boot = this.#bootOf(device, clock);
+    const ends = [index.earliestUs, index.latestUs].flatMap((steadyUs) => {
+      const lines = slack ? boot.possibleFor(index, clock) : [boot.likeliestAt(steadyUs, clock)];
+      return lines.map((line) => line.trueTimeOf(steadyUs, clock));
+    });
+    return {
+      earliestUs: ends.reduce((a, b) => Math.min(a, b)) - slackUs,
+      latestUs: ends.reduce((a, b) => Math.max(a, b)) + slackUs,
+    };
   }
 
   #correctionOf({ device, clock }: Stamping): Correction {
-    if (!clock) return UNCORRECTED;
-    const key = `${device}/${clock.boot}/${clock.monotonicUs}/${clock.wallUs}/${clock.confirmed}`;
-    let correction = this.#byClock.get(key);
-    if (!correction) {
-      const known = this.#anchors.filter((each) => each.device === device).map(({ anchor }) => anchor);
-      correction = correctionFor(clock, known);
-      if (this.#byClock.size >= MAX_CORRECTIONS) this.#byClock.clear();
-      this.#byClock.set(key, correction);
-    }
-    return correction;
+    return clock ? correctionBy(this.#bootOf(device, clock).lineOf(clock), clock) : UNCORRECTED;
+  }
+
+  #bootOf(device: string, own: ClockAnchor): BootClock {
+    const index = indexes.get(this.#anchors) ?? indexByBoot(this.#anchors);
+    indexes.set(this.#anchors, index);
+    return index.get(`${device}/${own.boot}`)?.including(own) ?? new BootClock([own]);
   }
 }
 
 type Stamping = Pick<HeaderFields, "device" | "clock">;
 
+function indexByBoot(anchors: readonly DeviceAnchor[]): Map<string, BootClock> {
+  const byBoot = new Map<string, ClockAnchor[]>();
+  for (const { device, anchor } of anchors) {
+    const key = `${device}/${anchor.boot}`;
+    if (!byBoot.get(key)?.push(anchor)) byBoot.set(key, [anchor]);
+  }
+  return new Map([...byBoot].map(([key, ofBoot]) => [key, new BootClock(ofBoot)]));
+}
+
 /** The correction for frames stamped under `own`, given every anchor known for their device. */
 export function correctionFor(own: ClockAnchor, known: readonly ClockAnchor[]): Correction {
-  const trusted = trustedAnchors([own, ...known.filter((anchor) => anchor.boot === own.boot)]);
-  const knots = trusted.map((anchor): Knot => {
-    const shiftUs = offsetUsOf(anchor) - offsetUsOf(own);
-    return {
-      atUs: anchor.monotonicUs + offsetUsOf(own),
-      shiftUs: Math.abs(shiftUs) <= SAME_OFFSET_US ? 0 : shiftUs,
-    };
-  });
-  return {
-    confirmed: trusted.some((anchor) => anchor.confirmed),
-    apply: (timeUs) => timeUs + shiftAt(knots, timeUs),
-  };
+  const boot = new BootClock([...known.filter((anchor) => anchor.boot === own.boot), own]);
+  return correctionBy(boot.lineOf(own), own);
 }
 
-/** The confirmed anchors that agree with the latest of them, oldest first; failing that, the latest. */
-function trustedAnchors(anchors: ClockAnchor[]): ClockAnchor[] {
-  const latestFirst = anchors.sort((a, b) => b.monotonicUs - a.monotonicUs);
-  const trusted: ClockAnchor[] = [];
-  for (const anchor of latestFirst.filter(({ confirmed }) => confirmed)) {
-    const later = trusted.at(-1) ?? anchor;
-    const driftUs = Math.abs(offsetUsOf(later) - offsetUsOf(anchor));
-    if (driftUs <= SAME_OFFSET_US + MAX_DRIFT * (later.monotonicUs - anchor.monotonicUs))
-      trusted.push(anchor);
-  }
-  return trusted.length > 0 ? trusted.reverse() : latestFirst.slice(0, 1);
-}
-
-interface Knot {
-  readonly atUs: number;
-  readonly shiftUs: number;
-}
-
-/** Linear between knots, which spreads drift over the time it built up in; constant outside them. */
-function shiftAt(knots: readonly Knot[], timeUs: number): number {
-  let low = 0;
-  let high = knots.length;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if ((knots[middle] as Knot).atUs <= timeUs) low = middle + 1;
-    else high = middle;
-  }
-  const before = knots[low - 1];
-  const after = knots[low];
-  if (!before || !after) return (before ?? after)?.shiftUs ?? 0;
-  const share = (timeUs - before.atUs) / (after.atUs - before.atUs);
-  return before.shiftUs + Math.round(share * (after.shiftUs - before.shiftUs));
+function correctionBy(line: ClockLine, own: ClockAnchor): Correction {
+  const offsetUs = offsetUsOf(own);
+  return { confirmed: line.first.confirmed, apply: (timeUs) => line.trueTimeOf(timeUs - offsetUs, own) };
 }

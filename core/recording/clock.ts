@@ -21,12 +21,18 @@ export const clockAnchorSchema = v.object({
   wallUs: anchorTimeSchema,
   /** NTP or the sink's clock agreed with `wallUs`. */
   confirmed: v.boolean(),
-  /** Where `wallUs` came from. A word that this version does not know is kept. */
+  /** A `TimeSource`. A word that this version does not know is kept. */
   source: v.optional(v.pipe(v.string(), v.regex(/^[a-z][a-z0-9-]{0,31}$/))),
 });
 
 /** One simultaneous reading of both clocks. */
 export type ClockAnchor = Readonly<v.InferOutput<typeof clockAnchorSchema>>;
+
+/**
+ * Where an anchor's time came from: NTP, the machine's own clock with a sink agreeing, or a sink alone.
+ * "none" is for a clock that gave no usable time. An unconfirmed reading of the clock has no source.
+ */
+export type TimeSource = "ntp" | "system" | "sink" | "none";
 
 export interface DeviceAnchor {
   readonly device: string;
@@ -35,6 +41,12 @@ export interface DeviceAnchor {
 
 /** NTP's own limit on a working oscillator. Anything faster is a step, not drift. */
 export const MAX_DRIFT = 500e-6;
+
+/** Allows for an acknowledgement's time on its way. */
+export const SINK_AGREES_US = 2_000_000;
+
+/** Fresh confirmed anchors pin down when drift began, should the network then go. */
+export const RENEW_US = 3_600_000_000;
 
 export function offsetUsOf(anchor: Pick<ClockAnchor, "wallUs" | "monotonicUs">): number {
   return anchor.wallUs - anchor.monotonicUs;

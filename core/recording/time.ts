@@ -4,6 +4,17 @@ export function isTimeUs(value: number): boolean {
   return Number.isSafeInteger(value);
 }
 
+/** Anchors hold times up to 2112, and a clock chip that has failed often says 2106 or 2165. */
+export const LATEST_CLOCK_US = Date.UTC(2100, 0) * 1000;
+
+/** Before matlink was written. A clock that was never set says 1970 or 2000. */
+const EARLIEST_CLOCK_US = Date.UTC(2020, 0) * 1000;
+
+/** Whether a clock that says this could be right. */
+export function couldBeNow(timeUs: number): boolean {
+  return timeUs >= EARLIEST_CLOCK_US && timeUs < LATEST_CLOCK_US;
+}
+
 /** RFC 3339 in UTC, with six digits of fraction only where three would lose something. */
 export function formatTime(timeUs: number): string {
   const microseconds = ((timeUs % 1000) + 1000) % 1000;
