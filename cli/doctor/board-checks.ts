@@ -1,5 +1,6 @@
 /** The machine itself: its clock, its supply and its temperature. */
-import { SINK_AGREES_US } from "../../edge/clock/clock-watch.ts";
+import { SINK_AGREES_US } from "../../core/recording/clock.ts";
+import { couldBeNow } from "../../core/recording/time.ts";
 import { NTP_FRESH_MS } from "../../edge/clock/system-clock.ts";
 import type { BoardReading } from "../../edge/health/board.ts";
 import { HOT_C } from "../../edge/health/thresholds.ts";
@@ -19,6 +20,9 @@ export async function checkClock(
   { sinkLeadMs, confirmedByGateway }: ClockEvidence,
   machine: Machine,
 ): Promise<Verdict> {
+  const reading = `It says ${new Date().toISOString().replace(/\.\d+/, "")}`;
+  if (!couldBeNow(Date.now() * 1000))
+    return fail(`${reading}, which cannot be right.`, `Check the clock's battery, if it has one. ${NTP_FIX}`);
   const syncedAtMs = machine.changedAtMs("run/systemd/timesync/synchronized") ?? -Infinity;
   const synced = Math.abs(Date.now() - syncedAtMs) < NTP_FRESH_MS || (await machine.isNtpSynchronised());
   if (sinkLeadMs !== undefined && Math.abs(sinkLeadMs) * 1000 > SINK_AGREES_US) {
@@ -35,10 +39,7 @@ export async function checkClock(
     confirmedByGateway === false ||
     machine.changedAtMs("run/systemd/timesync") !== undefined;
   return isKnownUnset
-    ? fail(
-        `It says ${new Date().toISOString().slice(0, 19)}Z, and neither NTP nor a sink confirms that.`,
-        NTP_FIX,
-      )
+    ? fail(`${reading}, and neither NTP nor a sink confirms that.`, NTP_FIX)
     : skip("There is neither systemd nor a sink to ask.");
 }
 

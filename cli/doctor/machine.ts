@@ -1,10 +1,9 @@
 /** What the checks ask of the system. On one with no /proc or /sys, each answer is empty. */
 
-import { execFile } from "node:child_process";
 import { readdirSync, readFileSync, readlinkSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { promisify } from "node:util";
 import { orNothing } from "../../core/errors.ts";
+import { isKernelSynchronised } from "../../edge/clock/system-clock.ts";
 
 export interface Program {
   readonly pid: number;
@@ -58,13 +57,7 @@ export class Machine {
     return orNothing(() => statSync(join(this.root, path)).mtimeMs);
   }
 
-  /** The kernel's word, whichever NTP client runs. Undefined without systemd. */
-  async isNtpSynchronised(): Promise<boolean | undefined> {
-    if (this.changedAtMs("run/systemd/system") === undefined) return undefined;
-    const args = ["show", "--property=NTPSynchronized", "--value"];
-    return promisify(execFile)("timedatectl", args, { timeout: 5000 }).then(
-      ({ stdout }) => stdout.trim() === "yes",
-      () => undefined,
-    );
+  isNtpSynchronised(): Promise<boolean | undefined> {
+    return isKernelSynchronised(this.root);
   }
 }

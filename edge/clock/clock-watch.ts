@@ -1,4 +1,7 @@
-import { type ClockAnchor, MAX_DRIFT, offsetUsOf } from "../../core/recording/clock.ts";
+import type { Log } from "../../core/log.ts";
+import { type ClockAnchor, offsetUsOf, RENEW_US } from "../../core/recording/clock.ts";
+import { agree, SAME_LINE_US } from "../../core/recording/clock-line.ts";
+import { type Reading, STEP_US, TimeEstimate } from "./time-estimate.ts";
 
 export interface SystemClock {
   monotonicUs(): number;
@@ -7,37 +10,33 @@ export interface SystemClock {
   boot(): string;
   /** True once for each time that NTP has set or checked the wall clock. */
   takeNtpSync(): boolean;
+  /** Looks for an NTP client that leaves no mark, which is costly. `takeNtpSync` tells of one. Never rejects. */
+  askKernel?(): Promise<void>;
 }
 
-/** Far above the jitter of reading two clocks, and below any step that NTP makes. */
-const STEP_US = 50_000;
+/** Each anchor costs a header and a segment. After a burst, they come no closer than this. */
+const SPACING_US = 600_000_000;
+const BURST = 6;
 
-/** Allows for an acknowledgement's time on its way. */
-export const SINK_AGREES_US = 2_000_000;
-
-/** Fresh confirmed anchors pin down when drift began, should the network then go. */
-const RENEW_US = 3_600_000_000;
-
-/** The quickest acknowledgement in this long gives the sink's clock with the least delay in it. */
-const LISTEN_US = 60_000_000;
-
-/** With no NTP, drift from the sink's clock is taken up once it reaches this. */
-const FOLLOW_US = 1_000_000;
-
-/** Watches the wall clock, and makes a new anchor when it steps, is confirmed, or drifts from the sink's. */
+/** Watches the wall clock, NTP and the sink, and makes a new anchor when they change what time it seems to be. */
 export class ClockWatch {
   readonly #clock: SystemClock;
+  readonly #log: Log | undefined;
+  #estimate: TimeEstimate;
   #anchor: ClockAnchor;
-  /** The wall clock's own offset. The anchor's differs from it after following the sink. */
-  #wallOffsetUs: number;
-  #ntpAtUs = -Infinity;
-  #heard: { readonly sinceUs: number; leadUs: number } | undefined;
+  /** No other anchor tells the time that this one does. */
+  #isLone = true;
+  /** The first anchor from each source is never held back. */
+  readonly #sources = new Set<string | undefined>();
+  /** When the anchors so far would have been made, at `SPACING_US`. */
+  #spacedUntilUs = -Infinity;
 
-  constructor(clock: SystemClock) {
+  constructor(clock: SystemClock, log?: Log) {
     this.#clock = clock;
+    this.#log = log;
     const now = this.#read();
-    this.#anchor = { ...now, confirmed: this.#takeNtpSync(now.monotonicUs) };
-    this.#wallOffsetUs = offsetUsOf(now);
+    this.#estimate = this.#newEstimate(now);
+    this.#anchor = this.#take(this.#estimate.anchorAt(now));
   }
 
   get anchor(): ClockAnchor {
@@ -45,50 +44,52 @@ export class ClockWatch {
   }
 
   /** The new anchor, if there is one. `sinkTimeUs` is the sink's clock, just received. */
-  check(sinkTimeUs: number = Number.NaN): ClockAnchor | undefined {
+  check(sinkTimeUs?: number): ClockAnchor | undefined {
     const now = this.#read();
     const old = this.#anchor;
-    const stepped = now.boot !== old.boot || Math.abs(offsetUsOf(now) - this.#wallOffsetUs) > STEP_US;
-    // Unless it stepped, the offset stays, so that the spacing of frames is untouched.
-    const wallUs = stepped ? now.wallUs : now.monotonicUs + offsetUsOf(old);
-    const confirmed = this.#takeNtpSync(now.monotonicUs) || Math.abs(sinkTimeUs - wallUs) <= SINK_AGREES_US;
-    if (stepped) {
-      this.#wallOffsetUs = offsetUsOf(now);
-      this.#heard = undefined;
-      this.#anchor = { ...now, confirmed };
-    } else {
-      const driftUs = old.confirmed ? this.#driftFromSink(sinkTimeUs - wallUs, now.monotonicUs) : 0;
-      const renews = confirmed && (!old.confirmed || now.monotonicUs - old.monotonicUs >= RENEW_US);
-      if (renews || driftUs !== 0) this.#anchor = { ...now, wallUs: wallUs + driftUs, confirmed: true };
+    const isNewBoot = now.boot !== old.boot;
+    if (isNewBoot) {
+      this.#estimate = this.#newEstimate(now);
+      this.#sources.clear();
     }
-    return this.#anchor === old ? undefined : this.#anchor;
+    const isVouchedFor = this.#estimate.update(now, sinkTimeUs);
+    let next = this.#estimate.anchorAt(now);
+    if (!isNewBoot && this.#sources.has(next.source)) {
+      const hasMoved = Math.abs(offsetUsOf(next) - offsetUsOf(old)) > STEP_US;
+      const isStale = isVouchedFor && now.monotonicUs - old.monotonicUs >= RENEW_US;
+      if (!(hasMoved || isStale) || this.#spacedUntilUs - now.monotonicUs > (BURST - 1) * SPACING_US)
+        return undefined;
+    }
+    const leaves = isNewBoot || !agree(old, next, SAME_LINE_US);
+    // Readers take a lone anchor for a possible stray, so one that is about to be contradicted is first repeated.
+    const isFirstNtp = next.source === "ntp" && old.source !== "ntp";
+    const repeats = leaves && !isNewBoot && old.confirmed && this.#isLone && !isFirstNtp;
+    if (repeats) next = { ...old, monotonicUs: now.monotonicUs, wallUs: now.monotonicUs + offsetUsOf(old) };
+    this.#isLone = leaves && !repeats;
+    this.#anchor = this.#take(next);
+    return this.#anchor;
   }
 
-  /** 0 unless the sink's lead has lasted, is large enough to matter, and is small enough to be drift. */
-  #driftFromSink(leadUs: number, monotonicUs: number): number {
-    if (Number.isNaN(leadUs) || monotonicUs - this.#ntpAtUs < RENEW_US) return 0;
-    const heard = this.#heard ?? { sinceUs: monotonicUs, leadUs };
-    heard.leadUs = Math.max(heard.leadUs, leadUs);
-    this.#heard = monotonicUs - heard.sinceUs < LISTEN_US ? heard : undefined;
-    const mostUs = SINK_AGREES_US + MAX_DRIFT * (monotonicUs - this.#anchor.monotonicUs);
-    const isDrift = !this.#heard && Math.abs(heard.leadUs) >= FOLLOW_US && Math.abs(heard.leadUs) <= mostUs;
-    return isDrift ? Math.round(heard.leadUs / 1000) * 1000 : 0;
+  #take(anchor: ClockAnchor): ClockAnchor {
+    this.#sources.add(anchor.source);
+    this.#spacedUntilUs = Math.max(this.#spacedUntilUs, anchor.monotonicUs) + SPACING_US;
+    return anchor;
   }
 
-  #takeNtpSync(monotonicUs: number): boolean {
-    const synced = this.#clock.takeNtpSync();
-    if (synced) this.#ntpAtUs = monotonicUs;
-    return synced;
+  #newEstimate(now: Reading): TimeEstimate {
+    return new TimeEstimate(now, () => void this.#clock.askKernel?.(), this.#log);
   }
 
-  #read(): Omit<ClockAnchor, "confirmed"> {
+  #read(): Reading {
     const boot = this.#clock.boot();
+    // Before the clock is read, or a sync in between would confirm the time that it replaced.
+    const ntpSynced = this.#clock.takeNtpSync();
     for (let tries = 1; ; tries++) {
       const monotonicUs = this.#clock.monotonicUs();
       const wallUs = this.#clock.wallUs();
       // Losing the processor between the two readings would look like a step.
       if (this.#clock.monotonicUs() - monotonicUs < 2000 || tries === 5) {
-        return { boot, monotonicUs: Math.round(monotonicUs / 1000) * 1000, wallUs };
+        return { boot, monotonicUs: Math.round(monotonicUs / 1000) * 1000, wallUs, ntpSynced };
       }
     }
   }

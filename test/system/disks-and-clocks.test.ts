@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { union } from "../../core/ranges.ts";
 import { needs } from "../support/needs.ts";
-import { until } from "../support/processes.ts";
+import { parseNdjson, until } from "../support/processes.ts";
 import { mount, mountNewImage, needsRoot } from "./mounts.ts";
 import { createRig } from "./rig.ts";
 
@@ -112,39 +112,105 @@ const FAKETIME = readdirSync("/usr/lib")
   .map((arch) => `/usr/lib/${arch}/faketime/libfaketimeMT.so.1`)
   .find(existsSync);
 
+/** The environment of a process whose wall clock is wrong, until `setClock` steps it. */
+function fakeClock({ cwd }, name, wrong) {
+  const file = join(cwd, `${name}.faketime`);
+  const setClock = (offset) => {
+    writeFileSync(`${file}.new`, offset);
+    renameSync(`${file}.new`, file);
+  };
+  setClock(wrong);
+  const env = {
+    LD_PRELOAD: FAKETIME,
+    FAKETIME_TIMESTAMP_FILE: file,
+    FAKETIME_NO_CACHE: "1",
+    FAKETIME_DONT_FAKE_MONOTONIC: "1",
+  };
+  return { env, setClock };
+}
+
+function expectTrueAndEven(frames, beforeMs) {
+  const times = frames.map(({ dateTime }) => Date.parse(dateTime));
+  expect(times[0]).toBeGreaterThan(beforeMs);
+  expect(times.at(-1)).toBeLessThan(Date.now());
+  expect(new Set(times.slice(1).map((time, index) => time - times[index]))).toEqual(new Set([10]));
+}
+
 test.for(["-3d", "+2h"])(
   "a gateway that boots at %s and is then stepped gives true, even times",
   async (wrong, context) => {
     needs(context, FAKETIME, "Debian's faketime");
     const rig = await createRig();
-    const file = join(rig.cwd, "faketime");
-    const setClock = (offset) => {
-      writeFileSync(`${file}.new`, offset);
-      renameSync(`${file}.new`, file);
-    };
-    setClock(wrong);
+    const { env, setClock } = fakeClock(rig, "bed1", wrong);
     await rig.startBroker();
-    await rig.startSink();
-    const env = {
-      LD_PRELOAD: FAKETIME,
-      FAKETIME_TIMESTAMP_FILE: file,
-      FAKETIME_NO_CACHE: "1",
-      FAKETIME_DONT_FAKE_MONOTONIC: "1",
-    };
     const beforeMs = Date.now();
     const gateway = await rig.startGateway(MAT, env);
-    await rig.holds("data", 100);
-    const [unconfirmed] = (await rig.verify("data")).recordings;
+    await rig.holds("spool", 100);
+    const [unconfirmed] = (await rig.verify("spool")).recordings;
     expect(unconfirmed.timeConfirmed).toBe(false);
     expect(Math.abs(Date.parse(unconfirmed.from) - beforeMs)).toBeGreaterThan(3_600_000);
 
     setClock("+0");
-    await until(async () => (await rig.verify("data")).recordings[0].timeConfirmed);
+    await rig.startSink();
+    await until(async () => (await rig.verify("data")).recordings?.[0]?.timeConfirmed);
     await rig.holds("data", (await rig.verify("spool")).frames + 100);
     await gateway.stop();
-    const times = (await rig.exportFrames("data")).map(({ dateTime }) => Date.parse(dateTime));
-    expect(times[0]).toBeGreaterThan(beforeMs);
-    expect(times.at(-1)).toBeLessThan(Date.now());
-    expect(new Set(times.slice(1).map((time, index) => time - times[index]))).toEqual(new Set([10]));
+    expectTrueAndEven(await rig.exportFrames("data"), beforeMs);
   },
 );
+
+test("a sink corrects gateways that start slow, or in a year that cannot be", async (context) => {
+  needs(context, FAKETIME, "Debian's faketime");
+  const rig = await createRig();
+  await rig.startBroker();
+  await rig.startSink();
+  const beforeMs = Date.now();
+  const clocks = { slow: "-30d", failed: "@2165-01-01 00:00:00", early: "-70y" };
+  const started = Object.entries(clocks).map(async ([device, wrong]) => {
+    const options = { ...MAT, rows: 2, cols: 2, device, spool: device };
+    const gateway = await rig.startGateway(options, fakeClock(rig, device, wrong).env);
+    return { device, gateway };
+  });
+  const { on } = await rig.listen();
+  const isFromSink = ({ payload }) => JSON.parse(payload).clock.source === "sink";
+  await until(
+    () =>
+      new Set(
+        on("header")
+          .filter(isFromSink)
+          .map(({ payload }) => JSON.parse(payload).device),
+      ).size === 3,
+  );
+  for (const { device, gateway } of await Promise.all(started)) {
+    expect(await gateway.stop()).toBe(0);
+    const frames = await rig.exportFrames(device);
+    expectTrueAndEven(frames, beforeMs);
+    const atSink = parseNdjson((await rig.matlink("export", "data", "--device", device)).stdout);
+    expect(atSink.filter((line) => !line.format)).toEqual(frames);
+  }
+});
+
+test("confirmed anchors that are 400 days out move no frame", async () => {
+  const rig = await createRig();
+  await rig.startBroker();
+  const { client, latest, on } = await rig.listen();
+  await rig.startSink();
+  const gateway = await rig.startGateway(MAT);
+  await until(() => latest("header").clock?.confirmed);
+  await gateway.stop();
+  const { clock } = latest("header");
+  for (const [hours, days, source] of [
+    [3, 400, "ntp"],
+    [4, -400, undefined],
+  ]) {
+    const laterUs = hours * 3600e6;
+    const wallUs = clock.wallUs + laterUs + days * 86_400e6;
+    const stray = { ...clock, monotonicUs: clock.monotonicUs + laterUs, wallUs, source };
+    await client.publishAsync("matlink/bed1/clock", JSON.stringify(stray), { qos: 1 });
+  }
+  // The sink takes a device's messages in order, so its answer to a probe shows that it has the anchors.
+  const acks = on("ack").length;
+  await client.publishAsync("matlink/bed1/probe", "{}", { qos: 1 });
+  await until(() => on("ack").length > acks);
+  expect(await rig.exportFrames("data")).toEqual(await rig.exportFrames("spool"));
+});
