@@ -56,8 +56,8 @@ export class TimeEstimate {
   #wallOffsetUs: number;
   /** The wall clock has stepped since the estimate was last set. */
   #stepped = false;
-  /** No sink alone can overturn the estimate. */
-  #isFirm = false;
+  /** The wall clock had the time by itself when a sink agreed with it. */
+  #wallWasRight = false;
   /** The sink's clock has been found far out, which the passing of time must not turn into drift. */
   #sinkIsOut = false;
   #drift: Heard | undefined;
@@ -86,7 +86,6 @@ export class TimeEstimate {
     }
     if (now.ntpSynced && couldBeNow(now.wallUs)) {
       this.#ntpAtUs = now.monotonicUs;
-      this.#isFirm = true;
       this.#confirm(now, this.#wallOffsetUs, "ntp");
     }
     if (sinkTimeUs !== undefined && couldBeNow(sinkTimeUs)) this.#hear(now, sinkTimeUs - now.monotonicUs);
@@ -98,6 +97,19 @@ export class TimeEstimate {
 
   get #isConfirmed(): boolean {
     return this.#source !== undefined && this.#source !== "none";
+  }
+
+  get #hasHadNtp(): boolean {
+    return this.#ntpAtUs > -Infinity;
+  }
+
+  /** No sink alone can overturn the estimate. */
+  get #isFirm(): boolean {
+    return this.#hasHadNtp || (this.#wallWasRight && !this.#wallHasLeft);
+  }
+
+  get #wallHasLeft(): boolean {
+    return this.#isConfirmed && this.#stepped && Math.abs(this.#wallOffsetUs - this.#offsetUs) > MAX_DELAY_US;
   }
 
   /** A time that cannot be stored leaves the estimate as it is, which at the start counts from 1970. */
@@ -118,10 +130,9 @@ export class TimeEstimate {
     const couldBeDrift = this.#isConfirmed && Math.abs(leadUs) <= SINK_AGREES_US + driftUs;
     // One late acknowledgement can agree by chance with a clock that is a little slow.
     const isNews = !this.#isConfirmed || this.#stepped || Math.abs(leadUs) > MAX_DELAY_US;
-    const hasHadNtp = this.#ntpAtUs > -Infinity;
     if (couldBeDrift) this.#dissent = undefined;
     if (couldBeDrift && now.monotonicUs - this.#ntpAtUs < RENEW_US) return;
-    if (isNews && this.#agreesWithWall(sinkUs) && (couldBeDrift || !hasHadNtp)) this.#takeWall(now);
+    if (isNews && this.#agreesWithWall(sinkUs) && (couldBeDrift || !this.#hasHadNtp)) this.#takeWall(now);
     else if (couldBeDrift) this.#followDrift(now, sinkUs);
     else {
       this.#dissent = including(this.#dissent, now, sinkUs);
@@ -173,8 +184,7 @@ export class TimeEstimate {
 
   #takeWall(now: Reading): void {
     // Two clocks that leave a confirmed time together may both be wrong, and only the sink's may come back.
-    const isFar = Math.abs(this.#wallOffsetUs - this.#offsetUs) > MAX_DELAY_US;
-    this.#isFirm = this.#ntpAtUs > -Infinity || !(this.#isConfirmed && this.#stepped && isFar);
+    this.#wallWasRight = !this.#wallHasLeft;
     this.#confirm(now, this.#wallOffsetUs, "system");
   }
 
@@ -188,6 +198,7 @@ export class TimeEstimate {
       const outcome = this.#isConfirmed ? "The gateway goes by that" : "Frames are corrected, from the first";
       this.#logOnce(`${source} ${this.#source}`, `${witness} that it is ${time}, not ${before}. ${outcome}.`);
     }
+    if (source === "sink" && this.#wallHasLeft) this.#wallWasRight = false;
     // Unless it moved, the offset stays, so that the spacing of frames is untouched.
     if (shiftUs > STEP_US) {
       this.#offsetUs = Math.round(offsetUs / 1000) * 1000;

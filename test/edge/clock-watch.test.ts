@@ -81,6 +81,14 @@ test.each([
   expect(log.lines.some((line) => line.startsWith("Sinks disagree"))).toBe(expected.source === undefined);
 });
 
+test("a sink that agreed with a wrong clock can correct it, once that clock has stepped too", () => {
+  const { run, machine, state } = watching(DAY_S);
+  run(5, () => DAY_S);
+  machine.errorS = -DAY_S;
+  run(40, () => 0);
+  expect(state()).toEqual({ errorS: 0, source: "sink" });
+});
+
 test.each([1970, 2165])("a sink that says %d is not believed", (year) => {
   const { run, anchors } = watching(0);
   run(60, () => Date.UTC(year, 0) / 1000 - START_US / 1e6);
