@@ -2,19 +2,24 @@ import { CommanderError, Command as Parser } from "commander";
 import { plainMessageOf, UsageError } from "../core/errors.ts";
 import { COMMANDS, type Command } from "./command-table.ts";
 import { checkSettings } from "./config/settings.ts";
+import { exitSoon } from "./exit.ts";
 import { hideSecrets } from "./hide-secrets.ts";
 import { createLog } from "./log.ts";
 import { keysOf, type OptionSpec } from "./options/option-spec.ts";
 import { flagOf, OPTIONS } from "./options/option-table.ts";
 import { LOG_OPTIONS } from "./options/shared-options.ts";
+import { isStopping, reportSignalsTo } from "./stop-signal.ts";
+import { failOnStrayError, outliveStrayErrors } from "./stray-errors.ts";
 import { VERSION } from "./version.ts";
 
 const WHERE_OPTIONS_COME_FROM = `An option can also be a variable (MATLINK_LOG_LEVEL) or a key in the --config file (log-level).
 A flag wins, then the variable.`;
 
-/** Runs the command that `args` name, and gives the exit code. */
-export async function runProgram(args: readonly string[]): Promise<number> {
-  let exitCode = 0;
+/** They run unattended, so they never wait for a reader of what they print. */
+const SERVICES = ["gateway", "sink"];
+
+/** Runs the command that `args` name, and then ends the process with its exit code. */
+export async function runProgram(args: readonly string[]): Promise<void> {
   const program = new Parser("matlink")
     .description("Records a pressure mat for days, and gets every frame to a server.")
     .version(VERSION)
@@ -28,15 +33,15 @@ export async function runProgram(args: readonly string[]): Promise<number> {
   for (const [name, spec] of Object.entries(COMMANDS)) {
     const command = describe(program.command(name), spec);
     command.action(async () => {
-      exitCode = await invoke(name, spec, command);
+      const exitCode = await invoke(name, spec, command);
+      exitSoon(exitCode, () => !SERVICES.includes(name) && !isStopping());
     });
   }
   try {
     await program.parseAsync(args, { from: "user" });
-    return exitCode;
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
-    return error.exitCode === 0 ? 0 : 2;
+    process.exitCode = error.exitCode === 0 ? 0 : 2;
   }
 }
 
@@ -75,6 +80,10 @@ async function invoke(name: string, spec: Command, command: Parser): Promise<num
   });
   const { logLevel = "info", logFormat = "text" } = checked.settings;
   const log = createLog(logLevel, logFormat);
+  reportSignalsTo(log);
+  (name === "gateway" ? outliveStrayErrors : failOnStrayError)(log);
+  // The HTTP server prints there, and a write to stdout waits for a stopped terminal.
+  if (SERVICES.includes(name)) console.info = (text: unknown) => log.debug(String(text));
   try {
     const { run } = await spec.load();
     return await run({ ...checked, path: command.args[0] ?? "", flags: command.opts(), log });
