@@ -6,7 +6,7 @@
  */
 
 import { connect, type IClientOptions, type IConnackPacket, type MqttClient } from "mqtt";
-import { codeOf } from "../core/errors.ts";
+import { codeOf, messageOf } from "../core/errors.ts";
 import { LIMITS } from "../core/limits.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
 import { within } from "../core/tasks.ts";
@@ -16,6 +16,7 @@ import { type BrokerAccess, usesTls, withBareUrl, withoutCredentials } from "./b
 import {
   ACCESS_FLAGS,
   type AccessNames,
+  type Attempt,
   describeLinkFault,
   describeRefusal,
   MALFORMED_PACKET,
@@ -75,6 +76,7 @@ export class BrokerLink implements Transport {
   readonly #options: BrokerLinkOptions;
   readonly #access: BrokerAccess;
   readonly #name: string;
+  readonly #ownersTrouble: ThrottledWarning;
   #trouble: ThrottledWarning;
   #client: MqttClient | undefined;
   #publisher: Publisher | undefined;
@@ -87,6 +89,7 @@ export class BrokerLink implements Transport {
     this.#options = options;
     this.#access = withBareUrl(options);
     this.#name = withoutCredentials(options.url);
+    this.#ownersTrouble = new ThrottledWarning(options.log);
     this.#trouble = new ThrottledWarning(options.log);
   }
 
@@ -133,11 +136,27 @@ export class BrokerLink implements Transport {
   }
 
   #attempt(listener: LinkListener, protocolVersion: 4 | 5): void {
-    const { clientId, will, keepaliveS = 20, topics = [], accessNames = ACCESS_FLAGS } = this.#options;
+    try {
+      this.#connect(listener, protocolVersion);
+    } catch (error) {
+      this.#client = undefined;
+      const attempt = { ...this.#describe(protocolVersion), accepted: false, secured: false };
+      // Like any other failure, it comes after `start` has returned.
+      this.#retry = setTimeout(() => this.#wentDown(listener, describeLinkFault(error, attempt)));
+    }
+  }
+
+  #describe(protocolVersion: 4 | 5): Omit<Attempt, "accepted" | "secured"> {
+    return { access: this.#access, names: this.#options.accessNames ?? ACCESS_FLAGS, protocolVersion };
+  }
+
+  #connect(listener: LinkListener, protocolVersion: 4 | 5): void {
+    const { clientId, will, keepaliveS = 20, topics = [] } = this.#options;
     const maxPacketBytes =
       (this.#options.maxPayloadBytes ?? LIMITS.payloadBytes) + LIMITS.packetOverheadBytes;
     const client = (this.#options.connect ?? connect)(this.#access.url, {
       ...signInOptions(this.#access),
+      ...ipv6Options(this.#access.url),
       clientId,
       protocolVersion,
       clean: true,
@@ -160,12 +179,16 @@ export class BrokerLink implements Transport {
       secured = true;
     });
 
+    const drop = (error: unknown): void => {
+      cause ??= error;
+      client.stream.destroy();
+    };
+
     const meter = new PacketMeter();
     client.stream.on("data", (chunk: Uint8Array) => {
       const bytes = meter.findOversize(chunk, maxPacketBytes);
-      if (bytes === undefined) return;
-      cause ??= new Error(`it sent a packet of ${bytes} bytes, and the limit is ${maxPacketBytes}`);
-      client.stream.destroy();
+      if (bytes !== undefined)
+        drop(new Error(`it sent a packet of ${bytes} bytes, and the limit is ${maxPacketBytes}`));
     });
     // MQTT.js keeps quiet about an error with no code, such as an HTTP status in answer to a WebSocket.
     client.stream.on("error", (error) => {
@@ -173,10 +196,12 @@ export class BrokerLink implements Transport {
     });
     const subscribed = (connack: IConnackPacket, error?: Error | null): void => {
       if (client !== this.#client) return;
-      if (!error) this.#cameUp(listener, client, connack);
-      else {
-        cause ??= error;
-        client.stream.destroy();
+      try {
+        if (error) drop(error);
+        else this.#cameUp(listener, client, connack);
+      } catch (thrown) {
+        // A listener that is half set up gets a new connection to start again on.
+        drop(thrown);
       }
     };
     client.on("connect", (connack) => {
@@ -187,7 +212,7 @@ export class BrokerLink implements Transport {
       else client.subscribe([...topics], { qos: 1 }, (error) => subscribed(connack, error));
     });
     client.on("message", (topic, payload, packet) => {
-      if (client === this.#client) listener.message(topic, payload, packet.retain);
+      if (client === this.#client) this.#tell(() => listener.message(topic, payload, packet.retain));
     });
     client.on("error", (error) => {
       cause ??= error;
@@ -198,7 +223,7 @@ export class BrokerLink implements Transport {
         if (client !== this.#client) return;
         this.#client = undefined;
         client.end(true);
-        const attempt = { access: this.#access, names: accessNames, protocolVersion, accepted, secured };
+        const attempt = { ...this.#describe(protocolVersion), accepted, secured };
         if (protocolVersion === 5 && !this.isUp && mayLackVersion5(cause)) this.#attempt(listener, 4);
         else this.#wentDown(listener, describeLinkFault(cause, attempt));
       }),
@@ -209,9 +234,15 @@ export class BrokerLink implements Transport {
     const { log } = this.#options;
     this.#upAtMs = performance.now();
     this.#problem = undefined;
-    this.#publisher = new Publisher(client, properties?.receiveMaximum ?? Infinity, (topic, refusal) => {
-      this.#trouble.warn(() => `${this.#name} did not take ${topic}: ${describeRefusal(refusal)}`);
-    });
+    this.#publisher = new Publisher(
+      client,
+      properties?.receiveMaximum ?? Infinity,
+      (topic, refusal, confirmed) => {
+        if (refusal)
+          this.#trouble.warn(() => `${this.#name} did not take ${topic}: ${describeRefusal(refusal)}`);
+        this.#tell(() => confirmed?.(refusal));
+      },
+    );
     log.info(`Connected to ${this.#name} (MQTT ${client.options.protocolVersion === 5 ? "5" : "3.1.1"})`);
     listener.up(properties?.maximumPacketSize ?? Infinity);
   }
@@ -225,10 +256,20 @@ export class BrokerLink implements Transport {
       this.#trouble = new ThrottledWarning(this.#options.log);
     }
     this.#problem = `${this.#name}: ${fault}`;
-    this.#trouble.warn(() => `${this.#problem} Trying again.`);
-    if (upAtMs !== undefined) listener.down?.();
     const waitMs = backoffMs(this.#options.reconnect ?? RECONNECT, this.#failures++, Math.random);
+    // Set first, so that an owner who answers the news with `stop` cancels it.
     this.#retry = setTimeout(() => this.#attempt(listener, 5), waitMs);
+    this.#trouble.warn(() => `${this.#problem} Trying again.`);
+    if (upAtMs !== undefined) this.#tell(() => listener.down?.());
+  }
+
+  /** An error that got into MQTT.js would leave it connected, and reading no further packet. */
+  #tell(callback: () => void): void {
+    try {
+      callback();
+    } catch (error) {
+      this.#ownersTrouble.warn(() => `Could not handle what came from ${this.#name}: ${messageOf(error)}`);
+    }
   }
 }
 
@@ -238,6 +279,12 @@ function mayLackVersion5(cause: unknown): boolean {
   return (
     cause === undefined || WRONG_VERSION.includes(code) || code === MALFORMED_PACKET || code === "ECONNRESET"
   );
+}
+
+/** MQTT.js takes the brackets off an IPv6 address, and then builds a WebSocket's URL without them. */
+function ipv6Options(url: string): IClientOptions {
+  const { protocol, hostname } = new URL(url);
+  return protocol.startsWith("ws") && hostname.startsWith("[") ? { hostname } : {};
 }
 
 function signInOptions({ username, password, ca, cert, key }: BrokerAccess): IClientOptions {

@@ -8,6 +8,13 @@ export interface PublishOptions {
   readonly confirmed?: (refusal?: Error) => void;
 }
 
+/** Told of each answer, and passes it on to `confirmed`. */
+type AnswerListener = (
+  topic: string,
+  refusal: Error | undefined,
+  confirmed: PublishOptions["confirmed"],
+) => void;
+
 /** A broker that answers pings but no publish would otherwise have them pile up in memory. */
 const MAX_CONFIRM_WAIT_MS = 120_000;
 
@@ -15,16 +22,16 @@ const MAX_CONFIRM_WAIT_MS = 120_000;
 export class Publisher {
   readonly #client: MqttClient;
   readonly #receiveMaximum: number;
-  readonly #refused: (topic: string, refusal: Error) => void;
+  readonly #onAnswer: AnswerListener;
   /** Short, because senders wait for confirmations before they send more. */
   readonly #waiting: (() => void)[] = [];
   #unconfirmed = 0;
   #progressAtMs = 0;
 
-  constructor(client: MqttClient, receiveMaximum: number, refused: (topic: string, refusal: Error) => void) {
+  constructor(client: MqttClient, receiveMaximum: number, onAnswer: AnswerListener) {
     this.#client = client;
     this.#receiveMaximum = receiveMaximum;
-    this.#refused = refused;
+    this.#onAnswer = onAnswer;
   }
 
   publish(topic: string, payload: Uint8Array, { qos = 1, retain = false, confirmed }: PublishOptions): void {
@@ -42,8 +49,7 @@ export class Publisher {
       this.#unconfirmed--;
       this.#progressAtMs = performance.now();
       this.#waiting.shift()?.();
-      if (refusal) this.#refused(topic, refusal);
-      confirmed?.(refusal);
+      this.#onAnswer(topic, refusal, confirmed);
     };
     const send = (): void => {
       this.#unconfirmed++;

@@ -132,3 +132,35 @@ test("a broker on MQTT 3.1.1 that hangs up on a message points to the credential
   await until(() => log.lines.length > 1);
   expect(log.lines[1]).toContain("issued for this device, role and prefix");
 });
+
+test("an attempt that throws is a failure like any other, at the start and at a reconnection", async () => {
+  const peer = await mutePeer("2003000000");
+  let attempts = 0;
+  const { link, log, events } = startLink(peer.port, {
+    connect(...args) {
+      if (attempts++ % 2 === 0) throw new Error("out of sockets");
+      return connect(...args);
+    },
+  });
+  await until(() => link.isUp);
+  peer.socket.destroy();
+  await until(() => events.length === 3);
+  expect([attempts, log.lines[0]]).toEqual([4, expect.stringMatching(/out of sockets. Trying again/)]);
+});
+
+test("a listener that throws is named in the log, and still gets what follows", async () => {
+  const publish = "3005" + "000174" + "00" + "78";
+  const peer = await mutePeer(`2003000000${publish}${publish}`);
+  const log = recordingLog();
+  const heard = [];
+  const fail = (name) => () => {
+    if (heard.push(name) === 1 || name !== "up") throw new Error(`${name} broke`);
+  };
+  const url = `mqtt://127.0.0.1:${peer.port}`;
+  const link = new BrokerLink({ url, clientId: "test", log, reconnect: { firstMs: 1, maxMs: 1 } });
+  onTestFinished(() => link.stop());
+  link.start({ up: fail("up"), down: fail("down"), message: fail("message") });
+  await until(() => heard.slice(-4).join() === "down,up,message,message");
+  expect(log.lines.join("\n")).toMatch(/up broke. Trying again/);
+  expect(log.lines.join("\n")).toMatch(/Could not handle what came from mqtt:\S+ (down|message) broke/);
+});
