@@ -1,5 +1,6 @@
 /** Wires a mat to the spool, the summaries and the broker. */
-import type { Log } from "../core/log.ts";
+import { messageOf } from "../core/errors.ts";
+import { type Log, ThrottledWarning } from "../core/log.ts";
 import { stampOf } from "../core/recording/clock.ts";
 import { formatTime } from "../core/recording/time.ts";
 import type { SummarySettings } from "../core/summary/settings.ts";
@@ -16,6 +17,7 @@ import { type Status, spoolStatusOf } from "./status.ts";
 import { GatewayArchive } from "./summary/gateway-archive.ts";
 import { LiveSummariser } from "./summary/live-summariser.ts";
 import { PartialSaver } from "./summary/partial-saver.ts";
+import { TimerRecovery } from "./summary/timer-recovery.ts";
 
 /** How often the clock is checked, and the status looked at. */
 const CHECK_MS = 1000;
@@ -25,6 +27,9 @@ const SUMMARY_MS = 2000;
 
 /** Beyond the batch latency. A frame is sendable within a second, and a short hiccup stays live. */
 const RECENT_MS = 2000;
+
+/** For an uplink that could not even be set up. A link that is only down comes back by itself. */
+const CONNECT_AGAIN_MS = 60_000;
 
 export interface GatewayOptions
   extends Pick<RecordingDescription, "calibrationConfiguration" | "representationConfiguration"> {
@@ -50,9 +55,13 @@ export class Gateway {
   readonly #clockWatch: ClockWatch;
   readonly #healthWatch: HealthWatch;
   readonly #live: LiveSummariser;
+  readonly #recovery: TimerRecovery;
   readonly #saver: PartialSaver;
   readonly #stopping = new AbortController();
+  readonly #uplinkTrouble: ThrottledWarning;
   #session: BrokerSession | undefined;
+  /** Why there is no session, though there is a broker. */
+  #sessionProblem: string | undefined;
   #ranMs = 0;
 
   /** Opens a new recording and starts to read. Fails only if another gateway has the spool. */
@@ -78,7 +87,7 @@ export class Gateway {
       log,
     });
     const gateway = new Gateway(options, lock, clockWatch, spool);
-    if (broker) await gateway.#connect(broker);
+    await gateway.#connect();
     return gateway;
   }
 
@@ -87,6 +96,7 @@ export class Gateway {
     this.#lock = lock;
     this.#clockWatch = clockWatch;
     this.spool = spool;
+    this.#uplinkTrouble = new ThrottledWarning(options.log);
     this.archive = new GatewayArchive(spool, () => this.#live.activity.silent);
     this.#saver = new PartialSaver(this.archive, spool, options.log);
     this.summaries = new Summaries(this.archive, {
@@ -94,9 +104,10 @@ export class Gateway {
       onComputed: () => this.#saver.fill(),
     });
     this.#live = new LiveSummariser({
-      event: (event) => this.#session?.publishEvent(event),
+      event: (event) => void this.#withSession((session) => session.publishEvent(event)),
       block: (partial) => this.#saver.add(partial),
     });
+    this.#recovery = new TimerRecovery(spool, this.#live, options.log);
     this.#healthWatch = new HealthWatch(spool, options.spool, options.host.clock, options.host.board);
     // For `matlink doctor`. Any user of the machine may ask, so it does not say who is on the mat.
     lock.answerWith(async () => JSON.stringify({ ...(await this.statusWithHealth()), activity: undefined }));
@@ -121,7 +132,7 @@ export class Gateway {
       simulated: mat.simulated,
       time: formatTime(this.nowUs()),
       timeConfirmed: this.#clockWatch.anchor.confirmed,
-      problem: this.#session?.problem,
+      problem: this.#sessionProblem ?? this.#session?.problem,
       mat: { ...mat.health(), ...mat.size, frames: this.spool.buffer.end },
       activity: this.#live.activity,
       spool: spoolStatusOf(this.spool),
@@ -137,20 +148,38 @@ export class Gateway {
 
   /** Commits what has been read. Rejects if some of it reached neither the disk nor the sink. */
   async stop(): Promise<void> {
-    await this.#options.mat.stop();
+    const { mat, log } = this.#options;
+    await mat.stop().catch((error: unknown) => log.warn(`Could not close the mat: ${messageOf(error)}`));
     this.#stopping.abort();
+    this.#recovery.stop();
     await this.spool.finish();
     this.#endStretch();
     this.#live.endBlock();
-    await Promise.all([this.#session?.stop(), this.#saver.stop()]);
+    await Promise.all([this.#withSession((session) => session.stop()), this.#saver.stop()]);
     const problem = this.spool.problem;
     const unsaved = await this.spool.close();
     await this.#lock.release();
     if (unsaved > 0) throw new Error(`The last ${unsaved} frames could not be saved: ${problem}.`);
   }
 
-  /** MQTT is loaded only now: a local recorder never pays for it, and the mat is being read already. */
-  async #connect(broker: BrokerSettings): Promise<void> {
+  /** Never rejects: the mat is being read already, and is recorded with or without an uplink. */
+  async #connect(): Promise<void> {
+    const { broker, log } = this.#options;
+    if (!broker) return;
+    try {
+      const session = await this.#openSession(broker);
+      if (this.#stopping.signal.aborted) return;
+      session.start();
+      this.#session = session;
+      this.#sessionProblem = undefined;
+    } catch (error) {
+      this.#sessionProblem = `the uplink could not start: ${messageOf(error)}`;
+      log.error(`Frames stay in the spool, as ${this.#sessionProblem}. Trying again in a minute.`);
+    }
+  }
+
+  /** MQTT is loaded only now, so a local recorder never pays for it. */
+  async #openSession(broker: BrokerSettings): Promise<BrokerSession> {
     const { device, homeAssistantPrefix, host, log } = this.#options;
     const { BrokerSession, linkOptionsOf } = await import("./broker-session.ts");
     const homeAssistant = homeAssistantPrefix
@@ -161,7 +190,7 @@ export class Gateway {
         )
       : undefined;
     const nowMs = (): number => host.clock.monotonicUs() / 1000;
-    this.#session = new BrokerSession({
+    return new BrokerSession({
       ...broker,
       device,
       link: await host.openLink(linkOptionsOf(broker, device, host.newId(6), log)),
@@ -177,7 +206,15 @@ export class Gateway {
       host,
       log,
     });
-    this.#session.start();
+  }
+
+  /** Whatever the uplink throws costs neither a frame nor a commit. Never rejects. */
+  async #withSession(use: (session: BrokerSession) => unknown): Promise<void> {
+    try {
+      if (this.#session) await use(this.#session);
+    } catch (error) {
+      this.#uplinkTrouble.warn(() => `The uplink failed, and the mat is still recorded: ${messageOf(error)}`);
+    }
   }
 
   /** All timed work shares it, since each further timer would wake the process by itself. */
@@ -186,9 +223,15 @@ export class Gateway {
     const beforeMs = this.#ranMs;
     this.#ranMs = (nowUs - startUs) / 1000;
     const isDue = (everyMs: number): boolean => beforeMs < this.#ranMs - (this.#ranMs % everyMs);
-    const work = [this.spool.tick(), this.#session?.uplink.pump(), this.#saver.tick()];
+    const work = [
+      this.spool.tick(),
+      this.#session && this.#withSession(({ uplink }) => uplink.pump()),
+      this.#saver.tick(),
+      this.#recovery.tick(this.#ranMs),
+    ];
     this.#live.waitUntil(nowUs);
     if (isDue(CHECK_MS)) work.push(this.#check());
+    if (this.#sessionProblem && isDue(CONNECT_AGAIN_MS)) work.push(this.#connect());
     if (isDue(Math.max(SUMMARY_MS, this.#options.broker?.batchLatencyMs ?? 0))) this.#endStretch();
     return Promise.all(work);
   }
@@ -196,11 +239,11 @@ export class Gateway {
   async #check(): Promise<void> {
     this.#checkClock();
     this.#healthWatch.tick();
-    await this.#session?.publishStatusIfDue();
+    await this.#withSession((session) => session.publishStatusIfDue());
   }
 
   #endStretch(): void {
-    if (this.#live.endStretch()) this.#session?.publishSummary();
+    if (this.#live.endStretch()) void this.#withSession((session) => session.publishSummary());
   }
 
   #checkClock(sinkTimeUs?: number): void {

@@ -14,6 +14,9 @@ const CONFIRMING_SAMPLES = 2;
 const MOVEMENT_SHARE = 0.1;
 const REPOSITIONING_SHARE = 0.2;
 
+/** Across a restart, a total that differs by a larger share is another load. Sensors creep by less. */
+const SAME_LOAD_SHARE = 0.25;
+
 /** A movement is over when the body has been still for this long. */
 const SETTLED_US = 3_000_000;
 
@@ -48,6 +51,23 @@ export interface ActivityState {
   readonly silent: boolean;
 }
 
+/** What a later recording needs to carry on. Times count from the last frame, so none is positive. */
+export interface Timers {
+  readonly posture: Int32Array;
+  readonly load: number;
+  readonly repositionedUs: number;
+  readonly pressed: readonly { readonly zone: number; readonly sinceUs: number; readonly untilUs: number }[];
+  readonly pressureHeld: boolean;
+}
+
+interface Offer {
+  readonly timers: Timers;
+  /** The steady time that theirs count from. Undefined while that is too long ago for them to apply. */
+  endUs?: number | undefined;
+  /** When the same load was found on the mat. */
+  matchedUs?: number;
+}
+
 export class Activity {
   movements = 0;
   repositionings = 0;
@@ -68,6 +88,9 @@ export class Activity {
   readonly #pressedUntilUs = new Float64Array(ZONES).fill(-Infinity);
   readonly #pressed = new Uint8Array(ZONES);
   #pressureHeld = false;
+  #load = 0;
+  /** Until the timers start again for any reason. */
+  #offer: Offer | undefined;
 
   /** Held pressure is followed only for a listener, since no figure of a summary needs it. */
   constructor(measurer: FrameMeasurer, emit?: EventListener) {
@@ -83,6 +106,49 @@ export class Activity {
       pressureHeld: this.#pressureHeld,
       silent: this.#silent,
     };
+  }
+
+  /** Undefined unless somebody is on the mat. */
+  get timers(): Timers | undefined {
+    const lastUs = this.#heard?.timeUs ?? 0;
+    if (!this.#occupied) {
+      // A recording that is too short to decide passes on what it was offered.
+      const { timers, endUs } = this.#offer ?? {};
+      return timers && endUs !== undefined ? shifted(timers, endUs - lastUs) : undefined;
+    }
+    const zones = [...this.#pressed.keys()].filter((zone) => this.#pressed[zone]);
+    const timers: Timers = {
+      // A movement that has not ended has not restarted the timers, so they belong to the posture before it.
+      posture: ((this.#moving && this.#postureBefore) || this.#posture).slice(),
+      load: this.#load,
+      repositionedUs: this.#repositionedUs,
+      pressed: zones.map((zone) => ({
+        zone,
+        sinceUs: this.#pressedSinceUs[zone] as number,
+        untilUs: this.#pressedUntilUs[zone] as number,
+      })),
+      pressureHeld: this.#pressureHeld,
+    };
+    return shifted(timers, -lastUs);
+  }
+
+  /** Before the first sample. They carry on if the mat turns out to bear the same load, and `placeOffer` allows. */
+  offer(timers: Timers): void {
+    this.#offer = { timers };
+  }
+
+  /** Says when the earlier recording ended, or with undefined that it was too long ago. A better clock may revise it. */
+  placeOffer(endUs: number | undefined): void {
+    if (!this.#offer) return;
+    this.#offer.endUs = endUs;
+    const { timers, matchedUs } = this.#offer;
+    if (matchedUs === undefined) return;
+    const startOf = (timeUs: number): number => (endUs === undefined ? matchedUs : endUs + timeUs);
+    this.#repositionedUs = startOf(timers.repositionedUs);
+    for (const { zone, sinceUs } of timers.pressed) {
+      // A zone that has been relieved since has a time of its own.
+      if ((this.#pressedSinceUs[zone] as number) <= matchedUs) this.#pressedSinceUs[zone] = startOf(sinceUs);
+    }
   }
 
   /** Takes the next sample. */
@@ -147,17 +213,39 @@ export class Activity {
       this.#moving = true;
       this.#postureBefore = undefined;
       this.#takePosture(sample);
+      const offer = this.#offer;
       this.#startTimers(timeUs);
-      this.#emit?.({ type: "occupied" }, seq, timeUs);
+      if (!offer || !this.#carryOn(offer, sample)) this.#emit?.({ type: "occupied" }, seq, timeUs);
     } else if (level === EMPTY) {
       const was = this.#occupied;
       this.#occupied = this.#pressureHeld = false;
+      this.#offer = undefined;
       if (was) this.#emit?.({ type: "vacated" }, seq, timeUs);
     }
   }
 
+  /** False if the timers start again, as for somebody who has just lain down. */
+  #carryOn({ timers, endUs }: Offer, sample: Sample): boolean {
+    const { load, timeUs } = sample;
+    const isSameLoad = Math.abs(load - timers.load) <= SAME_LOAD_SHARE * Math.max(load, timers.load);
+    if (!isSameLoad || movedShareOf(timers.posture, sample) >= REPOSITIONING_SHARE) return false;
+    this.#offer = { timers, matchedUs: timeUs };
+    this.#pressedSinceUs.fill(timeUs);
+    this.placeOffer(endUs);
+    if (endUs === undefined) return false;
+    for (const { zone, untilUs } of timers.pressed) {
+      this.#pressed[zone] = 1;
+      this.#pressedUntilUs[zone] = endUs + untilUs;
+    }
+    this.#pressureHeld = timers.pressureHeld;
+    // The person is not lying down now, so the next movement counts.
+    this.#moving = false;
+    return true;
+  }
+
   #followPosture(sample: Sample): void {
     const { seq, timeUs } = sample;
+    this.#load = sample.load;
     if (movedShareOf(this.#posture, sample) > MOVEMENT_SHARE) {
       if (!this.#moving) {
         this.movements++;
@@ -211,6 +299,7 @@ export class Activity {
   #startTimers(timeUs: number): void {
     this.#repositionedUs = timeUs;
     this.#pressed.fill(0);
+    this.#offer = undefined;
   }
 
   #regionOf(zone: number): Region {
@@ -223,6 +312,18 @@ export class Activity {
       cols: span(zone % ZONE_BANDS, this.#measurer.cols),
     };
   }
+}
+
+function shifted(timers: Timers, byUs: number): Timers {
+  return {
+    ...timers,
+    repositionedUs: timers.repositionedUs + byUs,
+    pressed: timers.pressed.map(({ zone, sinceUs, untilUs }) => ({
+      zone,
+      sinceUs: sinceUs + byUs,
+      untilUs: untilUs + byUs,
+    })),
+  };
 }
 
 /** Half the summed difference of the zones' shares: the least share of the load that must have moved. */

@@ -8,6 +8,8 @@ import type { EventDetail } from "./activity.ts";
 import { ActivityReplay } from "./activity-replay.ts";
 import { type Trace, UNDECIDED } from "./activity-trace.ts";
 import { FrameMeasurer, isTimed } from "./frame-measurer.ts";
+import type { Handover } from "./handover.ts";
+import { lookBack, type Past } from "./look-back.ts";
 import { PartialReader, type PartialReadOptions } from "./partial-reader.ts";
 
 /** Beyond the hold limit: time for the posture to be known when the window begins. */
@@ -45,12 +47,23 @@ export async function findEvents(
   options: PartialReadOptions,
 ): Promise<EventList> {
   const events: MatEvent[] = [];
+  const past = pastOf(archive, outlines, anchors);
+  /** The last recording that was replayed far enough to know its timers, which saves looking back for them. */
+  let ended: { recording: string; handover: Handover | undefined } | undefined;
+
+  const handoverTo = async ({ header }: Outline, enoughUs: number): Promise<Handover | undefined> => {
+    const follows = header?.fields.follows;
+    if (follows === ended?.recording) return ended?.handover;
+    let best: Handover | undefined;
+    for await (best of lookBack(past, follows, enoughUs, options));
+    return best;
+  };
 
   /** False, with no event found, if `startUs` is too late for the mat's state to be known by the window. */
   const replay = async (outline: Outline, startUs: number, holdLimitUs: number): Promise<boolean> => {
     const reader = new PartialReader({ fromUs: startUs, toUs }, anchors, { ...options, overhang: true });
     let trueTime: TrueTime = (timeUs) => timeUs;
-    const activity = new ActivityReplay((detail, seq, steadyUs) => {
+    const activity = new ActivityReplay(reader.times, (detail, seq, steadyUs) => {
       const timeUs = trueTime(steadyUs);
       if (timeUs >= fromUs && timeUs < toUs) events.push(eventOf(outline, detail, seq, timeUs));
     });
@@ -69,11 +82,13 @@ export async function findEvents(
         }
         lead = undefined;
       }
+      const isStart = nextSeq === undefined && isWhole;
+      activity.add(partial, isStart ? await handoverTo(outline, holdLimitUs + LEAD_US) : undefined);
       nextSeq = last.seq + 1;
-      activity.add(partial);
       if (events.length > MAX_EVENTS) return true;
     }
     if (nextSeq !== undefined && isQuietToTheEnd(outline, nextSeq)) activity.activity?.waitUntil(Infinity);
+    if (nextSeq !== undefined && !lead) ended = { recording: outline.recording, handover: activity.handover };
     return true;
   };
 
@@ -87,6 +102,18 @@ export async function findEvents(
     if (events.length > MAX_EVENTS) return { events: events.slice(0, MAX_EVENTS), truncated: true };
   }
   return { events };
+}
+
+function pastOf(archive: Archive, outlines: readonly Outline[], anchors: readonly DeviceAnchor[]): Past {
+  return {
+    archive,
+    anchors,
+    async find(recording) {
+      const outline = outlines.findLast((other) => other.recording === recording);
+      // A spool that a power cut left open does not know its end.
+      return outline && { outline, frames: outline.held.flat().findLast(Number.isFinite) ?? 0 };
+    },
+  };
 }
 
 /** What a replay has seen before its window. A gap, or a mat between occupied and vacant, tells it nothing. */

@@ -18,7 +18,7 @@ export interface SummaryWindow extends Selection {
 /** Folds the partials of a window, in order, into its summary. It may change the partials that it is given. */
 export class Summariser {
   readonly #times: TrueTimes;
-  readonly #replay = new ActivityReplay();
+  readonly #replay: ActivityReplay;
   /** Of the recording under way. Those before it are in the aggregate and the route. */
   #open: PartialSummary | undefined;
   #aggregate: Aggregate | undefined;
@@ -35,6 +35,7 @@ export class Summariser {
 
   constructor(times: TrueTimes) {
     this.#times = times;
+    this.#replay = new ActivityReplay(times);
   }
 
   add(partial: PartialSummary): void {
