@@ -105,11 +105,15 @@ export async function findEvents(
 }
 
 function pastOf(archive: Archive, outlines: readonly Outline[], anchors: readonly DeviceAnchor[]): Past {
+  let all: Outline[] | undefined;
   return {
     archive,
     anchors,
     async find(recording) {
-      const outline = outlines.findLast((other) => other.recording === recording);
+      const isIt = (other: Outline): boolean => other.recording === recording;
+      // The caller may have left out the recordings that end before its window.
+      if (!outlines.some(isIt)) all ??= await archive.outlines(outlines[0]?.device ?? "");
+      const outline = (all ?? outlines).findLast(isIt);
       // A spool that a power cut left open does not know its end.
       return outline && { outline, frames: outline.held.flat().findLast(Number.isFinite) ?? 0 };
     },

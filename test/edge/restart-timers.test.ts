@@ -1,6 +1,7 @@
 /** A real gateway and spool under a sleeper who lies still, restarted in simulated time. */
 import { expect, test } from "vitest";
 import { toCells } from "../../core/recording/frame.ts";
+import { findEvents } from "../../core/summary/events.ts";
 import { Summaries } from "../../core/summary/summaries.ts";
 import { Gateway } from "../../edge/gateway.ts";
 import { SpoolArchive } from "../../edge/spool/spool-archive.ts";
@@ -216,6 +217,17 @@ test("the timers reach back through hours and many restarts, and an alarm stays 
     "repositioned",
   ]);
   expect((await bed.replayed({ fromUs: START_US + 7000e6 })).events).toEqual([nameOf(events[3])]);
+});
+
+test("events that are asked of the later recording alone still know the earlier one", async () => {
+  const bed = await turnedOnce();
+  await bed.stop(5);
+  await bed.start();
+  await bed.lie(410, BACK);
+  const archive = await SpoolArchive.open(bed.folder, true);
+  const later = (await archive.outlines("bed1")).slice(1);
+  const { events } = await findEvents(archive, later, await archive.anchors(), {}, {});
+  expect(events).toEqual([{ ...bed.events[2], type: "pressure-held" }]);
 });
 
 test("a spool that does not answer holds the events back for a while, and no frame", async () => {

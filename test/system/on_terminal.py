@@ -32,7 +32,11 @@ while True:
         sys.exit(code if code >= 0 else 128 - code)
     if 0 not in ready:
         continue
-    for order in os.read(0, 4096).decode().split() or ["SIGKILL"]:
+    orders = os.read(0, 4096).decode().split()
+    if not orders:
+        watched.remove(0)
+        os.kill(pid, signal.SIGKILL)
+    for order in orders:
         if order == "close":
             os.close(terminal)
             watched = [0, ended]
