@@ -68,7 +68,7 @@ export class Gateway {
   static async start(options: GatewayOptions): Promise<Gateway> {
     const { device, softwareVersion, summarySettings = {}, mat, broker, host, log } = options;
     const lock = await host.lock(options.spool.folder.path);
-    const clockWatch = new ClockWatch(host.clock);
+    const clockWatch = new ClockWatch(host.clock, log);
     const spool = await Spool.open({
       ...options.spool,
       description: {

@@ -12,8 +12,8 @@ import type { CommandListener, OutputPort } from "./output-port.ts";
  */
 const RELAY = `
 import array, fcntl, os, pty, select, signal, sys, termios, time, tty
-signal.signal(signal.SIGINT, signal.SIG_IGN)
-signal.signal(signal.SIGTERM, signal.SIG_IGN)
+for name in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
+    signal.signal(name, signal.SIG_IGN)
 mat, host = pty.openpty()
 tty.setraw(host)
 name = os.ttyname(host)

@@ -135,7 +135,7 @@ test("new frames refresh an open window, leave a past one cached, and a clock st
   await record(200);
   expect(await frameCounts()).toEqual([400, 50]);
   expect(gateway.summaries.counts).toMatchObject({ hits: 1, misses: 3 });
-  gateway.spool.setClock({ ...ANCHOR, monotonicUs: time.us, wallUs: START_US + 3600e6 });
+  gateway.spool.setClock({ ...ANCHOR, monotonicUs: time.us, wallUs: START_US + time.us + 1e6 });
   expect(await frameCounts()).toEqual([400, 0]);
 });
 
@@ -183,7 +183,7 @@ test("after a suspend, which stops the monotonic clock, frames are found at thei
   const { gateway, record, ask, kept, time } = await startGateway(path);
   await record(3000);
   Object.assign(time, { boot: "woken", sleptUs: 3600e6 });
-  await until(() => gateway.spool.catalogue.looseAnchors.length > 0);
+  await until(() => (time.us += 1e6) && gateway.spool.catalogue.looseAnchors.length > 0);
   await record(4000);
   await until(() => kept(0).some((name) => name.includes("_0_4096_")));
   for (const [window, frames] of [
