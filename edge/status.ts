@@ -1,4 +1,4 @@
-import { countOf, intersect } from "../core/ranges.ts";
+import { countOf, intersect, union } from "../core/ranges.ts";
 import type { ActivityState } from "../core/summary/activity.ts";
 import type { CacheCounts } from "../core/summary/cache.ts";
 import type { Health } from "../core/wire/status.ts";
@@ -43,23 +43,15 @@ export interface Status {
 }
 
 export function spoolStatusOf(spool: Spool): SpoolStatus {
-  const { recordings, usedBytes } = spool.catalogue;
-  let segments = 0;
-  let backlogFrames = 0;
-  let lostFrames = 0;
-  for (const recording of recordings) {
-    const end = recording === spool.recording ? spool.buffer.end : recording.end;
-    segments += recording.segments.length;
-    backlogFrames += countOf(recording.unsettled([[0, end]]));
-    lostFrames += countOf(intersect(recording.lost, [[0, end]]));
-  }
-  const acknowledgedFrames = countOf(spool.recording.acknowledged);
+  const { catalogue, recording, buffer } = spool;
+  const { segments, backlogFrames, lostFrames } = catalogue.totals.all;
+  const uncommitted = union([[recording.end, buffer.end]]);
   return {
-    bytes: usedBytes,
+    bytes: catalogue.usedBytes,
     segments,
-    backlogFrames,
-    acknowledgedFrames,
-    lostFrames,
+    backlogFrames: backlogFrames + countOf(recording.unsettled(uncommitted)),
+    acknowledgedFrames: countOf(recording.acknowledged),
+    lostFrames: lostFrames + countOf(intersect(recording.lost, uncommitted)),
     problem: spool.problem,
   };
 }

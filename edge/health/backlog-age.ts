@@ -58,6 +58,7 @@ export class BacklogAge {
   #oldest(): Place | undefined {
     const spool = this.#spool;
     for (const recording of spool.catalogue.recordings) {
+      if (recording.isDelivered) continue;
       const end = recording === spool.recording ? spool.buffer.end : recording.end;
       const [range] = end > 0 ? recording.unsettled([[0, end]]) : [];
       if (range) return { recording, seq: range[0] };

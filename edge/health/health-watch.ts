@@ -100,8 +100,8 @@ export class HealthWatch {
 
   /** Over the whole recording, since an empty mat compresses far better than one in use. NaN before a commit. */
   #bytesPerFrame(): number {
-    const { segments, end } = this.#spool.recording;
-    return segments.reduce((sum, { bytes }) => sum + bytes, 0) / (end - (segments[0]?.firstSeq ?? end));
+    const { segments, bytes, end } = this.#spool.recording;
+    return bytes / (end - (segments[0]?.firstSeq ?? end));
   }
 
   /** One reading at a time, so that a hung disk cannot use up the thread pool. */

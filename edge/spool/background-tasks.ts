@@ -1,21 +1,35 @@
 import { messageOf } from "../../core/errors.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { keyOf } from "../../core/recording/header.ts";
+import type { AgeLimiter } from "./age-limiter.ts";
+import { RECENT_ANCHORS, trimLooseAnchors } from "./anchors.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { CURSOR_FILE } from "./file-names.ts";
+import { mergeLostRecordings } from "./lost-recordings.ts";
 import { repairSegment } from "./repair.ts";
 import { newerFormatOf } from "./segment-reader.ts";
 import type { SpooledRecording } from "./spooled-recording.ts";
 
-/** A spool's tasks. They run beside its commits, so that none of them delays a frame. */
+/**
+ * A later release's recordings are the newest ones when a gateway is downgraded. Once a start has found this many
+ * of its own in a row, it leaves the delivered ones before them unread until something is to be done with them.
+ */
+const ADMITTED_AT_START = 64;
+
+const MAX_DAMAGED_FILES = 1000;
+
+/** A spool's tasks. They run beside its commits, so that none of them delays a frame, and visit only what has changed. */
 export class BackgroundTasks {
+  /** Only with a limit on the age of history. */
+  ageLimiter: AgeLimiter | undefined;
   readonly #catalogue: Catalogue;
   readonly #log: Log;
   readonly #trouble: ThrottledWarning;
   readonly #admissions = new WeakMap<SpooledRecording, Promise<boolean>>();
   #loaded = false;
   #measured = false;
-  #newestChecked = false;
+  /** How many loose anchors the last trim had to leave. */
+  #neededAnchors = RECENT_ANCHORS;
 
   constructor(catalogue: Catalogue, log: Log) {
     this.#catalogue = catalogue;
@@ -50,31 +64,75 @@ export class BackgroundTasks {
   }
 
   async run(underWay: SpooledRecording, stopping: () => boolean): Promise<void> {
+    const catalogue = this.#catalogue;
     if (!this.#loaded) await this.load();
-    const earlier: SpooledRecording[] = [];
-    for (const recording of [...this.#catalogue.recordings]) {
-      if (stopping()) return;
-      if (recording !== underWay && (await this.admit(recording))) earlier.push(recording);
-    }
-    if (!this.#measured) await this.#measure(earlier, stopping);
+    const isFirst = !this.#measured;
+    if (isFirst) await this.#admitNewest(underWay, stopping);
+    if (isFirst) await this.#measure(underWay, stopping);
     // The newest is read even if it closed cleanly: a card that loses power may damage its last writes.
-    const newest = this.#newestChecked ? undefined : earlier.at(-1);
-    for (const recording of earlier) {
-      if (stopping()) return;
-      if (!recording.closed || recording === newest) await this.#findEnd(recording);
-      if (isFinishedWith(recording)) this.#catalogue.remove(recording);
-    }
-    this.#newestChecked = this.#loaded;
+    const newest = isFirst ? catalogue.recordings.at(-2) : undefined;
+    if (newest?.closed && !stopping()) await this.#findEnd(newest);
+    await this.#visitChanged(underWay, stopping);
+    if (stopping()) return;
     this.#measured = true;
-    await this.save();
+
+    const { ageLimiter } = this;
+    if (ageLimiter && this.#loaded) await this.#attempt("remove old history", () => ageLimiter.run(stopping));
+    if (catalogue.looseAnchors.length > this.#neededAnchors + RECENT_ANCHORS) {
+      await this.#attempt("read the clock anchors", () => trimLooseAnchors(catalogue));
+      this.#neededAnchors = catalogue.looseAnchors.length;
+    }
+    for (const name of [...catalogue.damagedFiles.keys()].slice(0, -MAX_DAMAGED_FILES))
+      await this.#attempt(`remove ${name}`, () => catalogue.removeDamaged(name));
+    await this.#save({ last: false });
   }
 
-  async save(): Promise<void> {
+  /** After the last `run`. */
+  async stop(): Promise<void> {
+    await this.#save({ last: true });
+    await this.#attempt("save the age of the history", async () => this.ageLimiter?.stop());
+  }
+
+  async #save(how: { last: boolean }): Promise<void> {
     await this.#attempt("save the state of the spool", async () => {
       // The cursor closes recordings, and must not do so before their losses are durable.
       await this.#catalogue.saveLosses();
-      if (this.#loaded) await this.#catalogue.saveCursor();
+      if (this.#loaded) await this.#catalogue.saveCursor(how);
     });
+  }
+
+  async #admitNewest(underWay: SpooledRecording, stopping: () => boolean): Promise<void> {
+    let inARow = 0;
+    for (const recording of this.#catalogue.recordings.toReversed()) {
+      if (stopping()) return;
+      const isHistory = recording.isDelivered && recording.refused.length === 0;
+      if (recording === underWay || (isHistory && inARow >= ADMITTED_AT_START)) continue;
+      inARow = (await this.admit(recording)) ? inARow + 1 : 0;
+    }
+  }
+
+  async #visitChanged(underWay: SpooledRecording, stopping: () => boolean): Promise<void> {
+    const catalogue = this.#catalogue;
+    const finished: SpooledRecording[] = [];
+    let anyLost = false;
+    for (const recording of [...catalogue.changed]) {
+      if (stopping()) return;
+      const isEarlier = recording !== underWay;
+      if (isEarlier && !recording.closed) await this.#findEnd(recording);
+      const coarseBelow = recording.limitLosses();
+      if (coarseBelow !== undefined)
+        this.#log.warn(
+          `Recording ${keyOf(recording)} has too many losses to list. Of those before frame ${coarseBelow}, ` +
+            "the spool leaves to the sink the ones that it has recorded, and joins the others.",
+        );
+      // One whose end could not be read is tried again.
+      if (recording.closed || !isEarlier) catalogue.changed.delete(recording);
+      if (!recording.closed || recording.segments.length > 0) continue;
+      if (recording.isDelivered) finished.push(recording);
+      else anyLost = true;
+    }
+    catalogue.release(finished.filter(({ isDelivered }) => isDelivered));
+    if (anyLost) mergeLostRecordings(catalogue, this.#log);
   }
 
   async #admit(recording: SpooledRecording): Promise<boolean> {
@@ -93,15 +151,16 @@ export class BackgroundTasks {
     return false;
   }
 
-  async #measure(recordings: readonly SpooledRecording[], stopping: () => boolean): Promise<void> {
-    const { folder, damagedFiles, unfinishedFiles } = this.#catalogue;
+  async #measure(underWay: SpooledRecording, stopping: () => boolean): Promise<void> {
+    const { folder, recordings, damagedFiles, unfinishedFiles } = this.#catalogue;
     const sizeOf = (name: string): Promise<number> => folder.sizeOf(name).catch(() => 0);
     for (const name of unfinishedFiles.splice(0))
       await this.#attempt(`remove ${name}`, () => folder.remove(name));
     await this.#catalogue.partialFiles.list();
     for (const name of damagedFiles.keys()) damagedFiles.set(name, await sizeOf(name));
-    for (const segment of recordings.flatMap(({ segments }) => segments)) {
-      if (!stopping()) segment.bytes = await sizeOf(segment.name);
+    for (const recording of recordings.filter((other) => other !== underWay)) {
+      for (const segment of [...recording.segments])
+        if (!stopping()) recording.resize(segment, await sizeOf(segment.name));
     }
   }
 
@@ -120,13 +179,4 @@ export class BackgroundTasks {
       this.#trouble.warn(() => `Could not ${what}: ${messageOf(error)}`),
     );
   }
-}
-
-function isFinishedWith(recording: SpooledRecording): boolean {
-  return (
-    recording.closed &&
-    recording.segments.length === 0 &&
-    recording.unsettled([[0, recording.end]]).length === 0 &&
-    recording.unreportedLosses().length === 0
-  );
 }

@@ -1,24 +1,22 @@
 /**
  * The cursor remembers how far each recording has been acknowledged. It is only ever a saving:
- * without it, frames are offered again and the sink says which it has. So it is not synced,
- * and one that fails its checksum counts as none.
+ * without it, frames are offered again and the sink says which it has. One that fails its checksum counts as none.
+ *
+ * A long one is not rewritten for each change. A second file then holds all that has changed since, and counts only
+ * beside the very `cursor.json` that it names. So whichever files a power cut leaves, they give the state of one moment.
  */
 import * as v from "valibot";
-import { addChecksum, stripChecksum } from "../../core/codec/ndjson/frame-line.ts";
 import { NewerFormatError, refuseNewer } from "../../core/codec/newer-format.ts";
 import { rangesSchema, seqSchema } from "../../core/ranges.ts";
 import { clockAnchorSchema } from "../../core/recording/clock.ts";
 import { idSchema } from "../../core/recording/header.ts";
-import { CURSOR_FILE, unfinishedFileName } from "./file-names.ts";
-import { type Folder, writeFile } from "./folder.ts";
+import { type FileVersion, readCheckedFile } from "./checked-file.ts";
+import { CURSOR_CHANGES_FILE, CURSOR_FILE } from "./file-names.ts";
+import type { Folder } from "./folder.ts";
 
 export const CURSOR_FORMAT = "matlink-cursor/1";
 
-/** Room for 100,000 recordings. */
-const MAX_CURSOR_BYTES = 16 * 1024 * 1024;
-
 const cursorSchema = v.object({
-  format: v.literal(CURSOR_FORMAT),
   recordings: v.array(
     v.object({
       ordinal: seqSchema,
@@ -29,36 +27,46 @@ const cursorSchema = v.object({
       acknowledged: rangesSchema,
       reported: rangesSchema,
       removed: v.optional(rangesSchema),
+      listedFrom: v.optional(seqSchema),
     }),
   ),
   anchors: v.array(v.object({ device: idSchema, anchor: clockAnchorSchema })),
   sinks: v.optional(v.array(idSchema)),
 });
 
-export type Cursor = Omit<v.InferOutput<typeof cursorSchema>, "format">;
+const wholeSchema = v.object({ format: v.literal(CURSOR_FORMAT), ...cursorSchema.entries });
+
+const changesSchema = v.object({
+  since: v.object({ bytes: seqSchema, crc: v.string() }),
+  ...cursorSchema.entries,
+});
+
+export type Cursor = v.InferOutput<typeof cursorSchema>;
 
 export type CursorEntry = Cursor["recordings"][number];
 
+export interface SavedCursor {
+  readonly whole: Cursor;
+  readonly version: FileVersion;
+  /** Its recordings and sinks take the place of those of `whole`. Its anchors are further ones. */
+  readonly changes: Cursor | undefined;
+}
+
 /** Gives the refusal instead if a later release wrote it. */
-export async function readCursor(folder: Folder): Promise<Cursor | NewerFormatError | undefined> {
+export async function readCursor(folder: Folder): Promise<SavedCursor | NewerFormatError | undefined> {
+  // Changes first: if a running gateway replaces the cursor in between, the new one has them.
+  const changes = v.safeParse(changesSchema, (await readCheckedFile(folder, CURSOR_CHANGES_FILE))?.json);
+  const file = await readCheckedFile(folder, CURSOR_FILE);
+  if (!file) return undefined;
+  const { json, version } = file;
   try {
-    const file = await folder.open(CURSOR_FILE);
-    const bytes = await file.read(0, Math.min(file.bytes, MAX_CURSOR_BYTES)).finally(() => file.close());
-    const { text, checked } = stripChecksum(bytes.subarray(0, -1));
-    if (!checked) return undefined;
-    const json: unknown = JSON.parse(text);
     refuseNewer("format", Object(json).format, CURSOR_FORMAT);
-    return v.parse(cursorSchema, json);
+    const applies =
+      changes.success &&
+      changes.output.since.crc === version.crc &&
+      changes.output.since.bytes === version.bytes;
+    return { whole: v.parse(wholeSchema, json), version, changes: applies ? changes.output : undefined };
   } catch (error) {
     return error instanceof NewerFormatError ? error : undefined;
   }
-}
-
-export function encodeCursor(cursor: Cursor): string {
-  return `${addChecksum(JSON.stringify({ format: CURSOR_FORMAT, ...cursor }))}\n`;
-}
-
-export async function writeCursor(folder: Folder, encoded: string): Promise<void> {
-  await writeFile(folder, unfinishedFileName(CURSOR_FILE), (file) => file.append(Buffer.from(encoded)));
-  await folder.rename(unfinishedFileName(CURSOR_FILE), CURSOR_FILE);
 }

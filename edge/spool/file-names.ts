@@ -20,9 +20,12 @@ export interface SpooledName extends RecordingName {
 export type SpoolFile =
   | { kind: "segment"; owner: SpooledName; firstSeq: number; compression: Compression }
   | { kind: "loss"; owner: SpooledName; loss: Loss }
-  | { kind: "damaged" | "unfinished" };
+  | { kind: "damaged"; owner: SpooledName; firstSeq: number }
+  | { kind: "unfinished" };
 
 export const CURSOR_FILE = "cursor.json";
+export const CURSOR_CHANGES_FILE = "cursor-changes.json";
+export const AGES_FILE = "ages.json";
 
 const OWNED_FILE = /^(\d{6,12})-([A-Za-z0-9][\w.-]{0,63})-([0-9a-f]{16})-(\d{12,14})(\D.*)$/;
 
@@ -72,7 +75,8 @@ export function parseFileName(name: string): SpoolFile | undefined {
       owner,
       loss: { range: [Number(seq), end === "end" ? Infinity : Number(end)], reason },
     };
-  if (/^\.ndjson(\.gz)?\.\d+\.damaged$/.test(ending)) return { kind: "damaged" };
+  if (/^\.ndjson(\.gz)?\.\d+\.damaged$/.test(ending))
+    return { kind: "damaged", owner, firstSeq: Number(seq) };
   return /^\.ndjson(\.gz)?\.tmp$/.test(ending) ? { kind: "unfinished" } : undefined;
 }
 

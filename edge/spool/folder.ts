@@ -77,8 +77,12 @@ export class DiskFolder implements Folder {
   }
 
   async open(name: string): Promise<ReadableFile> {
-    const bytes = await this.sizeOf(name);
     const handle = await open(join(this.path, name));
+    // Of the file that was opened, since the name may have passed to another meanwhile.
+    const { size: bytes } = await handle.stat().catch(async (error: unknown) => {
+      await handle.close();
+      throw error;
+    });
     return {
       bytes,
       read: (position, length) => readFully(handle, position, length),

@@ -6,7 +6,7 @@
 import { promisify } from "node:util";
 import { gunzip, gzip } from "node:zlib";
 import { LIMITS } from "../../core/limits.ts";
-import { intersect, type Ranges, union } from "../../core/ranges.ts";
+import { intersect, type Ranges } from "../../core/ranges.ts";
 import { numbersOf, type PartialIndex, partialIndexOf } from "../../core/recording/source.ts";
 import { blockAt } from "../../core/summary/blocks.ts";
 import { newerPartialIn } from "../../core/summary/partial-format.ts";
@@ -43,9 +43,9 @@ export class PartialFiles {
   /** Found in the folder, so that any release may have written them. */
   readonly #inherited = new WeakSet<PartialFile>();
   readonly #newerFiles = new Set<string>();
-  readonly #forgotten = new Map<string, Ranges>();
   readonly #jobs = new TaskQueue(MAX_JOBS);
   readonly #all = new Set<PartialFile>();
+  readonly #byRecording = new Map<string, Set<PartialFile>>();
   #listing: Promise<void> | undefined;
 
   constructor(spool: Folder) {
@@ -57,6 +57,12 @@ export class PartialFiles {
     this.#listing ??= this.#readListing();
     await this.#listing;
     return this.#all;
+  }
+
+  /** In no order. */
+  async of(recording: string): Promise<Iterable<PartialFile>> {
+    await this.list();
+    return this.#byRecording.get(recording) ?? [];
   }
 
   /** Undefined if the file has gone or is damaged. */
@@ -75,16 +81,13 @@ export class PartialFiles {
     // Not on the thread that reads the mat: a slow or a large mat's partial takes megabytes.
     const options = { level: 1, chunkSize: Math.max(64, bytes.length) };
     const packed = await this.#jobs.run(() => promisify(gzip)(bytes, options));
-    for (const other of await this.list()) {
-      if (other.firstSeq === index.firstSeq && other.level === index.level && other.recording === recording)
-        await this.remove(other);
-    }
+    for (const other of await this.of(recording))
+      if (other.firstSeq === index.firstSeq && other.level === index.level) await this.remove(other);
     if (packed.length > spareBytes()) return false;
     const partial = { ...index, recording, bytes: packed.length };
     if (this.#newerFiles.has(fileNameOf(partial))) return true;
     // Listed first, so that a file left by a failed write is counted, and removed in its turn.
-    this.#all.add(partial);
-    this.bytes += partial.bytes;
+    this.#add(partial);
     const writing = writeFile(this.#folder, fileNameOf(partial), (file) => file.append(packed));
     this.#writes.set(
       partial,
@@ -96,8 +99,7 @@ export class PartialFiles {
 
   /** Takes one from `list`. */
   async remove(partial: PartialFile): Promise<void> {
-    if (!this.#all.delete(partial)) return;
-    this.bytes -= partial.bytes;
+    if (!this.#delete(partial)) return;
     await this.#writes.get(partial);
     const bytes = this.#inherited.has(partial) ? await this.load(partial) : undefined;
     if (bytes && newerPartialIn(bytes)) this.#newerFiles.add(fileNameOf(partial));
@@ -106,23 +108,15 @@ export class PartialFiles {
 
   /** Takes a recording's partials out of the listing, and leaves their files. */
   async leaveAlone(recording: string): Promise<void> {
-    for (const partial of await this.list())
-      if (partial.recording === recording && this.#all.delete(partial)) this.bytes -= partial.bytes;
+    for (const partial of await this.of(recording)) this.#delete(partial);
   }
 
   /** Removes every partial that counts any of these frames, which have left the spool. */
   async forget(recording: string, frames: Ranges): Promise<void> {
-    this.#forgotten.set(recording, union(this.forgottenOf(recording), frames));
-    for (const partial of await this.list()) {
-      if (partial.recording !== recording) continue;
+    for (const partial of await this.of(recording)) {
       if (intersect(frames, [blockAt(partial.level, partial.firstSeq)]).length > 0)
         await this.remove(partial);
     }
-  }
-
-  /** What has left since this process began. A listing does not show history gone from between two segments. */
-  forgottenOf(recording: string): Ranges {
-    return this.#forgotten.get(recording) ?? [];
   }
 
   /** Removes a small block's partial before any large one's. False if there is none. */
@@ -135,10 +129,25 @@ export class PartialFiles {
 
   async #readListing(): Promise<void> {
     for (const partial of (await this.#folder.list().catch(() => [])).flatMap(parseFileName)) {
-      this.#all.add(partial);
+      this.#add(partial);
       this.#inherited.add(partial);
-      this.bytes += partial.bytes;
     }
+  }
+
+  #add(partial: PartialFile): void {
+    const siblings = this.#byRecording.get(partial.recording) ?? new Set();
+    this.#byRecording.set(partial.recording, siblings.add(partial));
+    this.#all.add(partial);
+    this.bytes += partial.bytes;
+  }
+
+  /** False if it was not listed. */
+  #delete(partial: PartialFile): boolean {
+    if (!this.#all.delete(partial)) return false;
+    const siblings = this.#byRecording.get(partial.recording);
+    if (siblings?.delete(partial) && siblings.size === 0) this.#byRecording.delete(partial.recording);
+    this.bytes -= partial.bytes;
+    return true;
   }
 
   async #unpack(partial: PartialFile): Promise<Uint8Array> {

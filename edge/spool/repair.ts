@@ -115,7 +115,7 @@ async function setDamageAside(
     if (present.length > 0) {
       const bytes = await copyParts(source, intact, folder, rewritten, header);
       await folder.rename(rewritten, segment.name);
-      segment.bytes = bytes;
+      recording.resize(segment, bytes);
     } else {
       await folder.remove(segment.name);
       recording.forget(segment);

@@ -110,9 +110,9 @@ async function headerOrRefusal(
     .catch((error: unknown) => (error instanceof NewerFormatError ? error : undefined));
   await opened.close();
   if (record instanceof NewerFormatError) return record;
-  return record?.kind === "header" && keyOf(record.header.fields) === keyOf(recording)
-    ? record.header
-    : undefined;
+  if (record?.kind !== "header" || keyOf(record.header.fields) !== keyOf(recording)) return undefined;
+  segment.clock ??= record.header.fields.clock;
+  return record.header;
 }
 
 /** The segments of a recording differ only in their clock anchor, so a sibling supplies the rest. */

@@ -35,6 +35,11 @@ export class SegmentWriter {
     return this.#open?.segment;
   }
 
+  /** How long the open segment has been open. */
+  get openMs(): number {
+    return this.#open ? this.#options.nowMs() - this.#open.openedAtMs : 0;
+  }
+
   encode(run: Run): Promise<Uint8Array> {
     return SEGMENT_FORMATS[this.#options.compression].encodeFrames(run);
   }

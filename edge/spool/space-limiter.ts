@@ -2,6 +2,7 @@ import { codeOf } from "../../core/errors.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { describeRange, intersect, type Ranges } from "../../core/ranges.ts";
 import type { LossReason } from "../../core/recording/loss.ts";
+import { keepAnchorOf } from "./anchors.ts";
 import type { Catalogue } from "./catalogue.ts";
 import type { SegmentWriter } from "./segment-writer.ts";
 import type { Segment, SpooledRecording } from "./spooled-recording.ts";
@@ -15,12 +16,23 @@ export interface SpaceLimits {
   readonly whenFull: FullPolicy;
   /** Of frames that a sink has acknowledged. Default: until their room is needed. */
   readonly keepHistoryMs?: number | undefined;
+  /** Default: MAX_COUNTS. */
+  readonly maxCounts?: typeof MAX_COUNTS;
 }
+
+/** False for a recording that a later release wrote, which then leaves the catalogue. */
+type Admit = (recording: SpooledRecording) => Promise<boolean>;
 
 export class SpoolFullError extends Error {}
 
 /** Under three minutes of the reference load: little to drop at once, and 1,200 files in 20 GB. */
 const MAX_SEGMENT_BYTES = 16 * 1024 * 1024;
+
+/**
+ * Each takes memory however small it is, and a gateway that restarts every few seconds makes them without end.
+ * These are ten years of eight starts a day, and eleven years of a segment an hour.
+ */
+const MAX_COUNTS = { recordings: 30_000, segments: 100_000 };
 
 /** Leaves a Pi enough for its logs and a system upgrade. */
 const DEFAULT_MIN_FREE_BYTES = 500e6;
@@ -35,9 +47,17 @@ export class SpaceLimiter {
   readonly #writer: SegmentWriter;
   readonly #limits: SpaceLimits;
   readonly #dropped: ThrottledWarning;
+  readonly #admit: Admit;
   #diskBytes = Infinity;
 
-  constructor(catalogue: Catalogue, writer: SegmentWriter, limits: SpaceLimits, log: Log) {
+  constructor(
+    catalogue: Catalogue,
+    writer: SegmentWriter,
+    limits: SpaceLimits,
+    log: Log,
+    admit: Admit = async () => true,
+  ) {
+    this.#admit = admit;
     this.#catalogue = catalogue;
     this.#writer = writer;
     this.#limits = limits;
@@ -67,73 +87,99 @@ export class SpaceLimiter {
       if (this.#catalogue.partialFiles.bytes > 0 && (await this.#catalogue.partialFiles.removeOne()))
         continue;
       // If another program has filled the disk, unsent frames would be given up for nothing.
-      if (whenFull === "drop-oldest" && targetBytes >= 0 && (await this.#dropOldest())) continue;
+      if (whenFull === "drop-oldest" && targetBytes >= 0 && (await this.#dropOldest(Infinity))) continue;
       throw new SpoolFullError(
         overCap >= underFloor
           ? "the spool is at its cap (--spool-max)"
           : "the disk is at its floor (--spool-min-free)",
       );
     }
+    await this.#limitCounts();
   }
 
   /** Removes the oldest segment that the sink holds all of. False if there is none. */
   async removeHistory(): Promise<boolean> {
+    for (const [recording, segment] of this.#removable())
+      if (this.isHistory(recording, segment) && (await this.removeIfHistory(recording, segment))) return true;
+    return false;
+  }
+
+  isHistory(recording: SpooledRecording, segment: Segment): boolean {
+    const extent = this.#extentOf(recording, segment);
+    return recording.unsettled(extent).length === 0 && intersect(extent, recording.refused).length === 0;
+  }
+
+  /** An acknowledgement can be withdrawn at any moment, so this looks again at the last one. */
+  removeIfHistory(recording: SpooledRecording, segment: Segment): Promise<boolean> {
+    return this.#remove(recording, segment, () => this.isHistory(recording, segment));
+  }
+
+  /** One segment at each commit, so that a spool that is far over the limit holds no frame up. */
+  async #limitCounts(): Promise<void> {
+    const { maxCounts = MAX_COUNTS, whenFull } = this.#limits;
+    const { segments, bytes, recordings } = this.#catalogue.totals.size;
+    if (segments <= maxCounts.segments && recordings <= maxCounts.recordings) return;
+    if (await this.removeHistory()) return;
+    // The many small ones are the trouble, and a day of restarts must not cost the months before it.
+    if (whenFull === "drop-oldest" && (await this.#dropOldest(bytes / segments))) return;
+    throw new SpoolFullError(
+      `the spool has more than ${maxCounts.recordings} recordings or ${maxCounts.segments} segments, all unsent`,
+    );
+  }
+
+  async #removeDamaged(): Promise<boolean> {
+    const [name] = this.#catalogue.damagedFiles.keys();
+    if (name !== undefined) await this.#catalogue.removeDamaged(name);
+    return name !== undefined;
+  }
+
+  async #dropOldest(maxBytes: number): Promise<boolean> {
     for (const [recording, segment] of this.#removable()) {
+      if (segment.bytes > maxBytes || !(await this.#admit(recording))) continue;
       const extent = this.#extentOf(recording, segment);
-      if (recording.unsettled(extent).length > 0 || intersect(extent, recording.refused).length > 0) continue;
-      // Without the cursor's word, the frames would look lost until the sink is next asked.
-      await this.#catalogue.saveCursor().catch(() => undefined);
-      await this.#remove(recording, segment);
-      return true;
+      recording.reconsiderRefused(extent);
+      const [range] = recording.declareLost(extent, "spool-full" satisfies LossReason);
+      if (range) {
+        this.#dropped.warn(
+          () => `The spool is full: dropped ${describeRange(range)} of ${recording.recording}, unsent.`,
+        );
+      }
+      if (await this.#remove(recording, segment, () => true)) return true;
     }
     return false;
   }
 
-  async #removeDamaged(): Promise<boolean> {
-    const { damagedFiles, folder } = this.#catalogue;
-    const [name] = damagedFiles.keys();
-    if (name === undefined) return false;
-    await folder.remove(name);
-    return damagedFiles.delete(name);
-  }
-
-  async #dropOldest(): Promise<boolean> {
-    const [oldest] = this.#removable();
-    if (!oldest) return false;
-    const [recording, segment] = oldest;
-    const extent = this.#extentOf(recording, segment);
-    recording.reconsiderRefused(extent);
-    const [range] = recording.declareLost(extent, "spool-full" satisfies LossReason);
-    if (range) {
-      this.#dropped.warn(
-        () => `The spool is full: dropped ${describeRange(range)} of ${recording.recording}, unsent.`,
-      );
-    }
-    await this.#remove(recording, segment);
-    return true;
-  }
-
-  async #remove(recording: SpooledRecording, segment: Segment): Promise<void> {
+  async #remove(recording: SpooledRecording, segment: Segment, mayGo: () => boolean): Promise<boolean> {
+    const catalogue = this.#catalogue;
+    if (!(await this.#admit(recording))) return false;
     if (segment === this.#writer.openSegment) await this.#writer.close();
+    if (segment.busy || !recording.segments.includes(segment)) return false;
     const extent = this.#extentOf(recording, segment);
     segment.busy = true;
     try {
+      await keepAnchorOf(catalogue, recording, segment);
       // A disk too full for even an empty file gets the declaration after the removal instead.
-      await this.#catalogue.saveLosses().catch((error: unknown) => {
+      await catalogue.saveLosses().catch((error: unknown) => {
         if (codeOf(error) !== "ENOSPC") throw error;
       });
-      await this.#catalogue.folder.remove(segment.name);
-      recording.forget(segment);
+      // Without the cursor's word, acknowledged frames would look lost until the sink is next asked.
+      await catalogue.saveCursor().catch(() => undefined);
+      // Before, so that no power cut leaves one behind; and after, for one that was saved in between.
+      await catalogue.partialFiles.forget(recording.recording, extent);
+      if (!mayGo()) return false;
+      await catalogue.folder.remove(segment.name);
+      recording.forget(segment, extent);
     } finally {
       segment.busy = false;
     }
-    await this.#catalogue.partialFiles.forget(recording.recording, extent);
-    await this.#catalogue.saveLosses();
+    await catalogue.partialFiles.forget(recording.recording, extent);
+    await catalogue.saveLosses();
+    return true;
   }
 
   *#removable(): Generator<[SpooledRecording, Segment]> {
     for (const recording of this.#catalogue.recordings) {
-      for (const segment of recording.segments) {
+      for (const segment of [...recording.segments]) {
         if (!segment.busy || segment === this.#writer.openSegment) yield [recording, segment];
       }
     }

@@ -16,12 +16,13 @@ import {
 } from "../../core/recording/source.ts";
 import { framesInBlock, type Level } from "../../core/summary/blocks.ts";
 import { TaskQueue } from "../../core/tasks.ts";
+import { anchorsOf } from "./anchors.ts";
 import { Catalogue } from "./catalogue.ts";
 import type { Folder } from "./folder.ts";
 import type { PartialFile } from "./partial-files.ts";
 import { type Break, readRecording } from "./recording-reader.ts";
 import { readHeader } from "./segment-reader.ts";
-import type { Segment, SpooledRecording } from "./spooled-recording.ts";
+import type { SpooledRecording } from "./spooled-recording.ts";
 
 /** Reads a spool and never writes to it, so it works beside a gateway and on a read-only card. */
 export class SpoolArchive implements Archive {
@@ -44,7 +45,7 @@ export class SpoolArchive implements Archive {
   }
 
   async *entries({ device, wanted }: SourceFilter = {}): AsyncGenerator<Entry> {
-    for (const recording of [...this.catalogue.recordings]) {
+    for (const recording of await this.readable()) {
       if ((device ?? recording.device) === recording.device) yield* this.#entriesOf(recording, wanted);
     }
   }
@@ -62,7 +63,7 @@ export class SpoolArchive implements Archive {
   outlines(device: string): Promise<Outline[]> {
     return this.#inTurn(async () => {
       const outlines: Outline[] = [];
-      for (const recording of [...this.catalogue.recordings])
+      for (const recording of await this.readable())
         if (recording.device === device) outlines.push(await this.outlineOf(recording));
       return outlines;
     });
@@ -90,15 +91,19 @@ export class SpoolArchive implements Archive {
     const recording = this.catalogue.find(name);
     const held = recording ? this.heldBy(recording) : [];
     const found: PartialFile[] = [];
-    for (const partial of await this.catalogue.partialFiles.list()) {
+    for (const partial of await this.catalogue.partialFiles.of(name.recording)) {
       if (partial.level !== level || partial.firstSeq < start || partial.firstSeq >= end) continue;
-      if (partial.recording === name.recording && matches(partial, held)) found.push(partial);
+      if (matches(partial, held)) found.push(partial);
     }
     return found.sort((a, b) => a.firstSeq - b.firstSeq);
   }
 
   loadPartial(_name: RecordingName, index: PartialIndex): Promise<Uint8Array | undefined> {
     return this.catalogue.partialFiles.load(index as PartialFile);
+  }
+
+  protected async readable(): Promise<SpooledRecording[]> {
+    return [...this.catalogue.recordings];
   }
 
   protected async outlineOf(recording: SpooledRecording): Promise<Outline> {
@@ -116,10 +121,7 @@ export class SpoolArchive implements Archive {
     const end = this.knowsEndOf(recording) ? recording.end : Infinity;
     return subtract(
       first.firstSeq < end ? [[first.firstSeq, end]] : [],
-      union(
-        subtract(recording.lost, recording.refused),
-        this.catalogue.partialFiles.forgottenOf(recording.recording),
-      ),
+      union(subtract(recording.lost, recording.refused), recording.gone),
     );
   }
 
@@ -169,27 +171,4 @@ function reasonAfter(damage: readonly Damage[]): LossReason {
 /** A spool loses frames as well as gaining them, and its summaries are of those that it holds. */
 export function matches(index: PartialIndex, held: Ranges): boolean {
   return index.frames === framesInBlock(held, index);
-}
-
-/** Every clock anchor of a spool, each once. */
-async function anchorsOf({ recordings, looseAnchors }: Catalogue): Promise<DeviceAnchor[]> {
-  const anchors = new Map(looseAnchors.map((loose) => [JSON.stringify(loose), loose]));
-  for (const recording of [...recordings]) {
-    const anchorOf = async (segment: Segment | undefined): Promise<string | undefined> => {
-      if (segment) segment.clock ??= (await readHeader(recording, segment))?.fields.clock;
-      if (!segment?.clock) return undefined;
-      const found = { device: recording.device, anchor: segment.clock };
-      anchors.set(JSON.stringify(found), found);
-      return JSON.stringify(found);
-    };
-    // A recording never goes back to an anchor, so the segments between two that share one need no look.
-    const search = async (segments: readonly Segment[]): Promise<void> => {
-      const [first, last] = await Promise.all([anchorOf(segments[0]), anchorOf(segments.at(-1))]);
-      if (segments.length <= 2 || (first !== undefined && first === last)) return;
-      await search(segments.slice(0, (segments.length >> 1) + 1));
-      await search(segments.slice(segments.length >> 1));
-    };
-    await search([...recording.segments]);
-  }
-  return [...anchors.keys()].sort().map((key) => anchors.get(key) as DeviceAnchor);
 }

@@ -18,6 +18,7 @@ import { FORMAT, type Header, type HeaderFields, makeHeader, type Run } from "..
 import type { LossReason } from "../../core/recording/loss.ts";
 import { checkStorableFrame } from "../../core/recording/storable.ts";
 import { SyncMeter } from "../health/sync-meter.ts";
+import { MAX_LOOSE_ANCHORS } from "./anchors.ts";
 import { BackgroundTasks } from "./background-tasks.ts";
 import { Catalogue } from "./catalogue.ts";
 import type { Compression } from "./file-names.ts";
@@ -39,7 +40,10 @@ const OVERDUE_MS = 1000;
 
 const RETRY_MS = 1000;
 const TASKS_MS = 5000;
-const MAX_LOOSE_ANCHORS = 16;
+
+/** A segment leaves whole, so with a limit on the age of history it spans at most this share of that age. */
+const SEGMENTS_IN_HISTORY = 10;
+const MIN_SEGMENT_MS = 1000;
 
 /** What the header says, apart from the keys that the spool fills in. */
 export type RecordingDescription = Pick<
@@ -86,8 +90,11 @@ export class Spool {
   readonly #space: SpaceLimiter;
   readonly #tasks: BackgroundTasks;
   readonly #trouble: ThrottledWarning;
+  /** Infinity with no limit on the age of history. */
+  readonly #historySegmentMs: number;
   #header: Header;
-  #offsetUs: number;
+  #clock: ClockAnchor;
+  #committedHeader: Header | undefined;
   #committing: Promise<void> | undefined;
   #runningTasks: Promise<void> | undefined;
   #retryAtMs = -Infinity;
@@ -101,11 +108,30 @@ export class Spool {
     const catalogue = new Catalogue(options.folder);
     const tasks = new BackgroundTasks(catalogue, options.log);
     await tasks.load();
-    return new Spool(options, catalogue, tasks);
+    const spool = new Spool(options, catalogue, tasks);
+    const { keepHistoryMs, nowMs } = options;
+    if (keepHistoryMs === undefined) return spool;
+    tasks.ageLimiter = new (await import("./age-limiter.ts")).AgeLimiter({
+      catalogue,
+      underWay: spool.recording,
+      space: spool.#space,
+      keepHistoryMs,
+      admit: (recording) => spool.admit(recording),
+      clock: () => spool.#clock,
+      nowMs,
+    });
+    return spool;
   }
 
   private constructor(options: SpoolOptions, catalogue: Catalogue, tasks: BackgroundTasks) {
-    const { description, compression, nowMs, log, segmentAgeMs = 3_600_000 } = options;
+    const {
+      description,
+      compression,
+      nowMs,
+      log,
+      segmentAgeMs = 3_600_000,
+      keepHistoryMs = Infinity,
+    } = options;
     const previous = catalogue.recordings.at(-1);
     this.#options = options;
     this.#tasks = tasks;
@@ -120,10 +146,11 @@ export class Spool {
       syncMeter: this.syncMeter,
       nowMs,
     });
-    this.#space = new SpaceLimiter(catalogue, this.#writer, options, log);
+    this.#space = new SpaceLimiter(catalogue, this.#writer, options, log, (other) => this.admit(other));
+    this.#historySegmentMs = Math.max(MIN_SEGMENT_MS, keepHistoryMs / SEGMENTS_IN_HISTORY);
     this.#trouble = new ThrottledWarning(log, nowMs);
     this.#header = this.#headerFor(options.clock);
-    this.#offsetUs = offsetUsOf(options.clock);
+    this.#clock = options.clock;
   }
 
   get openSegment(): Segment | undefined {
@@ -166,12 +193,12 @@ export class Spool {
   /** Frames from now on are stamped by this anchor, in a segment of their own. */
   setClock(clock: ClockAnchor): void {
     this.#header = this.#headerFor(clock);
-    this.#offsetUs = offsetUsOf(clock);
+    this.#clock = clock;
   }
 
   append(cells: Cells, monotonicUs: number): Run {
     const { nowMs, bufferBytes = 16 * 1024 * 1024 } = this.#options;
-    const frame = { seq: this.buffer.end, timeUs: monotonicUs + this.#offsetUs, cells };
+    const frame = { seq: this.buffer.end, timeUs: monotonicUs + offsetUsOf(this.#clock), cells };
     checkStorableFrame(frame, this.#header.fields);
     this.buffer.push(frame, this.#header, nowMs());
     while (this.buffer.bytes > bufferBytes) {
@@ -186,11 +213,12 @@ export class Spool {
     if (this.#closing) return;
     this.buffer.dropBefore(Math.min(this.recording.end, this.buffer.firstAfter(nowMs() - recentMs)));
     if (!this.#runningTasks && nowMs() >= this.#tasksAtMs) {
-      this.#tasksAtMs = nowMs() + TASKS_MS;
+      this.#tasksAtMs = nowMs() + Math.min(TASKS_MS, this.#historySegmentMs);
       this.#runningTasks = this.#tasks
         .run(this.recording, () => this.#closing)
         .finally(() => (this.#runningTasks = undefined));
     }
+    if (!this.#committing && this.#isHistoryDue()) void this.#writer.close();
     const due = this.buffer.firstAfter(nowMs() - COMMIT_AFTER_MS) > this.recording.end;
     await Promise.all([this.#runningTasks, due && nowMs() >= this.#retryAtMs ? this.commit() : undefined]);
   }
@@ -215,8 +243,15 @@ export class Spool {
     this.#giveUpBefore(this.buffer.end);
     this.recording.close();
     await this.#runningTasks;
-    await this.#tasks.save();
+    await this.#tasks.stop();
     return unsaved;
+  }
+
+  /** The open segment ends early only once it holds history, so that a backlog is not cut into thousands of files. */
+  #isHistoryDue(): boolean {
+    const segment = this.openSegment;
+    if (!segment || this.#writer.openMs < this.#historySegmentMs) return false;
+    return (this.recording.acknowledged.at(-1)?.[1] ?? 0) > segment.firstSeq;
   }
 
   async #commitBuffer(): Promise<void> {
@@ -256,6 +291,8 @@ export class Spool {
     await this.#writer.commit(run, encoded, this.#space.segmentBytes);
     this.#promisedBytes = 0;
     this.#newestUs = steadyTimeOf(run.frames.at(-1)?.timeUs ?? -Infinity, run.header.fields.clock);
+    if (run.header === this.#committedHeader) return;
+    this.#committedHeader = run.header;
     const { catalogue } = this;
     catalogue.looseAnchors = catalogue.looseAnchors.filter(
       ({ anchor }) => JSON.stringify(anchor) !== JSON.stringify(run.header.fields.clock),
@@ -271,7 +308,8 @@ export class Spool {
     const { description } = this.#options;
     const { catalogue } = this;
     catalogue.looseAnchors = [...catalogue.looseAnchors, { device: description.device, anchor: clock }].slice(
-      -MAX_LOOSE_ANCHORS,
+      // The background tasks keep them fewer, unless the disk hangs.
+      -2 * MAX_LOOSE_ANCHORS,
     );
     return makeHeader({ format: FORMAT, ...description, follows: this.#follows, clock });
   }

@@ -1,5 +1,6 @@
 import type { RecordingName } from "../../core/recording/header.ts";
 import type { Outline, PartialIndex, WritableArchive } from "../../core/recording/source.ts";
+import type { PartialFile } from "../spool/partial-files.ts";
 import type { Spool } from "../spool/spool.ts";
 import { matches, SpoolArchive } from "../spool/spool-archive.ts";
 import type { SpooledRecording } from "../spool/spooled-recording.ts";
@@ -27,21 +28,33 @@ export class GatewayArchive extends SpoolArchive implements WritableArchive {
 
   async savePartial(name: RecordingName, index: PartialIndex, bytes: Uint8Array): Promise<void> {
     const { partialFiles } = this.catalogue;
-    if (!this.#matches(name.recording, index)) return;
+    if (!this.#matches(this.catalogue.find(name), index)) return;
     if (!(await partialFiles.save(name.recording, index, bytes, () => this.#spool.spareBytes)))
       throw new Error("the spool has no room for summaries");
+    // Its frames may have been removed while it was being packed.
+    if (!this.#matches(this.catalogue.find(name), index))
+      await partialFiles.forget(name.recording, [[index.firstSeq, index.firstSeq + 1]]);
   }
 
   override async loadPartial(name: RecordingName, index: PartialIndex): Promise<Uint8Array | undefined> {
     const bytes = await super.loadPartial(name, index);
     // So that it is made again.
-    if (!bytes) await this.#removeWhere((other) => other === index);
+    if (!bytes) await this.catalogue.partialFiles.remove(index as PartialFile);
     return bytes;
   }
 
   /** Removes the partials of frames that have gone. */
-  prune(): Promise<void> {
-    return this.#removeWhere((partial) => !this.#matches(partial.recording, partial));
+  async prune(): Promise<void> {
+    const { partialFiles } = this.catalogue;
+    const partials = await partialFiles.list();
+    const byId = new Map(this.catalogue.recordings.map((recording) => [recording.recording, recording]));
+    for (const partial of partials)
+      if (!this.#matches(byId.get(partial.recording), partial)) await partialFiles.remove(partial);
+  }
+
+  protected override async readable(): Promise<SpooledRecording[]> {
+    for (const recording of await super.readable()) await this.#spool.admit(recording);
+    return super.readable();
   }
 
   protected override async outlineOf(recording: SpooledRecording): Promise<Outline> {
@@ -57,13 +70,7 @@ export class GatewayArchive extends SpoolArchive implements WritableArchive {
     return recording.closed || recording === this.#spool.recording;
   }
 
-  #matches(id: string, index: PartialIndex): boolean {
-    const recording = this.catalogue.recordings.find((other) => other.recording === id);
+  #matches(recording: SpooledRecording | undefined, index: PartialIndex): boolean {
     return recording !== undefined && (!this.knowsEndOf(recording) || matches(index, this.heldBy(recording)));
-  }
-
-  async #removeWhere(doomed: (partial: PartialIndex & { recording: string }) => boolean): Promise<void> {
-    const { partialFiles } = this.catalogue;
-    for (const partial of await partialFiles.list()) if (doomed(partial)) await partialFiles.remove(partial);
   }
 }

@@ -15,7 +15,8 @@ export class PartialSaver {
   readonly #log: Log;
   readonly #stopping = new AbortController();
   readonly #waiting: PackedPartial[] = [];
-  readonly #inVain = new Set<string>();
+  /** By recording and first frame held, so that what is noted of frames leaves when they do. */
+  #inVain = new Map<string, Set<string>>();
   #saving: Promise<void> | undefined;
   #filling: Promise<void> | undefined;
   #prunedAtSegment: unknown;
@@ -43,10 +44,16 @@ export class PartialSaver {
   fill(): void {
     const { signal } = this.#stopping;
     this.#filling ??= this.#attempt(async () => {
+      const stillInVain = new Map<string, Set<string>>();
       for (const outline of await this.#archive.fillable()) {
+        const key = `${outline.recording} ${outline.held[0]?.[0]}`;
+        const inVain = this.#inVain.get(key) ?? new Set();
         const unfinished = outline.recording !== this.#spool.recording.recording;
-        await fillPartials(this.#archive, outline, { unfinished, inVain: this.#inVain, signal });
+        await fillPartials(this.#archive, outline, { unfinished, inVain, signal }).finally(() => {
+          if (inVain.size > 0) for (const map of [this.#inVain, stillInVain]) map.set(key, inVain);
+        });
       }
+      this.#inVain = stillInVain;
     }).finally(() => (this.#filling = undefined));
   }
 
@@ -59,7 +66,7 @@ export class PartialSaver {
 
   async #saveNext(): Promise<void> {
     const { name, index, bytes } = this.#waiting.shift() as PackedPartial;
-    const [oldestSegment] = this.#spool.catalogue.recordings.flatMap(({ segments }) => segments.slice(0, 1));
+    const oldestSegment = this.#spool.catalogue.recordings.find(({ segments }) => segments[0])?.segments[0];
     if (oldestSegment !== this.#prunedAtSegment) await this.#archive.prune();
     this.#prunedAtSegment = oldestSegment;
     await this.#archive.savePartial(name, index, bytes);
