@@ -25,7 +25,7 @@ export type SpoolFile =
 
 export const CURSOR_FILE = "cursor.json";
 export const CURSOR_CHANGES_FILE = "cursor-changes.json";
-export const AGES_FILE = "ages.json";
+export const AGES_FILE = "history-ages.json";
 
 const OWNED_FILE = /^(\d{6,12})-([A-Za-z0-9][\w.-]{0,63})-([0-9a-f]{16})-(\d{12,14})(\D.*)$/;
 

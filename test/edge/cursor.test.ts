@@ -125,7 +125,9 @@ describe.each([2, 20])("with %i recordings", (count) => {
       await catalogue.saveCursor();
       let found = null;
       let left = cutAfter % 20;
-      folder.before = () => void (left-- === 0 && (found = folder.afterPowerCut(random)));
+      folder.before = () => {
+        if (left-- === 0) found = folder.afterPowerCut(random);
+      };
       for (const recording of [catalogue.recordings[0], spool.recording]) recording.withdraw([[0, 40]], []);
       for (const sinks of [["new"], ["new", "other"]]) {
         catalogue.sinks = sinks;
