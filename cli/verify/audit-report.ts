@@ -51,7 +51,7 @@ function describeRecording(recording: RecordingAudit): string[] {
     ...(imported ? [`  ${origin.filter(Boolean).join(", ")}`] : []),
     ...row("stored", stored, ""),
     ...row("pending", pending, " (not at the sink yet)"),
-    ...row("released", released, " (at the sink, and removed here for room)"),
+    ...row("released", released, " (at the sink, and removed here for room or age)"),
     ...row("expired", expired, " (removed here for their age)"),
     ...lost.flatMap(({ range, reason }) => row("lost", [range], ` (${describeReason(reason)})`)),
   ];

@@ -5,9 +5,10 @@ export const LOSS_REASONS = {
   absent: "they are not here, and nothing says why",
   damaged: "their stored bytes failed a checksum",
   expired: "a sink had erased them, or removed them for their age",
+  merged: "several losses are counted as one, as the spool had too many to list",
   missing: "their segment is gone from the spool",
   refused: "the sink would not take them",
-  released: "the spool gave up their room once a sink had stored them",
+  released: "the spool removed them once a sink had stored them",
   "spool-full": "the spool was full",
   "disk-error": "the disk failed or stalled for longer than the memory buffer lasts",
 } as const;

@@ -12,9 +12,9 @@ export type Gap = { readonly kind: "gap"; readonly name: RecordingName; readonly
   | { readonly state: "lost"; readonly reason: string }
   /** At a sink: not here yet. */
   | { readonly state: "pending" }
-  /** At a sink: they were stored, and have been removed for their age. */
+  /** At a sink: they were stored, and have been erased, or removed for their age. */
   | { readonly state: "expired" }
-  /** In a spool: the sink has them, and their room was needed. */
+  /** In a spool: the sink has them, and they have gone for room or for their age. */
   | { readonly state: "released" }
   /** In a file: it does not say why. */
   | { readonly state: "absent" }

@@ -21,6 +21,8 @@ const DAY_MS = 86_400_000;
 /** More than any group has. */
 const MAX_SINKS = 32;
 
+const NO_NOTICES: readonly Loss[] = [];
+
 export class HistoryCheck {
   readonly #spool: Spool;
   readonly #nowMs: () => number;
@@ -42,7 +44,7 @@ export class HistoryCheck {
     this.#lacking = new ThrottledWarning(log, nowMs);
     // Someone may have uploaded those of a former name under the present one.
     const owesFormer = spool.catalogue.recordings.some(
-      (each) => each.device !== spool.recording.device && each.unsettled([[0, each.end]]).length > 0,
+      (each) => each.device !== spool.recording.device && !each.isDelivered,
     );
     this.#dueAtMs = nowMs() + (owesFormer ? 0 : DAY_MS);
   }
@@ -103,7 +105,7 @@ export class HistoryCheck {
   }
 
   noticesOf(recording: SpooledRecording): readonly Loss[] {
-    return this.#notices.get(recording) ?? [];
+    return this.#notices.get(recording) ?? NO_NOTICES;
   }
 
   /** The sink has recorded these losses. */
@@ -116,7 +118,10 @@ export class HistoryCheck {
 
   #makeUp(recording: SpooledRecording, acknowledged: Ranges, { held, lost, removed }: Inventory): void {
     const lacking = subtract(acknowledged, union(held, recording.removed));
-    const inSpool = intersect(lacking, [[recording.segments[0]?.firstSeq ?? Infinity, Infinity]]);
+    const inSpool = subtract(
+      lacking,
+      union([[0, recording.segments[0]?.firstSeq ?? Infinity]], recording.gone),
+    );
     // Sinks that gave no id kept no record of erasures, so what they lack may have been erased on purpose.
     const mayBeErased = this.#spool.catalogue.sinks.length === 0;
     if (mayBeErased) recording.markRemoved(lacking, Infinity);

@@ -8,6 +8,7 @@ import {
   type Damage,
   type Delivery,
   type Entry,
+  type Gap,
   gapsFor,
   type Outline,
   type PartialIndex,
@@ -77,14 +78,16 @@ export class SpoolArchive implements Archive {
   async *read(name: RecordingName, range: Range, wanted?: Wanted): AsyncGenerator<Entry> {
     const recording = this.catalogue.find(name);
     if (!recording) return;
-    const explain = ({ next, damage }: Break, resumes: number): Entry[] => {
-      if (resumes <= next) return [];
-      const expected = intersect(this.heldBy(recording), [[next, Math.min(resumes, range[1])]]);
+    const gapsBefore = ({ next, damage }: Break, resumes: number): Gap[] => {
+      const expected = intersect(this.heldBy(recording), union([[next, Math.min(resumes, range[1])]]));
       const losses = [{ range, reason: reasonAfter(damage) }];
-      const gaps = gapsFor(name, subtract(expected, recording.acknowledged), { losses, otherwise: "absent" });
-      return [...damage.slice(0, 1), ...gaps];
+      return gapsFor(name, expected, { released: recording.acknowledged, losses, otherwise: "absent" });
     };
-    yield* readRecording(recording, { range, wanted, explain });
+    const explain = (at: Break, resumes: number): Entry[] =>
+      resumes > at.next ? [...at.damage.slice(0, 1), ...gapsBefore(at, resumes)] : [];
+    const last = yield* readRecording(recording, { range, wanted, explain });
+    // A gateway may have removed history since the listing. Other frames at the end may only be unwritten.
+    yield* gapsBefore(last, Infinity).filter(({ state }) => state === "released");
   }
 
   async partials(name: RecordingName, level: Level, [start, end]: Range): Promise<PartialFile[]> {

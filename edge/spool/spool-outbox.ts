@@ -46,13 +46,14 @@ export class SpoolOutbox implements Outbox {
       if (this.#nowMs() >= untilMs) this.#unreadableUntilMs.delete(segment);
     }
     for (const recording of this.#spool.catalogue.recordings) {
-      if (this.#check.awaits(recording)) continue;
+      const notices = this.#check.noticesOf(recording);
+      if ((recording.isDelivered && notices.length === 0) || this.#check.awaits(recording)) continue;
       const end = recording === this.#spool.recording ? this.#spool.sendable[1] : recording.end;
       const unreadable = [...this.#unreadableUntilMs.keys()]
         .filter((segment) => recording.segments.includes(segment))
         .map((segment) => recording.extentOf(segment));
       const frames = subtract(recording.unsettled(union([[0, end]])), union(unreadable));
-      const losses = [...recording.unreportedLosses(), ...this.#check.noticesOf(recording)];
+      const losses = [...recording.unreportedLosses(), ...notices];
       if (frames.length > 0 || losses.length > 0) yield { name: recording, frames, losses };
     }
   }

@@ -9,7 +9,7 @@ import type { Folder } from "./folder.ts";
 import { MAX_RANGES, spanOf, subtractWithinLimit, unionWithinLimit } from "./range-limit.ts";
 
 /** The reason of a loss that stands for several, where the spool had too many to list. */
-export const MERGED = "merged";
+export const MERGED: LossReason = "merged";
 
 /** Of one recording. Each has a file. */
 const MAX_LOSSES = 256;

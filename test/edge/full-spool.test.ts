@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
-import { union } from "../../core/ranges.ts";
+import { countOf, union } from "../../core/ranges.ts";
+import { summarise } from "../../core/summary/summarise-source.ts";
 import { SpoolArchive } from "../../edge/spool/spool-archive.ts";
 import { spoolStatusOf } from "../../edge/status.ts";
 import { testHeader } from "../support/frames.ts";
@@ -145,7 +146,9 @@ test("refused frames count as lost until a restart makes them backlog, and the l
   await world.run(5000);
   await world.drain();
   expect(spoolStatusOf(world.gateway.spool)).toMatchObject({ lostFrames: 500, backlogFrames: 0 });
-  expect(world.log.lines).toContainEqual(expect.stringMatching(/count as lost for now.*restart the gateway/));
+  expect(world.log.lines).toContainEqual(
+    expect.stringMatching(/count as lost for now.*whenever a sink starts/),
+  );
   await world.stop();
   world.online = false;
   await world.boot();
@@ -162,4 +165,18 @@ test("refused frames that are dropped for room are declared and logged as such",
     "refused",
   ]);
   expect(world.log.lines).toContainEqual(expect.stringContaining("The spool is full: dropped frames 0-"));
+});
+
+test("a summary tells of history that a gateway removes while it is being read", async () => {
+  const world = await new World({ segmentAgeMs: 1000 }).boot();
+  await world.run(5000);
+  await world.drain();
+  await world.stop();
+  const archive = await SpoolArchive.open(world.folder, true);
+  const names = world.folder.names(/ndjson/);
+  for (const name of [names[1], names.at(-1)]) world.folder.delete(name);
+  const flaws = [];
+  const { frames } = await summarise(archive, {}, { onFlaw: (flaw) => flaws.push(flaw) });
+  expect(flaws).toMatchObject([{ state: "released" }, { state: "released" }]);
+  expect(frames + countOf(flaws.map(({ range }) => range))).toBe(500);
 });

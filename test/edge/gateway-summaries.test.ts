@@ -183,7 +183,10 @@ test("after a suspend, which stops the monotonic clock, frames are found at thei
   const { gateway, record, ask, kept, time } = await startGateway(path);
   await record(3000);
   Object.assign(time, { boot: "woken", sleptUs: 3600e6 });
-  await until(() => (time.us += 1e6) && gateway.spool.catalogue.looseAnchors.length > 0);
+  await until(() => {
+    time.us += 1e6;
+    return gateway.spool.catalogue.looseAnchors.length > 0;
+  });
   await record(4000);
   await until(() => kept(0).some((name) => name.includes("_0_4096_")));
   for (const [window, frames] of [

@@ -200,15 +200,16 @@ test.each([
     (folder) =>
       folder.put("cursor.json", String(folder.read("cursor.json")).replace(/\[\[0,\d+\]\]/, "[[0,2000]]")),
   ],
-])("a cursor that is %s causes a resend, never a loss", async (_, spoil) => {
+])("a cursor that is %s counts as none, and costs neither a loss nor a resend", async (_, spoil) => {
   const world = await new World().boot();
   await world.run(10_000);
   world.online = false;
   await world.run(10_000);
   await world.stop();
   spoil(world.folder);
+  expect((await world.inSpool()).recordings[0].pending).toEqual([[0, 2000]]);
   expect(await deliver(world)).toMatchObject({ stored: [[0, 2000]], lost: [] });
-  expect(world.receiver.counts.repeatedFrames).toBeGreaterThan(0);
+  expect(world.receiver.counts.repeatedFrames).toBe(0);
 });
 
 test("a lost cursor does not make removed history look lost, nor resend what the sink says it has", async () => {

@@ -132,7 +132,7 @@ words:
     firstPacket opener lastFooter
   cell: u8 u16le u16be u5x2
   checksum: sum8 crc8 crc16modbus
-  loss reasons: absent damaged expired missing refused released spool-full disk-error
+  loss reasons: absent damaged expired missing refused released spool-full disk-error merged
 
 # The package, and the keys and words of its types.
 library:
