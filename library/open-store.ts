@@ -18,7 +18,7 @@ import { readPasswordFile } from "./secret-file.ts";
 const SQLITE_MAGIC = "SQLite format 3\0";
 
 /** Files for signing in to PostgreSQL, each with the name that errors give it. */
-export interface SignIn {
+export interface SignIn extends Pick<PostgresAccess, "allowFsyncOff" | "log"> {
   readonly passwordFile: NamedFile;
   readonly ca: NamedFile;
 }
@@ -66,13 +66,15 @@ export async function withStore<Result>(
 /** `origin` names the URL in errors. */
 export async function postgresAt(url: string, origin: string, signIn: SignIn): Promise<PostgresAccess> {
   const address = parsePostgresUrl(url, origin);
-  const { passwordFile } = signIn;
+  const { passwordFile, allowFsyncOff, log } = signIn;
   const ca = signIn.ca.path ? signIn.ca : { option: `${origin}: sslrootcert`, path: address.caFile };
   if (ca.path !== undefined && address.tls === false)
     throw new UsageError(`${origin}: has sslmode=disable, so the authority that is given would not be used`);
   const { readCertificates } = await import("./pem-files.ts");
   return {
     ...address,
+    allowFsyncOff,
+    log,
     password: passwordFile.path
       ? await readPasswordFile(passwordFile.option, passwordFile.path)
       : address.password,

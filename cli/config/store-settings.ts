@@ -3,6 +3,7 @@
 import { dirname, join } from "node:path";
 import { isPostgresUrl } from "../../cloud-sink/store/postgres/postgres-address.ts";
 import { STORE_FILE } from "../../cloud-sink/store/store-file.ts";
+import type { Log } from "../../core/log.ts";
 import { checkDataFolder } from "../../library/data-folder.ts";
 import { postgresAt, type SignIn, type StorePlace } from "../../library/open-store.ts";
 import type { Settings } from "../options/option-table.ts";
@@ -17,17 +18,21 @@ export function targetProblems({ settings: { data, database }, faulty }: Checked
 }
 
 /** `--database` wins, so that one added to a configuration that has `data` takes effect. */
-export async function targetIn(settings: Settings): Promise<StorePlace> {
+export async function targetIn(settings: Settings, log?: Log): Promise<StorePlace> {
   const { data = "", database } = settings;
-  if (database !== undefined) return postgresAt(database, "--database", signInOf(settings));
+  if (database !== undefined) return postgresAt(database, "--database", signInOf(settings, log));
   const file = join(data, STORE_FILE);
   await checkDataFolder("--data", dirname(file));
   return file;
 }
 
-export function signInOf({ databasePasswordFile, databaseCa }: Partial<Settings>): SignIn {
+/** A command that writes gives its `log`. */
+export function signInOf(settings: Partial<Settings>, log?: Log): SignIn {
+  const { databasePasswordFile, databaseCa, databaseAllowFsyncOff } = settings;
   return {
     passwordFile: { option: "--database-password-file", path: databasePasswordFile },
     ca: { option: "--database-ca", path: databaseCa },
+    allowFsyncOff: databaseAllowFsyncOff,
+    log,
   };
 }

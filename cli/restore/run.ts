@@ -6,7 +6,7 @@ import { signInOf, targetIn, targetProblems } from "../config/store-settings.ts"
 export async function run(invocation: Invocation): Promise<number> {
   invocation.problems.push(...targetProblems(invocation));
   const settings = accept(invocation);
-  const target = await targetIn(settings);
+  const target = await targetIn(settings, invocation.log);
   await copyTo(await requireStore(invocation.path, signInOf(settings)), target, invocation.log);
   return 0;
 }

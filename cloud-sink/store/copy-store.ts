@@ -17,6 +17,8 @@ export function copyStore(
 ): Promise<void> {
   return from.snapshot((source) =>
     to.transaction(async (target) => {
+      // The first read fixes the moment.
+      const [clock] = await source.query("SELECT now_us, wall_us, swept_us FROM clock");
       await target.lockAll();
       for (const { name } of Object.values(TABLES)) {
         if ((await target.query(`SELECT 1 FROM ${name} LIMIT 1`)).length > 0)
@@ -33,7 +35,6 @@ export function copyStore(
           onProgress?.(bytes);
         }
       }
-      const [clock] = await source.query("SELECT now_us, wall_us, swept_us FROM clock");
       await target.run("UPDATE clock SET now_us = $1, wall_us = $2, swept_us = $3", clock);
     }),
   );

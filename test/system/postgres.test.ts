@@ -1,14 +1,17 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import pg from "pg";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { copyStore } from "../../cloud-sink/store/copy-store.ts";
 import { parsePostgresUrl } from "../../cloud-sink/store/postgres/postgres-address.ts";
-import { openPostgresStore } from "../../cloud-sink/store/postgres/postgres-database.ts";
+import { LIMITS } from "../../cloud-sink/store/postgres/postgres-begin.ts";
+import { openPostgresStore, PostgresDatabase } from "../../cloud-sink/store/postgres/postgres-database.ts";
+import { POSTGRES_SCHEMA } from "../../cloud-sink/store/postgres/postgres-schema.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { testRetention } from "../cloud-sink/retention-contract.ts";
 import { dumpOf, fillStore, testStoreContract } from "../cloud-sink/store-contract.ts";
 import { framesOf, NAME, seqs, testFrames, testHeader } from "../support/frames.ts";
-import { matlink } from "../support/processes.ts";
+import { matlink, startMatlink, until } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { batchPayload, openReceiver } from "../support/sinks.ts";
 import { PASSWORD, startCluster } from "./postgres-cluster.ts";
@@ -42,7 +45,9 @@ test("sinks that start together migrate once, and a newer schema is refused", as
   const url = await cluster.newDatabase();
   await expect(open(url, "read")).rejects.toThrow("no sink has written to it");
   await Promise.all(seqs(0, 6).map(() => open(url)));
-  expect(await cluster.sql("SELECT version FROM matlink_schema", nameIn(url))).toEqual([{ version: 1 }]);
+  expect(await cluster.sql("SELECT version FROM matlink_schema", nameIn(url))).toEqual([
+    { version: POSTGRES_SCHEMA.migrations.length },
+  ]);
   await cluster.sql("UPDATE matlink_schema SET version = 99", nameIn(url));
   for (const access of ["read", "write"])
     await expect(open(url, access)).rejects.toThrow("schema version 99 needs a newer matlink");
@@ -112,6 +117,67 @@ test("what was acknowledged survives a crash of the server, and the same store t
   expect((await deliver("frames", batchPayload(10, 20))).stored).toEqual([[10, 20]]);
 });
 
+/** The server's limits are short, and the client's is still the last. */
+async function openImpatient(url, access, limits, schema = POSTGRES_SCHEMA) {
+  const all = { ...LIMITS, answerMs: 5000, ...limits };
+  const database = await PostgresDatabase.open(parsePostgresUrl(url, "PATH"), access, schema, all);
+  onTestFinished(() => database.close());
+  return database;
+}
+
+const backendsOf = (url, state) =>
+  cluster.sql(`SELECT pid FROM pg_stat_activity
+    WHERE usename = '${new URL(url).username}' AND application_name = 'matlink' AND ${state}`);
+
+test("under a long lock every kind of work gives up on the server too, and goes on afterwards", async () => {
+  const url = await cluster.newSchema();
+  const limits = { lockMs: 100 };
+  const database = await openImpatient(url, "write", limits);
+  const holder = new pg.Client(url);
+  await holder.connect();
+  onTestFinished(() => holder.end());
+  await holder.query("BEGIN; LOCK TABLE batches, matlink_schema");
+  const read = (session) => session.query("SELECT count(*) FROM batches");
+  const attempts = () => [
+    read(database),
+    database.snapshot(read),
+    database.transaction(read),
+    database.scrub(),
+    openImpatient(url, "read", limits),
+    openImpatient(url, "write", limits),
+  ];
+  for (const { reason } of await Promise.allSettled(attempts()))
+    expect(reason.message).toContain("lock timeout");
+  expect(await backendsOf(url, "wait_event_type = 'Lock'")).toEqual([]);
+  await holder.query("COMMIT");
+  for (const done of await Promise.allSettled(attempts()))
+    expect(done).toMatchObject({ status: "fulfilled" });
+});
+
+test("the server ends a slow statement and an idle transaction, but no long migration or copy", async () => {
+  const url = await cluster.newSchema();
+  const slow = "SELECT pg_sleep(0.4)";
+  const schema = { migrations: [...POSTGRES_SCHEMA.migrations, slow], views: {} };
+  const database = await openImpatient(url, "write", { statementMs: 300 }, schema);
+  await Promise.all([
+    expect(database.query(slow)).rejects.toThrow("statement timeout"),
+    expect(database.run(slow)).rejects.toThrow("statement timeout"),
+  ]);
+  const many = async (session) => {
+    for (const _ of seqs(0, 20)) await session.query("SELECT pg_sleep(0.02)");
+  };
+  await Promise.all([database.snapshot(many), database.transaction(many)]);
+
+  const frozen = await openImpatient(url, "write", { idleReaderMs: 300, idleWriterMs: 300 }, schema);
+  const freeze = () =>
+    until(async () => (await backendsOf(url, "state = 'idle in transaction'")).length === 0);
+  await Promise.all(
+    [frozen.snapshot(freeze), frozen.transaction(freeze)].map((cut) =>
+      expect(cut).rejects.toThrow(/terminat|not queryable/),
+    ),
+  );
+});
+
 test("the password comes from a file or the URL, and is in no output", async () => {
   const url = await cluster.newDatabase("guarded");
   await fillStore(await open(url, "write", { password: PASSWORD }), ["bed1"], 3);
@@ -143,7 +209,7 @@ test("the password comes from a file or the URL, and is in no output", async () 
   expect(JSON.stringify(results)).not.toContain("s3cret");
 });
 
-test("TLS is verified against the authority and the host, and a server with fsync off is refused", async () => {
+test("TLS is verified against the authority and the host, and a server with fsync off needs an option", async () => {
   const url = await cluster.newDatabase();
   await open(`postgres://matlink@/${nameIn(url)}?host=${cluster.folder}&port=${cluster.port}`);
   await expect(open(`${url}?sslmode=require`)).rejects.toThrow("the server offers no TLS");
@@ -152,7 +218,7 @@ test("TLS is verified against the authority and the host, and a server with fsyn
   await cluster.crash();
   await cluster.start({ ssl: "on", ssl_cert_file: cert, ssl_key_file: key, fsync: "off" });
   onTestFinished(() => cluster.crash().then(() => cluster.start()));
-  await expect(open(url)).rejects.toThrow("fsync off");
+  await expect(open(url)).rejects.toThrow(/fsync off.*--database-allow-fsync-off/);
   await expect(open(`${url}?sslmode=require`, "read")).rejects.toThrow("not from a trusted authority");
   const ca = readFileSync(cert, "utf8");
   await expect(open(url, "read", { ca, host: "localhost" })).rejects.toThrow(
@@ -161,4 +227,17 @@ test("TLS is verified against the authority and the host, and a server with fsyn
   const { database } = await open(url, "read", { ca });
   expect(await database.query("SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()")).toEqual([[true]]);
   expect((await matlink(["verify", url, "--database-ca", cert])).code).toBe(0);
+
+  const cwd = scratchFolder();
+  await fillStore(new SqliteStore(join(cwd, "matlink.db"), "write"), ["bed1"], 3);
+  const target = await cluster.newSchema();
+  const [restore, allow] = [["restore", cwd, "--database", target], "--database-allow-fsync-off"];
+  expect(await matlink(restore)).toMatchObject({ code: 1, stderr: expect.stringContaining(allow) });
+  const restored = await matlink([...restore, allow]);
+  const erased = await matlink(["erase", target, "--device", "bed1", "--yes", allow]);
+  const sink = startMatlink(["sink", "--database", target, "--broker-port", 0, allow]);
+  await sink.says(/Storing/);
+  expect([restored.code, erased.code, await sink.stop()]).toEqual([0, 0, 0]);
+  for (const { stderr } of [restored, erased, sink])
+    expect(stderr.match(/rests on its provider/g)).toHaveLength(1);
 });

@@ -1,6 +1,7 @@
 /** Reads a postgres:// URL. No error repeats any of it, since a slip can put the password anywhere. */
 
 import { UsageError } from "../../../core/errors.ts";
+import type { Log } from "../../../core/log.ts";
 import { percentDecoded } from "../../../core/wire/address.ts";
 
 export interface PostgresAddress {
@@ -19,6 +20,9 @@ export interface PostgresAddress {
 export interface PostgresAccess extends PostgresAddress {
   /** PEM. The authorities to trust, instead of the public ones. */
   readonly ca?: string | undefined;
+  /** Write even to a server that has `fsync` off. `log` is then told that it has. */
+  readonly allowFsyncOff?: boolean | undefined;
+  readonly log?: Log | undefined;
 }
 
 const PARAMETERS = ["sslmode", "sslrootcert", "host", "port", "user", "password"];

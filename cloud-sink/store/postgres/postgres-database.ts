@@ -13,26 +13,14 @@ import {
 import { SqlStore } from "../sql-store.ts";
 import { TABLES } from "../tables.ts";
 import { describeAddress, type PostgresAccess, usesTls } from "./postgres-address.ts";
-import { describePostgresFault } from "./postgres-faults.ts";
+import { type Beginnings, beginningsWithin, LIMITS, type Limits } from "./postgres-begin.ts";
+import { describePostgresFault, explained } from "./postgres-faults.ts";
 import { POSTGRES_SCHEMA } from "./postgres-schema.ts";
 
 /** For reads. Writes have one more of their own, so that no crowd of readers can hold up an acknowledgement. */
 const READ_CONNECTIONS = 4;
 
 const CONNECT_TIMEOUT_MS = 10_000;
-
-/** A server that has vanished without closing its connections is noticed after this. */
-const QUERY_TIMEOUT_MS = 30_000;
-
-/**
- * Each setting is made here because the server's default may be another. Stricter levels of
- * `synchronous_commit` stay. The timeout frees the devices of a sink that froze or was cut off.
- */
-const BEGIN_WRITE = `BEGIN ISOLATION LEVEL READ COMMITTED;
-  SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off';
-  SET LOCAL idle_in_transaction_session_timeout = '15s'`;
-
-const BEGIN_SNAPSHOT = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
 
 /** Locks each row, new or not, and changes none. Row locks need no room in the server's lock table. */
 const LOCK_DEVICES = `INSERT INTO locks SELECT device FROM unnest(string_to_array($1, '/')) AS device ORDER BY device
@@ -47,6 +35,8 @@ const DEVICE_TABLES = Object.values(TABLES).map(({ name }) => name);
 export class PostgresDatabase implements SqlDatabase {
   readonly name: string;
   readonly #config: pg.ClientConfig;
+  readonly #begin: Beginnings;
+  readonly #lockMs: number;
   readonly #readers: pg.Pool;
   readonly #writer: pg.Pool;
   readonly #statementNames = new Map<string, string>();
@@ -58,12 +48,17 @@ export class PostgresDatabase implements SqlDatabase {
     address: PostgresAccess,
     access: Access,
     schema = POSTGRES_SCHEMA,
+    limits = LIMITS,
   ): Promise<PostgresDatabase> {
-    const database = new PostgresDatabase(address);
+    const database = new PostgresDatabase(address, limits);
     try {
       await database.#alone(async (client) => {
-        if (access === "write") return migrate(client, schema);
-        database.#views = schema.views[await checkVersion(client, schema, "read")];
+        await client.query(access === "write" ? database.#begin.migration : database.#begin.read);
+        if (access === "write") {
+          await checkServer(client, address);
+          await migrate(client, schema);
+        } else database.#views = schema.views[await checkVersion(client, schema, "read")];
+        await client.query("COMMIT");
       });
       return database;
     } catch (error) {
@@ -72,9 +67,11 @@ export class PostgresDatabase implements SqlDatabase {
     }
   }
 
-  private constructor(address: PostgresAccess) {
+  private constructor(address: PostgresAccess, limits: Limits) {
     const { host, port, database, user = userInfo().username, password, ca } = address;
     this.name = describeAddress(address);
+    this.#begin = beginningsWithin(limits);
+    this.#lockMs = limits.lockMs;
     this.#config = {
       host,
       port,
@@ -90,15 +87,26 @@ export class PostgresDatabase implements SqlDatabase {
       // Every bigint here is a safe integer.
       types: { getTypeParser: (id) => (id === pg.types.builtins.INT8 ? Number : pg.types.getTypeParser(id)) },
     };
-    this.#readers = openPool(
-      { ...this.#config, onConnect: async (client) => this.#views && client.query(this.#views) },
-      READ_CONNECTIONS,
-    );
-    this.#writer = openPool(this.#config, 1);
+    const pooled = { ...this.#config, query_timeout: limits.answerMs };
+    this.#readers = openPool({
+      ...pooled,
+      max: READ_CONNECTIONS,
+      pipeline: true,
+      onConnect: async (client) => this.#views && client.query(`${this.#begin.read}; ${this.#views}; COMMIT`),
+    });
+    this.#writer = openPool({ ...pooled, max: 1 });
   }
 
   query(sql: string, parameters?: readonly SqlValue[]): Promise<SqlValue[][]> {
-    return this.#ask(this.#readers, sql, parameters);
+    return withClient(this.#readers, async (client) => {
+      // Sent together, so that the limits cost no round trip.
+      const [, rows] = await Promise.all([
+        client.query(this.#begin.read),
+        this.#ask(client, sql, parameters),
+        client.query("COMMIT"),
+      ]);
+      return rows;
+    });
   }
 
   async run(sql: string, parameters?: readonly SqlValue[]): Promise<void> {
@@ -106,19 +114,28 @@ export class PostgresDatabase implements SqlDatabase {
   }
 
   transaction<Result>(work: (writer: SqlWriter) => Promise<Result>): Promise<Result> {
-    return this.#queue.run(() => this.#transact(this.#writer, BEGIN_WRITE, work));
+    return this.#queue.run(() => this.#transact(this.#writer, this.#begin.write, work));
   }
 
   snapshot<Result>(work: (session: SqlSession) => Promise<Result>): Promise<Result> {
-    return this.#transact(this.#readers, BEGIN_SNAPSHOT, work);
+    return this.#transact(this.#readers, this.#begin.snapshot, work);
+  }
+
+  /** Only a write that fails shows it. */
+  async isFull(): Promise<boolean> {
+    return false;
   }
 
   async scrub(): Promise<void> {
+    // A row that is in use is skipped. A sink makes it again when it needs it.
+    await this.run(`DELETE FROM locks WHERE device IN (SELECT device FROM locks
+      WHERE NOT EXISTS (SELECT FROM recordings WHERE device = locks.device) FOR UPDATE SKIP LOCKED)`);
     await this.#alone(async (client) => {
-      // A row that is in use is skipped, so this waits for nobody. A sink makes it again when it needs it.
-      await client.query(`DELETE FROM locks WHERE device IN (SELECT device FROM locks
-        WHERE NOT EXISTS (SELECT FROM recordings WHERE device = locks.device) FOR UPDATE SKIP LOCKED)`);
-      await client.query(`VACUUM locks, ${DEVICE_TABLES.join()}`);
+      // VACUUM runs in no transaction, so here the limit must be the session's.
+      await client.query(`SET lock_timeout = ${this.#lockMs}`);
+      await client
+        .query(`VACUUM locks, ${DEVICE_TABLES.join()}`)
+        .finally(() => client.query("RESET lock_timeout").catch(ignore));
     });
   }
 
@@ -126,7 +143,7 @@ export class PostgresDatabase implements SqlDatabase {
     await Promise.all([this.#readers.end(), this.#writer.end()]);
   }
 
-  /** On a connection of its own with no time limit, for work that may take long. */
+  /** On a connection of its own with no limit on the wait for an answer, for work that may take long. */
   async #alone(work: (client: pg.Client) => Promise<unknown>): Promise<void> {
     const client = new pg.Client(this.#config).on("error", ignore);
     try {
@@ -137,15 +154,14 @@ export class PostgresDatabase implements SqlDatabase {
     }
   }
 
-  async #transact<Result>(
+  #transact<Result>(
     pool: pg.Pool,
     begin: string,
     work: (writer: SqlWriter) => Promise<Result>,
   ): Promise<Result> {
-    const client = await pool.connect();
-    const query: SqlSession["query"] = (sql, parameters) => this.#ask(client, sql, parameters);
-    const run: SqlSession["run"] = async (sql, parameters) => void (await query(sql, parameters));
-    try {
+    return withClient(pool, async (client) => {
+      const query: SqlSession["query"] = (sql, parameters) => this.#ask(client, sql, parameters);
+      const run: SqlSession["run"] = async (sql, parameters) => void (await query(sql, parameters));
       await client.query(begin);
       const result = await work({
         query,
@@ -156,31 +172,38 @@ export class PostgresDatabase implements SqlDatabase {
       // After an error that `work` swallowed, COMMIT rolls back and reports no error.
       if ((await client.query("COMMIT")).command !== "COMMIT")
         throw new Error("the transaction was rolled back");
-      client.release();
       return result;
-    } catch (error) {
-      // Closing the connection rolls back, in whatever state it is.
-      client.release(true);
-      throw error;
-    }
+    });
   }
 
-  async #ask(
-    via: pg.Pool | pg.PoolClient,
-    text: string,
-    values: readonly SqlValue[] = [],
-  ): Promise<SqlValue[][]> {
+  async #ask(client: pg.PoolClient, text: string, values: readonly SqlValue[] = []): Promise<SqlValue[][]> {
     const name = this.#statementNames.get(text) ?? `matlink${this.#statementNames.size}`;
     this.#statementNames.set(text, name);
-    return (await via.query({ name, text, values: [...values], rowMode: "array" })).rows;
+    return (await client.query({ name, text, values: [...values], rowMode: "array" })).rows;
   }
 }
 
 /** A connection that breaks fails its next query, which is where it is reported. */
 function ignore(): void {}
 
-function openPool(config: pg.PoolConfig, max: number): pg.Pool {
-  return new pg.Pool({ ...config, max, query_timeout: QUERY_TIMEOUT_MS, idleTimeoutMillis: 60_000 })
+async function withClient<Result>(
+  pool: pg.Pool,
+  work: (client: pg.PoolClient) => Promise<Result>,
+): Promise<Result> {
+  const client = await pool.connect();
+  try {
+    const result = await work(client);
+    client.release();
+    return result;
+  } catch (error) {
+    // Closing the connection rolls back, in whatever state it is.
+    client.release(true);
+    throw explained(error);
+  }
+}
+
+function openPool(config: pg.PoolConfig): pg.Pool {
+  return new pg.Pool({ ...config, idleTimeoutMillis: 60_000 })
     .on("error", ignore)
     .on("connect", (client) => client.on("error", ignore));
 }
@@ -197,20 +220,28 @@ async function checkVersion(client: pg.Client, schema: Schema, access: Access): 
   return version;
 }
 
-async function migrate(client: pg.Client, schema: Schema): Promise<void> {
+async function checkServer(client: pg.Client, address: PostgresAccess): Promise<void> {
   const settings = "SELECT current_setting('fsync') AS fsync, current_setting('server_encoding') AS encoding";
   const { fsync, encoding } = (await client.query(settings)).rows[0];
-  if (fsync !== "on")
+  if (fsync !== "on" && !address.allowFsyncOff)
     throw new Error(
-      "the server runs with fsync off, so it could lose what a sink has acknowledged. Turn it on",
+      "the server runs with fsync off, so it could lose what a sink has acknowledged. " +
+        "Turn it on, or give --database-allow-fsync-off if its provider makes commits durable in another way",
     );
   if (encoding !== "UTF8" && encoding !== "SQL_ASCII")
     throw new Error(`its encoding ${encoding} cannot hold every header. Create it with --encoding UTF8`);
-  await client.query(`${BEGIN_WRITE}; SELECT pg_advisory_xact_lock(${MIGRATION_LOCK})`);
+  if (fsync !== "on")
+    address.log?.warn(
+      `${describeAddress(address)} runs with fsync off, as --database-allow-fsync-off allows. ` +
+        "Whether stored frames survive a crash now rests on its provider.",
+    );
+}
+
+async function migrate(client: pg.Client, schema: Schema): Promise<void> {
+  await client.query(`SELECT pg_advisory_xact_lock(${MIGRATION_LOCK})`);
   const due = schema.migrations.slice(await checkVersion(client, schema, "write"));
   for (const migration of due) await client.query(migration);
   if (due.length > 0) await client.query(`UPDATE matlink_schema SET version = ${schema.migrations.length}`);
-  await client.query("COMMIT");
 }
 
 export async function openPostgresStore(address: PostgresAccess, access: Access): Promise<SqlStore> {

@@ -11,9 +11,16 @@ const ADVICE: Readonly<Record<string, string>> = {
   "3D000": "Create it: createdb --owner USER NAME",
   "42501": "A sink's user must own the database",
   "42P07": "Give matlink a database of its own",
+  "53100": "Give PostgreSQL more room on its disk",
+  "55P03": "Another session holds a lock on the store, and pg_stat_activity shows which",
   CERT_NOT_YET_VALID: "Check this machine's clock",
   ERR_TLS_CERT_ALTNAME_INVALID: "Use a host name that the certificate has",
 };
+
+/** For a statement that failed. Any error that there is no advice for stays as it is. */
+export function explained(error: unknown): unknown {
+  return Object.hasOwn(ADVICE, String(codeOf(error))) ? new Error(describePostgresFault(error)) : error;
+}
 
 export function describePostgresFault(error: unknown): string {
   const message = messageOf(error);
