@@ -4,6 +4,7 @@ import { dirname } from "node:path";
 import { type CopyOptions, copyStore } from "../cloud-sink/store/copy-store.ts";
 import type { SqlDatabase } from "../cloud-sink/store/sql-database.ts";
 import { SqliteDatabase } from "../cloud-sink/store/sqlite/sqlite-database.ts";
+import { Reserve } from "../cloud-sink/store/sqlite/sqlite-reserve.ts";
 import { UsageError } from "../core/errors.ts";
 import { writeByRename } from "../formats/writing/write-by-rename.ts";
 import { type StorePlace, withStore } from "./open-store.ts";
@@ -35,6 +36,7 @@ async function copyToFile(from: SqlDatabase, file: string, options?: CopyOptions
       .finally(() => rm(`${unfinished}-journal`, { force: true }));
     refuseToReplace();
   });
+  new Reserve(file).putAway();
   const folder = await open(dirname(file));
   await folder.sync().finally(() => folder.close());
 }

@@ -20,6 +20,22 @@ export interface SqlWriter extends SqlSession {
 /** "freeing" is for the work of retention and of erasure, which must go on when the disk is full. */
 export type Purpose = "storing" | "freeing";
 
+/** A transaction did not fit on the disk, and was rolled back. A smaller one may. */
+export class StoreFullError extends Error {}
+
+/** Runs a removal of up to `rows` rows, and of half as many each time that the disk has no room for its log. */
+export async function asManyAsFit<Result>(
+  rows: number,
+  remove: (rows: number) => Promise<Result>,
+): Promise<Result> {
+  try {
+    return await remove(rows);
+  } catch (error) {
+    if (rows <= 1 || !(error instanceof StoreFullError)) throw error;
+    return asManyAsFit(Math.ceil(rows / 2), remove);
+  }
+}
+
 export interface SqlDatabase extends SqlSession {
   /** For messages. It holds no secret. */
   readonly name: string;
@@ -27,6 +43,8 @@ export interface SqlDatabase extends SqlSession {
   transaction<Result>(work: (writer: SqlWriter) => Promise<Result>, purpose?: Purpose): Promise<Result>;
   /** Every read in `work` sees the same moment, while others go on writing. */
   snapshot<Result>(work: (session: SqlSession) => Promise<Result>): Promise<Result>;
+  /** Whether the disk is known to have no room for "storing". */
+  isFull(): Promise<boolean>;
   scrub(): Promise<void>;
   close(): Promise<void>;
 }

@@ -19,6 +19,10 @@ export class SqlStore extends SqlReader implements Store {
     return this.database.transaction((writer) => SqlTransaction.run(writer, work), purpose);
   }
 
+  isFull(): Promise<boolean> {
+    return this.database.isFull();
+  }
+
   scrub(): Promise<void> {
     return this.database.scrub();
   }

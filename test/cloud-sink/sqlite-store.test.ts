@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import Database from "libsql";
 import { expect, test } from "vitest";
@@ -69,6 +69,16 @@ test("a store of the first schema reads the same before and after a sink has upg
     expect(await store.recording(NAME)).toMatchObject({ stored: [[0, 5]], expired: [] });
     expect((await store.losses(NAME)).map(({ reason }) => reason)).toEqual(["z", "a"]);
   }
+});
+
+test("the log is copied and used again, so it stays small however much is stored", async () => {
+  const path = newPath();
+  const store = new SqliteStore(path, "write");
+  for (const seq of seqs(0, 12)) {
+    const index = { range: [seq, seq + 1], headerId: 1, earliestUs: 0, latestUs: 0 };
+    await store.transaction((writer) => writer.addBatch(NAME, index, new Uint8Array(2 ** 20)));
+  }
+  expect(statSync(`${path}-wal`).size).toBeLessThan(6 * 2 ** 20);
 });
 
 test("no byte of an erased device is left in the files, though a sink has them open", async () => {

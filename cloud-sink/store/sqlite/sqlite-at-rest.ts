@@ -1,10 +1,11 @@
 /**
  * SQLite needs to make two files beside a WAL database even to read it, so a stopped sink's store would not
- * open on a read-only disk or for another user. It opens as `immutable`, which takes no locks.
+ * open on a read-only or full disk, or for another user. It opens as `immutable`, which takes no locks.
  */
 import { accessSync, constants, existsSync, realpathSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";
+import { lacksRoomForIndex, sizeOf } from "./sqlite-files.ts";
 
 export interface StoreAtRest {
   readonly uri: string;
@@ -18,7 +19,11 @@ export function storeAtRest(path: string): StoreAtRest | undefined {
   accessSync(file, constants.R_OK);
   const writtenAt = (): bigint => statSync(file, { bigint: true }).mtimeNs;
   const atFirst = writtenAt();
-  if (isWritable(dirname(file)) || existsSync(`${file}-wal`)) return undefined;
+  // An attempt to open it on a full disk leaves an empty log behind.
+  const isAtRest = isWritable(dirname(file))
+    ? lacksRoomForIndex(file) && sizeOf(`${file}-wal`) === 0
+    : !existsSync(`${file}-wal`);
+  if (!isAtRest) return undefined;
   return {
     uri: `${pathToFileURL(file).href}?immutable=1`,
     checkUnchanged(): void {
