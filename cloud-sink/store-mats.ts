@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { subtract } from "../core/ranges.ts";
 import type { DeviceAnchor } from "../core/recording/clock.ts";
 import { idSchema, keyOf, type RecordingName, type Run } from "../core/recording/header.ts";
 import type { Outline } from "../core/recording/source.ts";
@@ -7,7 +8,6 @@ import { readUnseen, unseenRange } from "../core/serving/newest-frames.ts";
 import { Summaries } from "../core/summary/summaries.ts";
 import { describeTwins, parseStatus } from "../core/wire/status.ts";
 import { type Presence, presenceOf } from "./presence.ts";
-import { recordingsInOrder } from "./store/recording-order.ts";
 import type { Sighting, Store, StoredStatus } from "./store/store.ts";
 import { StoreArchive } from "./store/store-archive.ts";
 
@@ -29,7 +29,7 @@ export class StoreMats implements Mats {
   readonly #archive: ScopedArchive;
   /** So that each status is parsed once, and not for every viewer. */
   readonly #reports = new WeakMap<Present, MatReport>();
-  #latest: { readonly fleet: Promise<Fleet>; expiresMs: number } | undefined;
+  #latest: { readonly fleet: Promise<Fleet>; readonly erasures: number; expiresMs: number } | undefined;
 
   constructor(store: Store) {
     this.#store = store;
@@ -47,7 +47,7 @@ export class StoreMats implements Mats {
 
   async find(device: string): Promise<ServedMat | undefined> {
     if (!v.is(idSchema, device)) return undefined;
-    const fleet = await this.#fleet();
+    const fleet = await this.#fleet(device);
     if (!fleet.has(device) && (await this.#store.recordings(device)).length === 0) return undefined;
     const stored = fleet.get(device);
     const mat: ServedMat = {
@@ -86,7 +86,9 @@ export class StoreMats implements Mats {
   /** A gateway that is online names its recording, which spares putting them all in order. */
   async *#newestFirst(device: string, status: StoredStatus | undefined): AsyncGenerator<RecordingName> {
     if (status?.online) yield { device, recording: status.recording };
-    yield* (await recordingsInOrder(this.#store, device)).toReversed();
+    for (const outline of (await this.#archive.outlines(device)).toReversed())
+      if (subtract(outline.held, outline.expired ?? []).length > 0)
+        yield { device, recording: outline.recording };
   }
 
   #reportOf(device: string, stored: Present | undefined): MatReport {
@@ -96,9 +98,17 @@ export class StoreMats implements Mats {
     return report;
   }
 
-  #fleet(): Promise<Fleet> {
-    if (!this.#latest || performance.now() >= this.#latest.expiresMs) {
-      const latest = { fleet: this.#readFleet(), expiresMs: Infinity };
+  /** A status tells who lay on the mat, so it must not outlive an erasure even by a second. `only` is the one in question. */
+  async #fleet(only?: string): Promise<Fleet> {
+    const erasures = await (only
+      ? this.#store.lastErasure(only)
+      : this.#store.installation().then((all) => all.erasures));
+    if (!this.#latest || erasures > this.#latest.erasures || performance.now() >= this.#latest.expiresMs) {
+      const latest = {
+        fleet: this.#readFleet(),
+        erasures: Math.max(erasures, this.#latest?.erasures ?? 0),
+        expiresMs: Infinity,
+      };
       latest.fleet.then(
         (fleet) => (latest.expiresMs = fleet.size > 0 ? performance.now() + FLEET_MS : -Infinity),
         () => (latest.expiresMs = -Infinity),
@@ -127,7 +137,12 @@ function reportOf({ latest: { device, text, online, seenUs }, twins }: Present):
 class ScopedArchive extends StoreArchive {
   override async outlines(scope: string): Promise<Outline[]> {
     const [device = scope, recording] = scope.split("/");
-    return recording ? [await this.outline({ device, recording })] : super.outlines(device);
+    const outlines = await super.outlines(device);
+    return recording ? outlines.filter((outline) => outline.recording === recording) : outlines;
+  }
+
+  override erasures(scope: string): Promise<number> {
+    return super.erasures(scope.replace(/\/.*/, ""));
   }
 
   override anchors(scope?: string): Promise<DeviceAnchor[]> {

@@ -1,92 +1,137 @@
 import { promisify } from "node:util";
-import { gunzip, gzip } from "node:zlib";
+import { gunzip, gunzipSync, gzip } from "node:zlib";
+import { LRUCache } from "lru-cache";
 import { refusalAt } from "../../core/codec/newer-format.ts";
 import { LIMITS } from "../../core/limits.ts";
-import { describeRange, intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
-import { type DeviceAnchor, steadyTimeOf } from "../../core/recording/clock.ts";
+import {
+  countOf,
+  describeRange,
+  intersect,
+  type Range,
+  type Ranges,
+  subtract,
+  union,
+} from "../../core/ranges.ts";
+import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import { keyOf, type RecordingName } from "../../core/recording/header.ts";
-import type { Loss } from "../../core/recording/loss.ts";
 import {
   type Entry,
   gapsFor,
   type Outline,
   type PartialIndex,
+  type PartialOrigin,
   type Remnant,
   type SourceFilter,
   type Wanted,
   type WritableArchive,
 } from "../../core/recording/source.ts";
-import { blockAt, framesInBlock, type Level } from "../../core/summary/blocks.ts";
+import { blockAt, type Level } from "../../core/summary/blocks.ts";
 import { newerPartialIn } from "../../core/summary/partial-format.ts";
-import { parseStatus } from "../../core/wire/status.ts";
-import { recordingsInOrder } from "./recording-order.ts";
-import { NEW_RECORDING, summarisedIn } from "./recording-state.ts";
-import { REMNANT, type Store, type StoredPartial } from "./store.ts";
+import { TimeSlices } from "../../core/time-slices.ts";
+import { DeviceIndex } from "./device-index.ts";
+import { NEW_RECORDING, type RecordingState, summarisedIn } from "./recording-state.ts";
+import type { Purpose } from "./sql-database.ts";
+import { REMNANT, type RecordingSketch, type Store, type StoredPartial } from "./store.ts";
 import { gapsAt, readBatches } from "./stored-batch.ts";
+import { absentFrom, StoredOutline } from "./stored-outline.ts";
 
-/** Reassembles the recordings in a sink's store. It keeps no state, so any sink of a group gives the same answers. */
+/** Of the devices that were asked about last. A year with 3,000 recordings takes about 10 MiB. */
+const INDEX_BYTES = 128 * 2 ** 20;
+
+/** An index is then made anew, for the little that changes no mark, such as a damaged batch being replaced. */
+const INDEX_AGE_MS = 86_400_000;
+
+const PAGE_PARTIALS = 1000;
+
+/** Up to this size, a partial is unpacked in less time than it takes to hand it to another thread. */
+const SMALL_PARTIAL_BYTES = 65_536;
+
+const NO_SKETCH: RecordingSketch = {
+  state: NEW_RECORDING,
+  losses: [],
+  firstBatch: undefined,
+  lastBatch: undefined,
+  anyHeader: undefined,
+  partials: undefined,
+  silentStatus: undefined,
+};
+
+/**
+ * Reassembles the recordings in a sink's store. What it keeps in memory is checked against the store at each use,
+ * so any sink of a group gives the same answers. Every read gives way to ingest, which SQLite never does by itself.
+ */
 export class StoreArchive implements WritableArchive {
   readonly kind = "sink";
   readonly #store: Store;
+  readonly #purpose: Purpose | undefined;
+  readonly #slices = new TimeSlices();
+  readonly #indexes = new LRUCache<string, { index: DeviceIndex }>({
+    maxSize: INDEX_BYTES,
+    sizeCalculation: ({ index }) => index.bytes,
+    ttl: INDEX_AGE_MS,
+    noUpdateTTL: true,
+  });
 
-  constructor(store: Store) {
+  /** `purpose` is that of the partials that it saves. */
+  constructor(store: Store, purpose?: Purpose) {
     this.#store = store;
+    this.#purpose = purpose;
   }
 
   devices(): Promise<string[]> {
     return this.#store.devices();
   }
 
-  async *entries({ device, wanted }: SourceFilter = {}): AsyncGenerator<Entry> {
+  async *entries({ device, wanted, wantedOutline }: SourceFilter = {}): AsyncGenerator<Entry> {
     for (const each of device === undefined ? await this.devices() : [device]) {
-      for (const name of await recordingsInOrder(this.#store, each)) yield* this.#entriesOf(name, wanted);
+      for (const outline of await this.outlines(each)) {
+        if (wantedOutline?.(outline) === false) continue;
+        yield* this.#entriesOf({ device: outline.device, recording: outline.recording }, wanted);
+      }
     }
   }
 
   async outlines(device: string): Promise<Outline[]> {
-    const outlines: Outline[] = [];
-    for (const name of await recordingsInOrder(this.#store, device)) outlines.push(await this.outline(name));
-    return outlines;
+    return [...(await this.#askIndex(device, (index) => index.outlines()))];
   }
 
+  /** Straight from the store, and with no span. */
   async outline({ device, recording }: RecordingName): Promise<Outline> {
-    const store = this.#store;
-    const name = { device, recording };
-    const state = (await store.recording(name)) ?? NEW_RECORDING;
-    const held = summarisedIn(state);
-    const losses = await store.losses(name);
-    const heldEnd = held.at(-1)?.[1] ?? 0;
-    const absent = absentFrom(held, state.expired, losses);
-    const [newest] = heldEnd > 0 ? await store.batches(name, [heldEnd - 1, heldEnd], 1) : [];
-    const own = newest && (await store.header(name, newest.headerId));
-    const reported = await store.status(name);
-    const status = reported && parseStatus(reported.text);
-    return {
-      ...name,
-      header: own ?? (await store.anyHeader(name)),
-      held,
-      expired: subtract(state.expired, state.forgotten),
-      gaps: gapsFor(name, absent, { expired: state.expired, losses, otherwise: "pending" }),
-      // Only a gateway's own clock promises that times rise.
-      newestUs: own?.fields.clock && newest && steadyTimeOf(newest.latestUs, own.fields.clock),
-      silent: status?.activity?.silent === true && status.mat?.frames === heldEnd,
-      revision: `${Object.entries(state.awaitingHeader)} ${state.expired}`,
-    };
+    await this.#slices.giveWay();
+    const erasures = await this.#store.lastErasure(device);
+    const sketch = (await this.#store.sketches(device, [recording])).get(recording) ?? NO_SKETCH;
+    return new StoredOutline({ device, recording }, sketch, erasures).outline();
+  }
+
+  erasures(device: string): Promise<number> {
+    return this.#store.lastErasure(device);
   }
 
   async anchors(device?: string): Promise<DeviceAnchor[]> {
-    if (device !== undefined) return this.#store.anchors(device);
-    const anchors: DeviceAnchor[] = [];
-    for (const each of await this.devices()) anchors.push(...(await this.#store.anchors(each)));
-    return anchors;
+    if (device !== undefined) return this.#askIndex(device, (index) => index.anchors());
+    const lists: DeviceAnchor[][] = [];
+    for (const each of await this.devices()) lists.push(await this.anchors(each));
+    return lists.length === 1 ? (lists[0] as DeviceAnchor[]) : lists.flat();
   }
 
   async *read(name: RecordingName, range: Range, wanted?: Wanted): AsyncGenerator<Entry> {
-    for await (const { entries } of readBatches(this.#store, name, range, wanted)) yield* entries;
+    await this.#slices.giveWay();
+    for await (const { entries } of readBatches(this.#store, name, range, wanted)) {
+      yield* entries;
+      await this.#slices.giveWay();
+    }
   }
 
-  partials(name: RecordingName, level: Level, range: Range): Promise<PartialIndex[]> {
-    return this.#store.partials(name, level, range);
+  async partials(name: RecordingName, level: Level, [start, end]: Range): Promise<PartialIndex[]> {
+    const all: PartialIndex[] = [];
+    for (let next: number | undefined = start; next !== undefined; ) {
+      await this.#slices.giveWay();
+      const page: PartialIndex[] = await this.#store.partials(name, level, [next, end], PAGE_PARTIALS);
+      all.push(...page);
+      const last = page[PAGE_PARTIALS - 1];
+      next = last && last.firstSeq + 1;
+    }
+    return all;
   }
 
   async remnants(name: RecordingName, range: Range): Promise<Remnant[]> {
@@ -104,16 +149,21 @@ export class StoreArchive implements WritableArchive {
     return undefined;
   }
 
-  async savePartial(name: RecordingName, index: PartialIndex, bytes: Uint8Array): Promise<void> {
+  async savePartial(
+    name: RecordingName,
+    index: PartialIndex,
+    bytes: Uint8Array,
+    from?: PartialOrigin,
+  ): Promise<void> {
     const packed = await compressPartial(bytes);
     await this.#store.transaction(async (transaction) => {
       await transaction.claim([name.device]);
-      const held = summarisedIn((await transaction.recording(name)) ?? NEW_RECORDING);
-      // Its frames may have been erased or forgotten while it was being made.
-      if (index.frames > framesInBlock(held, index)) return;
+      // Its frames may have been erased or forgotten while it was being made, and others may have come in their place.
+      if (!holdsFramesOf(index, (await transaction.recording(name)) ?? NEW_RECORDING, from)) return;
+      if ((await transaction.lastErasure(name.device)) > (from?.erasures ?? Infinity)) return;
       const replaced = await inflatePartial(await transaction.partial(name, index));
       if (!replaced || !newerPartialIn(replaced)) await transaction.putPartial(name, index, packed);
-    });
+    }, this.#purpose);
   }
 
   /** For whoever opened the store. */
@@ -121,14 +171,25 @@ export class StoreArchive implements WritableArchive {
     return this.#store.close();
   }
 
+  async #askIndex<Answer>(device: string, ask: (index: DeviceIndex) => Promise<Answer>): Promise<Answer> {
+    const index = this.#indexes.get(device)?.index ?? new DeviceIndex(this.#store, device, this.#slices);
+    // Before, for other callers to find it, and after, for its size. The cache weighs only a value that is new to it.
+    this.#indexes.set(device, { index });
+    const answer = await ask(index);
+    if (this.#indexes.peek(device)?.index === index) this.#indexes.set(device, { index });
+    return answer;
+  }
+
   async *#entriesOf(name: RecordingName, wanted: Wanted | undefined): AsyncGenerator<Entry> {
     const store = this.#store;
+    await this.#slices.giveWay();
     const losses = await store.losses(name);
     let next = 0;
     for await (const { range, entries } of readBatches(store, name, [0, Infinity], wanted)) {
       if (range[0] > next) yield* await gapsAt(store, name, [[next, range[0]]], losses);
       next = range[1];
       yield* entries;
+      await this.#slices.giveWay();
     }
     const { expired } = (await store.recording(name)) ?? NEW_RECORDING;
     yield* gapsFor(name, absentFrom([[0, next]], expired, losses), { expired, losses, otherwise: "pending" });
@@ -145,11 +206,10 @@ export class StoreArchive implements WritableArchive {
   }
 }
 
-/** What `present` lacks, up to the last frame that the recording is known to have had. */
-function absentFrom(present: Ranges, expired: Ranges, losses: readonly Loss[]): Ranges {
-  const lost = losses.map(({ range }) => range);
-  const end = union(present, expired, lost).at(-1)?.[1] ?? 0;
-  return subtract(union([[0, end]]), present);
+function holdsFramesOf(index: PartialIndex, state: RecordingState, from: PartialOrigin | undefined): boolean {
+  const held = summarisedIn(state);
+  const summed = intersect(from?.held ?? held, [blockAt(index.level, index.firstSeq)]);
+  return index.frames <= countOf(summed) && subtract(summed, held).length === 0;
 }
 
 function runOf({ firstSeq, frames }: StoredPartial): Range {
@@ -158,8 +218,19 @@ function runOf({ firstSeq, frames }: StoredPartial): Range {
 
 /** Undefined if there is none, or it is damaged. */
 async function inflatePartial(packed: Uint8Array | undefined): Promise<Uint8Array | undefined> {
-  const limits = { chunkSize: 256 * 1024, maxOutputLength: 4 * LIMITS.payloadBytes };
-  return packed && promisify(gunzip)(packed, limits).catch(() => undefined);
+  if (!packed) return undefined;
+  try {
+    // A gzip stream ends with its size unpacked.
+    const bytes = Buffer.from(packed.subarray(-4)).readUInt32LE();
+    if (bytes <= SMALL_PARTIAL_BYTES)
+      return gunzipSync(packed, { chunkSize: bytes + 64, maxOutputLength: SMALL_PARTIAL_BYTES });
+    return await promisify(gunzip)(packed, {
+      chunkSize: 256 * 1024,
+      maxOutputLength: 4 * LIMITS.payloadBytes,
+    });
+  } catch {
+    return undefined;
+  }
 }
 
 export function compressPartial(bytes: Uint8Array): Promise<Uint8Array> {

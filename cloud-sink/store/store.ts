@@ -1,7 +1,8 @@
 /** What the sink asks of a database. Every key leads with the device. */
 
 import type { Range, Ranges } from "../../core/ranges.ts";
-import type { DeviceAnchor } from "../../core/recording/clock.ts";
+import type { ClockAnchor, DeviceAnchor } from "../../core/recording/clock.ts";
+import type { TimeSpan } from "../../core/recording/clock-correction.ts";
 import type { FrameIndex } from "../../core/recording/frame.ts";
 import type { Header, RecordingName } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
@@ -58,11 +59,45 @@ export interface Installation {
   readonly erasures: number;
 }
 
+/** One end of a recording's stored frames. */
+export interface BatchEnd {
+  readonly stampUs: number;
+  /** The text of its batch's header, if that has come. */
+  readonly header: string | undefined;
+}
+
+/** All that it takes to outline a recording, and to place it in time. */
+export interface RecordingSketch {
+  readonly state: RecordingState;
+  readonly losses: readonly Loss[];
+  readonly firstBatch: BatchEnd | undefined;
+  readonly lastBatch: BatchEnd | undefined;
+  /** The text of `anyHeader`, where the batches may not give one. */
+  readonly anyHeader: string | undefined;
+  /** From its first small partial to its last, in steady time, if any frames have expired. */
+  readonly partials: TimeSpan | undefined;
+  /** The text of its status, if that may say that the mat is silent. */
+  readonly silentStatus: string | undefined;
+}
+
+export interface RecordingMarks {
+  /** What `lastErasure` gave at the same moment. */
+  readonly erasures: number;
+  /**
+   * Lists of marks, which are each a recording's id, a space and some text. When a recording's sketch changes,
+   * unless by an erasure, some mark of it comes or goes. The others tend to keep their order.
+   */
+  readonly lists: readonly (readonly string[])[];
+}
+
 export interface StoreReader {
   /** Those with a recording or a status, sorted. */
   devices(): Promise<string[]>;
   recordings(device: string): Promise<RecordingName[]>;
   recording(name: RecordingName): Promise<RecordingState | undefined>;
+  recordingMarks(device: string): Promise<RecordingMarks>;
+  /** Of those that are there. Ask for at most `ROWS_PER_STATEMENT`, and at least one. */
+  sketches(device: string, recordings: readonly string[]): Promise<Map<string, RecordingSketch>>;
   hasHeader(name: RecordingName, id: number): Promise<boolean>;
   header(name: RecordingName, id: number): Promise<Header | undefined>;
   /** The same one every time, while no header is added. */
@@ -74,13 +109,18 @@ export interface StoreReader {
   smallPayloads(name: RecordingName, range: Range): Promise<Map<number, Uint8Array>>;
   /** As declared. Where a frame is both stored and lost, it is stored. */
   losses(name: RecordingName): Promise<Loss[]>;
-  /** In the same order every time. */
-  anchors(device: string): Promise<DeviceAnchor[]>;
+  /** Spans the batches that overlap a large block, and the small partials in it. Undefined if there are none. */
+  stampsIn(name: RecordingName, block: Range): Promise<TimeSpan | undefined>;
+  /** By boot, and then by monotonic time. All of them, or one page. */
+  anchors(device: string, page?: { after: ClockAnchor | undefined; limit: number }): Promise<DeviceAnchor[]>;
+  /** A text that changes when the device's anchors do. */
+  anchorsMark(device: string): Promise<string>;
   /** Those whose block starts within `range`, in order. */
   partials<Of extends StoredLevel>(
     name: RecordingName,
     level: Of,
     range: Range,
+    limit?: number,
   ): Promise<StoredPartial<Of>[]>;
   partial(name: RecordingName, index: StoredPartial): Promise<Uint8Array | undefined>;
   /** The last that the gateway gave during this recording. */
@@ -95,6 +135,8 @@ export interface StoreReader {
   arrivalTimes(name: RecordingName): Promise<number[]>;
   /** The frames that `noteErased` was told of, even if nothing else is left of the device. */
   erased(name: RecordingName): Promise<Ranges>;
+  /** What `Installation.erasures` rose to when something of this device was last erased, or 0. */
+  lastErasure(device: string): Promise<number>;
   clock(): Promise<ClockState>;
   installation(): Promise<Installation>;
 }
@@ -134,8 +176,8 @@ export interface StoreTransaction extends StoreReader {
   removeAnchors(device: string, boot: string): Promise<void>;
   /** Adds to what `erased` gives. */
   noteErased(name: RecordingName, ranges: Ranges): Promise<void>;
-  /** Raises `Installation.erasures`. */
-  countErasure(): Promise<void>;
+  /** Raises `Installation.erasures`, and makes that the device's `lastErasure`. */
+  countErasure(device: string): Promise<void>;
   /** Removes the recording's headers, status and arrivals. Its state and its losses stay. */
   removeDetails(name: RecordingName): Promise<void>;
   /** Reads the clock, and keeps other processes from it until the transaction ends. */

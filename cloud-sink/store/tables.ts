@@ -37,6 +37,11 @@ export function digestOf(name: RecordingName): string {
   return createHash("sha256").update(keyOf(name)).digest("hex").slice(0, 32);
 }
 
+/** Its key in `erased_devices`, which outlives it too. Like `installation`, that table is not copied. */
+export function digestOfDevice(device: string): string {
+  return digestOf({ device, recording: "" });
+}
+
 /** Each count of rows is a prepared statement of its own, so this bounds their number too. */
 export const ROWS_PER_STATEMENT = 64;
 

@@ -6,15 +6,18 @@ import { messageOf } from "../../core/errors.ts";
 import { type Log, ThrottledWarning } from "../../core/log.ts";
 import { covers, type Range, type Ranges } from "../../core/ranges.ts";
 import { type Header, keyOf, type RecordingName } from "../../core/recording/header.ts";
-import { blocksOver } from "../../core/summary/blocks.ts";
-import { type FillOptions, fillPartials, type PackedPartial } from "../../core/summary/fill-partials.ts";
+import { blockAt, blocksOver } from "../../core/summary/blocks.ts";
+import { type FillOptions, fillPartials } from "../../core/summary/fill-partials.ts";
 import type { Batch } from "../../core/wire/batch.ts";
 import type { Store } from "../store/store.ts";
-import { OpenBlocks } from "./open-blocks.ts";
+import { type CompletedBlock, OpenBlocks } from "./open-blocks.ts";
 import { PacedArchive } from "./paced-archive.ts";
 
 /** A recording that has had no frames for this long gets partials for its unfinished blocks too. */
 const IDLE_MS = 600_000;
+
+/** The look through the store at a start lets new blocks go first this often. */
+const SWEEP_TURN_MS = 1000;
 
 /** Of completed blocks that wait to be saved. Any more are made again from the store. */
 const MAX_READY_BYTES = 32 * 1024 * 1024;
@@ -35,10 +38,14 @@ export class Indexer {
   readonly #touched = new Map<string, Touched>();
   readonly #stopping = new AbortController();
   readonly #open = new OpenBlocks();
-  readonly #ready: PackedPartial[] = [];
+  readonly #ready: CompletedBlock[] = [];
   #readyBytes = 0;
   #working: Promise<void> | undefined;
-  #swept = false;
+  /** The recordings that the start has yet to look at. */
+  #unswept: AsyncIterator<RecordingName> | undefined;
+  /** As last seen. If that was before an erasure of its device, a block is not saved, but made from the store. */
+  #erasures = 0;
+  #dueAtMs = -Infinity;
 
   constructor(store: Store, log: Log, nowMs: () => number = () => performance.now()) {
     this.#store = store;
@@ -53,7 +60,7 @@ export class Indexer {
       this.#open.addHeader(added);
       return;
     }
-    for (const completed of this.#open.addBatch(added)) {
+    for (const completed of this.#open.addBatch(added, this.#erasures)) {
       if (this.#readyBytes >= MAX_READY_BYTES) return;
       this.#ready.push(completed);
       this.#readyBytes += completed.bytes.length;
@@ -95,15 +102,23 @@ export class Indexer {
   }
 
   async #work(): Promise<void> {
-    this.#open.dropIdle();
-    if (!this.#swept) {
-      for (const device of await this.#store.devices()) {
-        for (const name of await this.#store.recordings(device))
-          if (!this.#touched.has(keyOf(name)))
-            this.#touched.set(keyOf(name), { name, range: undefined, hasNewBlock: false, atMs: -Infinity });
-      }
-      this.#swept = true;
+    await this.#doDue();
+    this.#unswept ??= recordingsIn(this.#store);
+    for (;;) {
+      const next = await this.#unswept.next().catch((error: unknown) => {
+        this.#unswept = undefined;
+        throw error;
+      });
+      if (next.done) return;
+      const name = next.value;
+      if (!this.#touched.has(keyOf(name))) await this.#finish(name);
+      if (this.#nowMs() >= this.#dueAtMs) await this.#doDue();
     }
+  }
+
+  async #doDue(): Promise<void> {
+    this.#open.dropIdle();
+    if (this.#touched.size > 0) this.#erasures = (await this.#store.installation()).erasures;
     for (const key of [...this.#touched.keys()]) {
       const touched = this.#touched.get(key) as Touched;
       if (touched.hasNewBlock) {
@@ -111,22 +126,33 @@ export class Indexer {
         await this.#fill(touched.name, { range: touched.range });
       } else if (this.#nowMs() - touched.atMs >= IDLE_MS) {
         this.#touched.delete(key);
-        await this.#fill(touched.name, { unfinished: true }).catch((error: unknown) => {
-          // It is tried again once it has been idle for as long again.
-          if (!this.#touched.has(key)) this.#touched.set(key, { ...touched, atMs: this.#nowMs() });
-          throw error;
-        });
+        await this.#finish(touched.name);
       }
     }
+    this.#dueAtMs = this.#nowMs() + SWEEP_TURN_MS;
+  }
+
+  async #finish(name: RecordingName): Promise<void> {
+    await this.#fill(name, { unfinished: true }).catch((error: unknown) => {
+      // It is tried again once it has been idle for as long again.
+      if (!this.#touched.has(keyOf(name)))
+        this.#touched.set(keyOf(name), { name, range: undefined, hasNewBlock: false, atMs: this.#nowMs() });
+      throw error;
+    });
   }
 
   async #fill(name: RecordingName, options: FillOptions): Promise<void> {
     const { signal } = this.#stopping;
     for (let ready = this.#ready.shift(); ready && !signal.aborted; ready = this.#ready.shift()) {
       this.#readyBytes -= ready.bytes.length;
-      await this.#archive.savePartial(ready.name, ready.index, ready.bytes);
+      const from = { held: [blockAt(0, ready.index.firstSeq)], erasures: ready.erasures };
+      await this.#archive.savePartial(ready.name, ready.index, ready.bytes, from);
     }
     signal.throwIfAborted();
     await fillPartials(this.#archive, await this.#archive.outline(name), { ...options, signal });
   }
+}
+
+async function* recordingsIn(store: Store): AsyncGenerator<RecordingName> {
+  for (const device of await store.devices()) yield* await store.recordings(device);
 }

@@ -23,15 +23,25 @@ function bytesOfBlock({ rows, cols }: Size): number {
   return 96 * rows * cols + 65_536;
 }
 
+export interface CompletedBlock extends PackedPartial {
+  /** What `addBatch` was told with its first frame. */
+  readonly erasures: number;
+}
+
+interface OpenBlock {
+  readonly partial: PartialSummary;
+  readonly erasures: number;
+}
+
 export class OpenBlocks {
   readonly #headers = new LRUCache<string, Header>({
     maxSize: MAX_HEADER_BYTES,
     sizeCalculation: ({ text }) => 1024 + 8 * text.length,
   });
   /** By recording and the seq that each awaits, so that live frames and backlog have one each. */
-  readonly #blocks = new LRUCache<string, PartialSummary>({
+  readonly #blocks = new LRUCache<string, OpenBlock>({
     maxSize: MAX_BLOCK_BYTES,
-    sizeCalculation: ({ measurer }) => bytesOfBlock(measurer),
+    sizeCalculation: ({ partial }) => bytesOfBlock(partial.measurer),
     ttl: IDLE_MS,
   });
 
@@ -40,8 +50,11 @@ export class OpenBlocks {
     this.#headers.set(`${keyOf(header.fields)}/${header.id}`, header);
   }
 
-  /** Takes a batch whose every frame has just been committed, and gives the blocks that it completes. */
-  addBatch(batch: Batch): PackedPartial[] {
+  /**
+   * Takes a batch whose every frame has just been committed, and gives the blocks that it completes.
+   * `erasures` is the store's count from some time before that commit.
+   */
+  addBatch(batch: Batch, erasures: number): CompletedBlock[] {
     const key = keyOf(batch);
     const header = this.#headers.get(`${key}/${batch.headerId}`);
     const awaiting = `${key}/${batch.frames[0]?.seq}`;
@@ -49,18 +62,19 @@ export class OpenBlocks {
     this.#blocks.delete(awaiting);
     if (!header) return [];
     const { fields } = header;
-    if (block && block.measurer.fields !== fields && new FrameMeasurer(fields).id !== block.measurer.id)
+    const measurer = block?.partial.measurer;
+    if (measurer && measurer.fields !== fields && new FrameMeasurer(fields).id !== measurer.id)
       block = undefined;
-    const completed: PackedPartial[] = [];
+    const completed: CompletedBlock[] = [];
     for (const frame of batch.frames) {
-      if (block) block.add(frame, fields.clock);
+      if (block) block.partial.add(frame, fields.clock);
       else if (frame.seq % BLOCK_FRAMES[0] === 0)
-        block = PartialSummary.of(new FrameMeasurer(fields), frame, fields.clock);
-      if (block?.frames !== BLOCK_FRAMES[0]) continue;
-      completed.push(packPartial(0, block));
+        block = { partial: PartialSummary.of(new FrameMeasurer(fields), frame, fields.clock), erasures };
+      if (block?.partial.frames !== BLOCK_FRAMES[0]) continue;
+      completed.push({ ...packPartial(0, block.partial), erasures: block.erasures });
       block = undefined;
     }
-    if (block) this.#blocks.set(`${key}/${block.state.last.seq + 1}`, block);
+    if (block) this.#blocks.set(`${key}/${block.partial.state.last.seq + 1}`, block);
     return completed;
   }
 

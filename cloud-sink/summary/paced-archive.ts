@@ -4,6 +4,7 @@ import type { RecordingName } from "../../core/recording/header.ts";
 import type { Entry, Wanted } from "../../core/recording/source.ts";
 import { createCpuClock } from "../ingest/cpu-clock.ts";
 import { restMsAfter } from "../ingest/fair-queue.ts";
+import type { Purpose } from "../store/sql-database.ts";
 import type { Store } from "../store/store.ts";
 import { StoreArchive } from "../store/store-archive.ts";
 
@@ -12,8 +13,8 @@ export class PacedArchive extends StoreArchive {
   readonly #signal: AbortSignal;
   readonly #cpuMs = createCpuClock();
 
-  constructor(store: Store, signal: AbortSignal) {
-    super(store);
+  constructor(store: Store, signal: AbortSignal, purpose?: Purpose) {
+    super(store, purpose);
     this.#signal = signal;
   }
 

@@ -1,6 +1,6 @@
 import { type TimeSpan, TrueTimes } from "./clock-correction.ts";
 import type { Frame } from "./frame.ts";
-import type { Entry, Source, Wanted } from "./source.ts";
+import type { Entry, Outline, Source, Wanted } from "./source.ts";
 
 export interface Selection {
   readonly device?: string | undefined;
@@ -8,6 +8,36 @@ export interface Selection {
   readonly fromUs?: number | undefined;
   /** Not included. */
   readonly toUs?: number | undefined;
+}
+
+/** A frame is the newest, or a mat is found silent, up to a minute later. An outline's span is rough besides. */
+const REACH_US = 65e6;
+
+/** The times that a recording's frames may bear on. */
+export function reachOf({ span }: Outline): TimeSpan {
+  return {
+    earliestUs: (span?.earliestUs ?? -Infinity) - REACH_US,
+    latestUs: (span?.latestUs ?? Infinity) + REACH_US,
+  };
+}
+
+/** False if none of a recording's frames can bear on the selection. */
+export function framesMayReach(
+  outline: Outline,
+  { fromUs = -Infinity, toUs = Infinity }: Selection,
+): boolean {
+  const { earliestUs, latestUs } = reachOf(outline);
+  return outline.held.length > 0 && latestUs >= fromUs && earliestUs < toUs;
+}
+
+/** The same with its gaps. One that has no frames on one side has no bound on that side. */
+export function framesOrGapsMayReach(outline: Outline, { fromUs, toUs }: Selection): boolean {
+  const { held, gaps } = outline;
+  if (held.length === 0) return true;
+  return framesMayReach(outline, {
+    fromUs: (gaps.at(-1)?.range[1] ?? 0) > (held.at(-1)?.[1] ?? 0) ? undefined : fromUs,
+    toUs: (gaps[0]?.range[0] ?? Infinity) < (held[0]?.[0] ?? 0) ? undefined : toUs,
+  });
 }
 
 /** The true times that a selection asks for. */

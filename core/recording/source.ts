@@ -3,6 +3,7 @@
 import { intersect, type Range, type Ranges, subtract, union } from "../ranges.ts";
 import type { Level } from "../summary/blocks.ts";
 import type { DeviceAnchor } from "./clock.ts";
+import type { TimeSpan } from "./clock-correction.ts";
 import type { FrameIndex } from "./frame.ts";
 import type { Header, RecordingName, Run } from "./header.ts";
 import { explain, type Loss } from "./loss.ts";
@@ -35,6 +36,8 @@ export type Wanted = (index: FrameIndex, header: Header) => boolean;
 export interface SourceFilter {
   readonly device?: string | undefined;
   readonly wanted?: Wanted | undefined;
+  /** Lets an archive pass over whole recordings, with their gaps. It need not. */
+  readonly wantedOutline?: ((outline: Outline) => boolean) | undefined;
 }
 
 /** How far a spool's recording has got towards the sink. */
@@ -67,8 +70,14 @@ export interface Outline extends RecordingName {
   readonly newestUs?: number | undefined;
   /** The mat fell silent after the last frame. */
   readonly silent?: boolean;
-  /** Changes with anything else that may change a summary. */
+  /** Changes with anything else that may change a summary, its header included. */
   readonly revision?: string;
+  /** Holds the true times of its frames, to within a second or two. Only a sink knows it. */
+  readonly span?: TimeSpan | undefined;
+  /** A later frame may have an earlier time, as in a file or after a clock was set back. */
+  readonly timesMayFall?: boolean | undefined;
+  /** What `Archive.erasures` gave before the outline was made. */
+  readonly erasures?: number | undefined;
 }
 
 /** Says whether a kept partial is of use, without loading it. */
@@ -94,6 +103,8 @@ export interface Archive extends Source {
   devices(): Promise<string[]>;
   /** In the order they were recorded. */
   outlines(device: string): Promise<Outline[]>;
+  /** Rises with every erasure of the device's data. After one, a frame's name may stand for other values. */
+  erasures?(device: string): Promise<number>;
   /** At least the held frames of `range`, in order. */
   read(name: RecordingName, range: Range, wanted?: Wanted): AsyncIterable<Entry>;
   /** Those whose block starts within `range`, in order. */
@@ -105,9 +116,17 @@ export interface Archive extends Source {
 }
 
 export interface WritableArchive extends Archive {
-  /** Replaces any other of the same block. */
-  savePartial(name: RecordingName, index: PartialIndex, bytes: Uint8Array): Promise<void>;
+  /** Replaces any other of the same block. It does nothing if some of the frames have gone meanwhile. */
+  savePartial(
+    name: RecordingName,
+    index: PartialIndex,
+    bytes: Uint8Array,
+    from?: PartialOrigin,
+  ): Promise<void>;
 }
+
+/** What the recording was like before a partial's frames were read. */
+export type PartialOrigin = Pick<Outline, "held" | "erasures">;
 
 export function isArchive(source: Source): source is Archive {
   return "outlines" in source;

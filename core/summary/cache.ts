@@ -8,7 +8,15 @@
 import { LRUCache } from "lru-cache";
 import { UsageError } from "../errors.ts";
 
-export class TooBusyError extends Error {}
+export class TooBusyError extends Error {
+  /** Whether another caller's answer may stand in for the one that was refused. */
+  readonly accepts: (answer: object) => boolean;
+
+  constructor(message: string, accepts: (answer: object) => boolean = () => false) {
+    super(message);
+    this.accepts = accepts;
+  }
+}
 
 export interface CacheLimits {
   /** Default 2 MiB. */
@@ -34,6 +42,10 @@ export interface CacheCounts {
 export interface Lookup<Value> {
   readonly key: string;
   readonly version: string;
+  /** Names the data that the answer will come from. */
+  readonly basis?: string;
+  /** Whether all the data of an earlier answer is still there. If not, that answer is not given even as stale. */
+  remains?(basis: string): boolean;
   /** `signal` aborts once every caller has gone. Calling `doNotKeep` keeps the answer out of the cache. */
   compute(signal: AbortSignal, doNotKeep: () => void): Promise<Value>;
   /** Takes an outdated answer at once, and refreshes it for the next caller. */
@@ -60,6 +72,8 @@ export class SummaryCache {
   readonly counts: CacheCounts = { hits: 0, misses: 0, joins: 0, stale: 0 };
   readonly #kept: LRUCache<string, Kept>;
   readonly #flights = new Map<string, Flight>();
+  /** By answer, for as long as anyone holds it. */
+  readonly #bases = new WeakMap<object, string>();
   readonly #limits: Required<CacheLimits>;
   /** Abandoned ones count until they have stopped. */
   #computations = 0;
@@ -71,7 +85,10 @@ export class SummaryCache {
       maxSize: this.#limits.maxBytes,
       // A number takes 8 bytes in an array and 2 or more characters as text.
       sizeCalculation: ({ value, version }, key) =>
-        4 * JSON.stringify(value).length + key.length + version.length,
+        4 * JSON.stringify(value).length +
+        key.length +
+        version.length +
+        (this.#bases.get(value)?.length ?? 0),
       ttl: this.#limits.maxIdleMs,
       ttlResolution: 0,
       updateAgeOnGet: true,
@@ -88,6 +105,10 @@ export class SummaryCache {
       this.counts.hits++;
       return kept.value as Value;
     }
+    if (kept && !this.#remains(kept.value, lookup)) {
+      this.#kept.delete(lookup.key);
+      kept = undefined;
+    }
     try {
       const flight = this.#join(lookup, kept !== undefined && lookup.allowStale === true);
       if (!kept || !lookup.allowStale) return (await waitFor(flight, lookup.signal)) as Value;
@@ -96,7 +117,14 @@ export class SummaryCache {
       if (!kept || error instanceof UsageError || lookup.signal?.aborted) throw error;
     }
     this.counts.stale++;
-    return { ...(kept.value as Value), stale: true };
+    const stale = { ...(kept.value as Value), stale: true } as const;
+    this.#bases.set(stale, this.#bases.get(kept.value) ?? "");
+    return stale;
+  }
+
+  #remains(answer: object, { remains }: Lookup<object>): boolean {
+    const basis = this.#bases.get(answer);
+    return !remains || (basis !== undefined && remains(basis));
   }
 
   #join(lookup: Lookup<object>, takesStale: boolean): Flight {
@@ -108,7 +136,9 @@ export class SummaryCache {
     if (flight && !flight.abandon.signal.aborted) this.counts.joins++;
     else {
       if (this.#computations >= this.#limits.maxComputations)
-        throw new TooBusyError("Too many summaries at once. Try again shortly.");
+        throw new TooBusyError("Too many summaries at once. Try again shortly.", (answer) =>
+          this.#remains(answer, lookup),
+        );
       this.counts.misses++;
       const abandon = new AbortController();
       const started: Flight = { answer: this.#compute(lookup, abandon.signal), abandon, callers: 0 };
@@ -121,12 +151,16 @@ export class SummaryCache {
     return flight;
   }
 
-  async #compute({ key, version, compute }: Lookup<object>, signal: AbortSignal): Promise<object> {
+  async #compute(
+    { key, version, basis = "", compute }: Lookup<object>,
+    signal: AbortSignal,
+  ): Promise<object> {
     const startedMs = this.#limits.nowMs();
     let keep = true;
     this.#computations++;
     try {
       const value = await compute(signal, () => (keep = false));
+      this.#bases.set(value, basis);
       // A slow computation must not replace the answer of a later version.
       if (keep && startedMs >= (this.#kept.peek(key)?.startedMs ?? -Infinity))
         this.#kept.set(key, { value, version, startedMs });

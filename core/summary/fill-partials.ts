@@ -56,7 +56,7 @@ export async function fillPartials(
       );
       if (!whole || whole.frames < frames) inVain?.add(attempt);
       const packed = whole && packPartial(level, whole);
-      if (packed) await archive.savePartial(outline, packed.index, packed.bytes);
+      if (packed) await archive.savePartial(outline, packed.index, packed.bytes, outline);
     }
   };
   await fill(1, range);

@@ -10,7 +10,7 @@ import { type DeviceAnchor, steadyTimeOf } from "../recording/clock.ts";
 import { type TimeSpan, TrueTimes } from "../recording/clock-correction.ts";
 import { sliceFrames } from "../recording/frame.ts";
 import type { Header } from "../recording/header.ts";
-import { type Selection, TimeWindow } from "../recording/selection.ts";
+import { framesMayReach, framesOrGapsMayReach, type Selection, TimeWindow } from "../recording/selection.ts";
 import type {
   Archive,
   Damage,
@@ -21,14 +21,12 @@ import type {
   Source,
   Wanted,
 } from "../recording/source.ts";
+import { TimeSlices } from "../time-slices.ts";
 import { BLOCK_FRAMES, blockAt, framesInBlock, type Level, withStretchesBetween } from "./blocks.ts";
 import { continues, FrameMeasurer } from "./frame-measurer.ts";
 import { PartialSummary } from "./partial.ts";
 import { decodePartial } from "./partial-format.ts";
 import type { SummarySettings } from "./settings.ts";
-
-/** Work gives way this often to the mat, or to a sink's ingest. */
-const SLICE_MS = 5;
 
 /** Partials that are loaded ahead of the one in use. */
 const READ_AHEAD = 2;
@@ -51,13 +49,15 @@ type Place = "inside" | "outside" | "across";
 
 export class PartialReader {
   readonly times: TrueTimes;
+  readonly #selection: Selection;
+  readonly #slices = new TimeSlices();
   readonly #window: TimeWindow;
   readonly #options: PartialReadOptions;
   #latest: { header: Header; measurer: FrameMeasurer } | undefined;
-  #sliceEndsMs = performance.now() + SLICE_MS;
 
   constructor(selection: Selection, anchors: readonly DeviceAnchor[], options: PartialReadOptions = {}) {
     this.times = new TrueTimes(anchors);
+    this.#selection = selection;
     this.#window = new TimeWindow(selection, this.times);
     this.#options = options;
   }
@@ -70,12 +70,18 @@ export class PartialReader {
 
   /** From the frames alone. */
   ofSource(source: Source, device: string | undefined): AsyncGenerator<PartialSummary> {
-    return this.#ofEntries(source.entries({ device, wanted: this.#window.wanted && this.#wanted }));
+    const wantedOutline = (outline: Outline): boolean => framesOrGapsMayReach(outline, this.#selection);
+    return this.#ofEntries(
+      source.entries({ device, wanted: this.#window.wanted && this.#wanted, wantedOutline }),
+    );
   }
 
   async *ofRecordings(archive: Archive, outlines: readonly Outline[]): AsyncGenerator<PartialSummary> {
     for (const outline of outlines) {
+      if (!framesOrGapsMayReach(outline, this.#selection)) continue;
+      await this.#giveWay();
       for (const gap of outline.gaps) this.#options.onFlaw?.(gap);
+      if (!framesMayReach(outline, this.#selection)) continue;
       yield* this.ofRange(archive, outline, [0, Infinity], 1);
     }
   }
@@ -87,6 +93,7 @@ export class PartialReader {
     range: Range,
     level?: Level,
   ): AsyncGenerator<PartialSummary> {
+    if (intersect(outline.held, [range]).length === 0) return;
     if (level === undefined || !outline.header) return yield* this.#ofFrames(archive, outline, range);
     const blocks = this.#coveredBlocks(archive, outline, range, level, this.measurerFor(outline.header));
     for await (const { range: stretch, part } of withStretchesBetween(range, blocks)) {
@@ -121,7 +128,6 @@ export class PartialReader {
 
   /** Where frames have expired, their remnants stand in. Those that have none are reported as a gap. */
   async *#ofFrames(archive: Archive, outline: Outline, asked: Range): AsyncGenerator<PartialSummary> {
-    if (intersect(outline.held, [asked]).length === 0) return;
     // Frames that have come since the outline was made belong to a later version of the answer.
     const range: Range = [asked[0], Math.min(asked[1], outline.held.at(-1)?.[1] ?? 0)];
     let leftOut = intersect(outline.expired ?? [], [range]);
@@ -188,11 +194,9 @@ export class PartialReader {
     if (partial) yield partial;
   }
 
-  async #giveWay(): Promise<void> {
+  #giveWay(): Promise<void> {
     this.#options.signal?.throwIfAborted();
-    if (performance.now() < this.#sliceEndsMs) return;
-    await new Promise((resume) => setImmediate(resume));
-    this.#sliceEndsMs = performance.now() + SLICE_MS;
+    return this.#slices.giveWay();
   }
 }
 

@@ -1,3 +1,4 @@
+import { countOf } from "../ranges.ts";
 import type { TrueTimes } from "../recording/clock-correction.ts";
 import { gapsInWindow, withGapsInWindow } from "../recording/gaps-in-window.ts";
 import { type Archive, type Gap, isArchive, type Outline, type Source } from "../recording/source.ts";
@@ -42,16 +43,21 @@ export async function summarise(
 }
 
 async function outlinesOf(archive: Archive, only: string | undefined): Promise<Outline[]> {
-  const outlines: Outline[] = [];
+  const lists: Outline[][] = [];
   for (const device of only === undefined ? await archive.devices() : [only])
-    outlines.push(...(await archive.outlines(device)));
-  return outlines;
+    lists.push(await archive.outlines(device));
+  return lists.flat();
 }
 
 /** From a large block on, or where frames have expired. */
 async function needsPartials(archive: Archive, outlines: readonly Outline[]): Promise<boolean> {
-  let keptFrames = 0;
-  for (const outline of outlines)
-    for (const { frames } of await archive.partials(outline, 1, [0, Infinity])) keptFrames += frames;
-  return keptFrames >= BLOCK_FRAMES[1] || outlines.some(({ expired }) => expired?.length);
+  if (outlines.some(({ expired }) => expired?.length)) return true;
+  let frames = 0;
+  for (const outline of outlines) {
+    // A sink makes the partials of all that it holds, and asking for each recording's would cost a round trip.
+    if (archive.kind === "sink") frames += countOf(outline.held);
+    else for (const index of await archive.partials(outline, 1, [0, Infinity])) frames += index.frames;
+    if (frames >= BLOCK_FRAMES[1]) return true;
+  }
+  return false;
 }

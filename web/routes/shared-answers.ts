@@ -20,7 +20,11 @@ export class SharedAnswers {
     } catch (error) {
       if (!(error instanceof TooBusyError)) throw error;
       const others = [...this.#underWay].flatMap(([answer, asked]) => (asked === question ? [answer] : []));
-      return this.#encode(await Promise.any(others).catch(() => Promise.reject(error)), true);
+      // It may have been begun before some of its frames were removed.
+      const usable = others.map((other) =>
+        other.then((answer) => (error.accepts(answer) ? answer : Promise.reject(error))),
+      );
+      return this.#encode(await Promise.any(usable).catch(() => Promise.reject(error)), true);
     }
   }
 

@@ -67,6 +67,7 @@ const POSTGRES_MIGRATIONS: readonly string[] = [
    ALTER TABLE statuses ADD first_us bigint NOT NULL DEFAULT 0, ADD recent integer NOT NULL DEFAULT 1;
    CREATE INDEX recent_statuses ON statuses (device) WHERE recent = 1;
    CREATE TABLE erasures (digest ${ID} PRIMARY KEY, ranges text NOT NULL);
+   CREATE TABLE erased_devices (digest ${ID} PRIMARY KEY, erasure bigint NOT NULL);
    CREATE TABLE installation (id integer PRIMARY KEY, secret text NOT NULL, erasures bigint NOT NULL);
    INSERT INTO installation VALUES (1, replace(gen_random_uuid()::text || gen_random_uuid()::text, '-', ''), 0);`,
 ];
@@ -77,6 +78,7 @@ export const POSTGRES_SCHEMA: Schema = {
     1: `CREATE TEMP VIEW anchors AS SELECT *, ''::text AS source FROM anchors;
         CREATE TEMP VIEW statuses AS SELECT *, 0 AS first_us, 1 AS recent FROM statuses;
         CREATE TEMP VIEW erasures (digest, ranges) AS SELECT ''::text, ''::text WHERE false;
+        CREATE TEMP VIEW erased_devices (digest, erasure) AS SELECT ''::text, 0 WHERE false;
         CREATE TEMP VIEW installation (id, secret, erasures) AS SELECT 1, ''::text, 0`,
   },
 };

@@ -60,6 +60,7 @@ export const SQLITE_MIGRATIONS: readonly string[] = [
    ALTER TABLE statuses ADD recent INTEGER NOT NULL DEFAULT 1;
    CREATE INDEX recent_statuses ON statuses (device) WHERE recent = 1;
    CREATE TABLE erasures (digest TEXT PRIMARY KEY, ranges TEXT NOT NULL) STRICT;
+   CREATE TABLE erased_devices (digest TEXT PRIMARY KEY, erasure INTEGER NOT NULL) STRICT;
    CREATE TABLE installation (id INTEGER PRIMARY KEY, secret TEXT NOT NULL, erasures INTEGER NOT NULL) STRICT;
    INSERT INTO installation VALUES (1, lower(hex(randomblob(32))), 0);`,
 ];
@@ -67,6 +68,7 @@ export const SQLITE_MIGRATIONS: readonly string[] = [
 const VIEWS_BEFORE_3 = `
   CREATE TEMP VIEW anchors AS SELECT *, '' AS source FROM main.anchors;
   CREATE TEMP VIEW erasures (digest, ranges) AS SELECT '', '' WHERE 0;
+  CREATE TEMP VIEW erased_devices (digest, erasure) AS SELECT '', 0 WHERE 0;
   CREATE TEMP VIEW installation (id, secret, erasures) AS SELECT 1, '', 0;`;
 
 export const SQLITE_SCHEMA: Schema = {
