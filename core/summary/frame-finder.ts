@@ -1,81 +1,81 @@
-import { TrueTimes } from "../recording/clock-correction.ts";
-import type { Frame } from "../recording/frame.ts";
-import { type Header, keyOf, type Run } from "../recording/header.ts";
+import { type TimeSpan, TrueTimes } from "../recording/clock-correction.ts";
+import type { Run } from "../recording/header.ts";
+import { reachOf } from "../recording/selection.ts";
 import type { Archive, Entry } from "../recording/source.ts";
+import { type Sample, type Sampling, sampleFrames } from "./frame-sampler.ts";
+import { intervalLimitUs } from "./interval-limit.ts";
 import { type Overlaps, RecordingSearch } from "./recording-search.ts";
-
-export interface Sampling {
-  readonly fromUs: number;
-  readonly toUs: number;
-  /** At most one frame is taken from each stretch this long. */
-  readonly stepUs: number;
-  /** Asked after each frame. */
-  isEnough(run: Run): boolean;
-}
 
 /** Finds one device's frames by time, as they were when it was opened. It gives true times, except from `entries`. */
 export class FrameFinder {
   /** In the order they were recorded. */
   readonly #recordings: readonly RecordingSearch[];
-  readonly #times: TrueTimes;
 
   static async open(archive: Archive, device: string, signal?: AbortSignal): Promise<FrameFinder> {
     const outlines = (await archive.outlines(device)).filter(({ held }) => held.length > 0);
     const times = new TrueTimes(await archive.anchors(device));
     const recordings = outlines.map((outline) => new RecordingSearch(archive, outline, times, signal));
-    return new FrameFinder(recordings, times);
+    return new FrameFinder(recordings);
   }
 
-  private constructor(recordings: readonly RecordingSearch[], times: TrueTimes) {
+  private constructor(recordings: readonly RecordingSearch[]) {
     this.#recordings = recordings;
-    this.#times = times;
+  }
+
+  /** The same for one of its recordings. */
+  narrowedTo(recording: string): FrameFinder {
+    return new FrameFinder(this.#recordings.filter(({ outline }) => outline.recording === recording));
   }
 
   /** At least the frames that `overlaps` wants, as they were stamped. */
   async *entries(overlaps: Overlaps): AsyncGenerator<Entry> {
-    for (const recording of this.#recordings) yield* recording.entries(overlaps);
+    for (const recording of this.#near(overlaps)) yield* recording.entries(overlaps);
   }
 
   async *runs(overlaps: Overlaps): AsyncGenerator<Run> {
-    for await (const entry of this.entries(overlaps))
-      if (entry.kind === "frames") yield { header: entry.header, frames: this.#times.framesOf(entry) };
+    for (const recording of this.#near(overlaps)) yield* recording.runs(overlaps);
   }
 
-  /** Frames of one recording, in order, with gaps in seq wherever the step passes over some. */
-  async sample({ fromUs, toUs, stepUs, isEnough }: Sampling): Promise<Run | undefined> {
-    let run: { header: Header; frames: Frame[] } | undefined;
-    let dueUs = fromUs;
-    for await (const entry of this.runs(
-      ({ earliestUs, latestUs }) => latestUs >= dueUs && earliestUs < toUs,
-    )) {
-      if (run && keyOf(run.header.fields) !== keyOf(entry.header.fields)) break;
-      for (const frame of entry.frames) {
-        if (frame.timeUs < dueUs || frame.timeUs >= toUs) continue;
-        run ??= { header: entry.header, frames: [] };
-        // A copy, or each frame would keep its whole batch in memory.
-        run.frames.push({ ...frame, cells: frame.cells.slice() });
-        dueUs = fromUs + (Math.floor((frame.timeUs - fromUs) / stepUs) + 1) * stepUs;
-        if (dueUs >= toUs || isEnough(run)) return run;
-      }
-    }
-    return run;
+  /** The first frames of a window, as far as they are of one recording. */
+  sample(sampling: Sampling): Promise<Sample | undefined> {
+    return sampleFrames((overlaps) => this.#near(overlaps), sampling);
   }
 
-  /** From the latest recording that has a frame for that time. */
+  /** The newest of the recordings' frames for that time. Of two with the same time, the later recording's. */
   async frameAt(atUs: number): Promise<Run | undefined> {
-    for (const recording of this.#recordings.toReversed()) {
+    let newest: Run | undefined;
+    let fromUs = atUs - intervalLimitUs(Infinity);
+    for (const recording of this.#near(
+      ({ earliestUs, latestUs }) => earliestUs <= atUs && latestUs >= fromUs,
+    )) {
       const run = await recording.frameAt(atUs);
-      if (run) return run;
+      const timeUs = run?.frames[0]?.timeUs ?? -Infinity;
+      if (timeUs >= fromUs) [newest, fromUs] = [run, timeUs];
     }
-    return undefined;
+    return newest;
   }
 
-  /** The times of the first and the last frame. Undefined with no frames. */
+  /** The earliest and the latest time of any frame. Undefined with no frames. */
   async extent(): Promise<{ fromUs: number; toUs: number } | undefined> {
-    const outermost = this.#recordings.filter((_, index, all) => index === 0 || index === all.length - 1);
-    const timesUs: number[] = [];
-    for (const recording of outermost)
-      for (const { earliestUs, latestUs } of await recording.ends()) timesUs.push(earliestUs, latestUs);
-    return timesUs.length > 0 ? { fromUs: Math.min(...timesUs), toUs: Math.max(...timesUs) } : undefined;
+    const extent = { fromUs: Infinity, toUs: -Infinity };
+    const widen = ({ earliestUs, latestUs }: TimeSpan): void => {
+      extent.fromUs = Math.min(extent.fromUs, earliestUs);
+      extent.toUs = Math.max(extent.toUs, latestUs);
+    };
+    const isBeyond: Overlaps = ({ earliestUs, latestUs }) =>
+      earliestUs < extent.fromUs || latestUs > extent.toUs;
+    // The outermost two nearly always have both ends, which rules out the others unread.
+    const outermost = new Set([this.#recordings[0], this.#recordings.at(-1)]);
+    for (const recording of outermost) for (const span of (await recording?.ends()) ?? []) widen(span);
+    for (const recording of this.#near(isBeyond)) {
+      if (!outermost.has(recording) || recording.outline.timesMayFall)
+        await recording.visitExtremes(isBeyond, widen);
+    }
+    return extent.fromUs <= extent.toUs ? extent : undefined;
+  }
+
+  /** Those that may have wanted frames, each judged only when it is reached. */
+  *#near(overlaps: Overlaps): Generator<RecordingSearch> {
+    for (const recording of this.#recordings) if (overlaps(reachOf(recording.outline))) yield recording;
   }
 }

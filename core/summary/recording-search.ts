@@ -26,10 +26,12 @@ export class RecordingSearch {
     this.#signal = signal;
   }
 
-  /** At least the frames that `overlaps` wants, as they were stamped. */
-  async *entries(overlaps: Overlaps): AsyncGenerator<Entry> {
+  /** At least the frames from `fromSeq` on that `overlaps` wants, as they were stamped. */
+  async *entries(overlaps: Overlaps, fromSeq = 0): AsyncGenerator<Entry> {
     const wanted: Wanted = (index, header) => overlaps(this.#times.spanOf(index, header));
-    for await (const range of this.#candidates(overlaps)) {
+    for await (const [start, end] of this.#candidates(overlaps)) {
+      if (end <= fromSeq) continue;
+      const range: Range = [Math.max(start, fromSeq), end];
       for await (const entry of this.#archive.read(this.outline, range, wanted)) {
         await this.#giveWay();
         // A stored piece may straddle two ranges.
@@ -38,6 +40,12 @@ export class RecordingSearch {
         else if (frames?.length) yield { ...entry, frames };
       }
     }
+  }
+
+  /** The same in true time. */
+  async *runs(overlaps: Overlaps, fromSeq = 0): AsyncGenerator<Run> {
+    for await (const entry of this.entries(overlaps, fromSeq))
+      if (entry.kind === "frames") yield { header: entry.header, frames: this.#times.framesOf(entry) };
   }
 
   /** The frame that was the newest at that time. There is none within a gap. */
@@ -62,6 +70,17 @@ export class RecordingSearch {
         return { header: entry.header, frames: [frame] };
     }
     return undefined;
+  }
+
+  /** Visits spans that hold no time beyond its frames, and between them the earliest and latest that `overlaps` wants. */
+  async visitExtremes(overlaps: Overlaps, visit: (span: TimeSpan) => void): Promise<void> {
+    let hasEnds = false;
+    for await (const range of this.#candidates(overlaps)) {
+      if (!hasEnds) for (const span of await this.ends()) visit(span);
+      hasEnds = true;
+      if (!this.outline.timesMayFall) return;
+      await this.#visitPieces(range, visit);
+    }
   }
 
   /** Spans that hold its first and its last frame, and no time beyond them. */

@@ -12,6 +12,7 @@ import type { Mats, ServedMat } from "../../core/serving/mats.ts";
 import { FrameFinder } from "../../core/summary/frame-finder.ts";
 import { traceLoad } from "../../core/summary/load-curve.ts";
 import { DEFAULT_STEPS } from "../../core/summary/window-question.ts";
+import { TimeSlices } from "../../core/time-slices.ts";
 import type { ExtentAnswer, FramesAnswer, ImportEntry, ImportsAnswer } from "../api/answers.ts";
 import { AT_ONCE, HTTP_LIMITS } from "../api/limits.ts";
 import { ConcurrencyLimit } from "../guards/concurrency-limit.ts";
@@ -79,9 +80,9 @@ export function frameRoutes(mats: Mats): Routes {
       const endMs = performance.now() + SAMPLE_MS;
       const isEnough = ({ header, frames }: Run): boolean =>
         frames.length >= maxFramesOf(header, limit) || performance.now() > endMs;
-      return context.json(
-        answerOf(await finder.sample({ fromUs, toUs, stepUs: Math.round(stepMs * 1000), isEnough })),
-      );
+      const sample = await finder.sample({ fromUs, toUs, stepUs: Math.round(stepMs * 1000), isEnough });
+      const passedOver = sample?.passedOver.length ? sample.passedOver : undefined;
+      return context.json({ ...answerOf(sample), passedOver });
     },
 
     "/api/load": async (context) => {
@@ -111,16 +112,26 @@ export function frameRoutes(mats: Mats): Routes {
 
 /** A file's sensors, and files with no date, share a device and their times. Only their recordings tell them apart. */
 async function importsOf(mat: ServedMat, signal: AbortSignal): Promise<ImportsAnswer> {
-  const imported = (await mat.archive.outlines(mat.scope)).flatMap(({ recording, header }) => {
-    const found = header && importOf(header.fields);
-    return found ? [{ recording, sensor: found.sensor }] : [];
-  });
+  if (!mat.narrowedTo) return { imports: [] };
+  const slices = new TimeSlices();
   const imports: ImportEntry[] = [];
-  for (const entry of imported.slice(-HTTP_LIMITS.importsPerAnswer)) {
+  let finder: FrameFinder | undefined;
+  for (const outline of (await mat.archive.outlines(mat.scope)).toReversed()) {
+    if (imports.length === HTTP_LIMITS.importsPerAnswer) break;
+    await slices.giveWay();
     signal.throwIfAborted();
-    const own = await mat.narrowedTo?.(entry.recording);
-    const extent = own && (await (await FrameFinder.open(own.archive, own.scope, signal)).extent());
-    if (extent) imports.push({ ...entry, from: formatTime(extent.fromUs), to: formatTime(extent.toUs) });
+    const { recording, header } = outline;
+    const found = header && importOf(header.fields);
+    if (!found) continue;
+    finder ??= await FrameFinder.open(mat.archive, mat.scope, signal);
+    const extent = await finder.narrowedTo(recording).extent();
+    if (extent)
+      imports.unshift({
+        recording,
+        sensor: found.sensor,
+        from: formatTime(extent.fromUs),
+        to: formatTime(extent.toUs),
+      });
   }
   return { imports };
 }
