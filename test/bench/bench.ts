@@ -10,6 +10,7 @@ const SECTIONS = {
   memory: async () => (await import("./memory.ts")).benchMemory(),
   summaries: async () => (await import("./summaries.ts")).benchSummaries(),
   sink: async () => (await import("./sink.ts")).benchSink(),
+  year: async () => (await import("./year.ts")).benchYear(),
   sizing: async () => (await import("./sizing.ts")).benchSizing(),
   export: async () => (await import("./export.ts")).benchExport(),
   reading: async () => (await import("./reading.ts")).benchReading(),
