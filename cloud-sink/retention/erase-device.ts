@@ -20,7 +20,7 @@ export async function erasureStep<Result>(
   const result = await store.transaction(async (transaction) => {
     await transaction.claim([device]);
     const done = await work(transaction);
-    await transaction.countErasure();
+    await transaction.countErasure(device);
     return done;
   }, "freeing");
   await sleep(PAUSE_MS);

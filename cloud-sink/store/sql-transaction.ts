@@ -14,7 +14,15 @@ import type {
   StoredStatus,
   StoreTransaction,
 } from "./store.ts";
-import { digestOf, ERASURES, inStatements, placeholders, TABLES, type Table } from "./tables.ts";
+import {
+  digestOf,
+  digestOfDevice,
+  ERASURES,
+  inStatements,
+  placeholders,
+  TABLES,
+  type Table,
+} from "./tables.ts";
 import { type Insertion, WriteBuffer } from "./write-buffer.ts";
 
 /** Of one table, in one transaction, so that sinks wait only a moment for an erasure. */
@@ -190,8 +198,11 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
     await this.#buffer.insert(INSERT.erasure, [digestOf(name), JSON.stringify(all)]);
   }
 
-  countErasure(): Promise<void> {
-    return this.#buffer.run("UPDATE installation SET erasures = erasures + 1");
+  async countErasure(device: string): Promise<void> {
+    await this.#buffer.run("UPDATE installation SET erasures = erasures + 1");
+    const sql = `INSERT INTO erased_devices VALUES ($1, (SELECT erasures FROM installation))
+      ON CONFLICT (digest) DO UPDATE SET erasure = excluded.erasure`;
+    await this.#buffer.run(sql, [digestOfDevice(device)]);
   }
 
   async removeDetails(name: RecordingName): Promise<void> {

@@ -101,7 +101,7 @@ test("an erasure by another process gives the sink a new id, which its gateways 
   await sink.hear("a");
   await sink.look();
   sink.receiver.acknowledger.send("bed1", { receipts: [] });
-  await sink.store.transaction((writer) => writer.countErasure());
+  await sink.store.transaction((writer) => writer.countErasure("bed1"));
   await sink.look();
   await sink.look();
   expect(new Set(sink.acks.map((ack) => ack.sink)).size).toBe(2);

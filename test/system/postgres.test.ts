@@ -8,6 +8,7 @@ import { LIMITS } from "../../cloud-sink/store/postgres/postgres-begin.ts";
 import { openPostgresStore, PostgresDatabase } from "../../cloud-sink/store/postgres/postgres-database.ts";
 import { POSTGRES_SCHEMA } from "../../cloud-sink/store/postgres/postgres-schema.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
+import { testReading } from "../cloud-sink/reading-contract.ts";
 import { testRetention } from "../cloud-sink/retention-contract.ts";
 import { dumpOf, fillStore, testStoreContract } from "../cloud-sink/store-contract.ts";
 import { framesOf, NAME, seqs, testFrames, testHeader } from "../support/frames.ts";
@@ -40,6 +41,7 @@ const nameIn = (url) => url.split("/").at(-1);
 
 testStoreContract(newStore);
 testRetention(newStore);
+testReading(newStore);
 
 test("sinks that start together migrate once, and a newer schema is refused", async () => {
   const url = await cluster.newDatabase();

@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test, vi } from "vitest";
+import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { cellsFor, RECORDING, START_US, seqs, testFrames } from "../support/frames.ts";
 import { parseNdjson } from "../support/processes.ts";
@@ -180,9 +181,11 @@ test("callers of a window that frames keep changing get the answer under way, ma
   vi.spyOn(sink.store, "partials").mockImplementation(() => released.then(() => []));
   // Each caller finds the recording in a new state, and 16 of those may be computed at once.
   let states = 0;
-  vi.spyOn(sink.store, "losses").mockImplementation(async () => [
-    { range: [10, 10 + ++states], reason: "spool-full" },
-  ]);
+  const { outlines } = StoreArchive.prototype;
+  const changing = vi.spyOn(StoreArchive.prototype, "outlines").mockImplementation(async function (device) {
+    return (await outlines.call(this, device)).map((outline) => ({ ...outline, revision: `${++states}` }));
+  });
+  onTestFinished(() => changing.mockRestore());
   const callers = seqs(0, 20).map(() => sink.get("summary"));
   await vi.waitUntil(() => states >= 20, { timeout: 30_000 });
   expect((await sink.ask(`/api/summary?to=${at(1)}`)).status).toBe(503);

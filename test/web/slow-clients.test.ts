@@ -2,6 +2,7 @@ import { subscribe } from "node:diagnostics_channel";
 import { once } from "node:events";
 import { get } from "node:http";
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from "vitest";
+import { StoreArchive } from "../../cloud-sink/store/store-archive.ts";
 import { formatTime } from "../../core/recording/time.ts";
 import { HTTP_LIMITS } from "../../web/api/limits.ts";
 import { cellsFor, START_US, seqs } from "../support/frames.ts";
@@ -55,6 +56,13 @@ async function countLines(response) {
 function runOutIdleLimit({ socket }) {
   expect(socket.timeout).toBe(HTTP_LIMITS.idleMs);
   socket.setTimeout(1);
+}
+
+function holdOutlines(released) {
+  const { outlines } = StoreArchive.prototype;
+  return vi.spyOn(StoreArchive.prototype, "outlines").mockImplementation(function (device) {
+    return released.then(() => outlines.call(this, device));
+  });
 }
 
 const statusOfExport = async () => (await sink.ask(EXPORT, { method: "HEAD" })).status;
@@ -116,9 +124,9 @@ test("a client that stops reading is dropped", async () => {
 test("a client that waits for a slow store is not dropped", async () => {
   let release = () => {};
   const released = new Promise((resolve) => (release = resolve));
-  const losses = vi.spyOn(sink.store, "losses").mockImplementation(() => released.then(() => []));
+  const outlines = holdOutlines(released);
   const asked = sink.ask("/api/extent");
-  await until(() => losses.mock.calls.length > 0);
+  await until(() => outlines.mock.calls.length > 0);
   const [answer] = underWay;
   const { socket } = answer;
   runOutIdleLimit(answer);
@@ -142,9 +150,10 @@ test("answers under way are bounded, and clients that leave free theirs", async 
 test("callers who wait for one summary all get it, and shut out no other request", async () => {
   let release = () => {};
   const released = new Promise((resolve) => (release = resolve));
-  const losses = vi.spyOn(sink.store, "losses").mockImplementation(() => released.then(() => []));
+  const outlines = holdOutlines(released);
   const callers = seqs(0, 130).map(() => sink.ask(`/api/summary?to=${formatTime(START_US + 1e6)}`));
-  await vi.waitUntil(() => losses.mock.calls.length >= 128, { timeout: 30_000 });
+  await vi.waitUntil(() => outlines.mock.calls.length >= 128, { timeout: 30_000 });
+  outlines.mockRestore();
   expect((await sink.ask("/api/live")).status).toBe(200);
   release();
   expect((await Promise.all(callers)).map(({ json }) => json.frames)).toEqual(Array(130).fill(100));

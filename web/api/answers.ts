@@ -60,4 +60,6 @@ export interface FramesAnswer {
   readonly header: HeaderFields | null;
   /** Cells are as the mat sent them, row by row. */
   readonly frames: readonly { readonly seq: number; readonly time: string; readonly cells: number[] }[];
+  /** Recordings that paging by time would miss frames of, since those share a time with one of `frames`. */
+  readonly passedOver?: readonly string[] | undefined;
 }
