@@ -50,7 +50,7 @@ export class Sink {
   readonly #store: Store;
   readonly #timers: NodeJS.Timeout[];
   readonly #stopping = new AbortController();
-  #askingStore: Promise<unknown> | undefined;
+  #askingStore: Promise<boolean> | undefined;
   #groupTimer: NodeJS.Timeout | undefined;
   #fetchingRetained: Promise<void> = Promise.resolve();
 
@@ -181,8 +181,10 @@ export class Sink {
 
   /** However many ask, one query is under way. */
   async #storeIsUp(): Promise<boolean> {
-    this.#askingStore ??= this.#store.clock().finally(() => (this.#askingStore = undefined));
+    this.#askingStore ??= Promise.all([this.#store.isFull(), this.#store.clock()])
+      .then(([isFull]) => !isFull)
+      .finally(() => (this.#askingStore = undefined));
     const answer = await within(STORE_ANSWER_MS, this.#askingStore).catch(() => undefined);
-    return answer !== undefined && this.#receiver.problem === undefined;
+    return answer === true && this.#receiver.problem === undefined;
   }
 }

@@ -29,7 +29,7 @@ export async function run(invocation: Invocation): Promise<number> {
   }
   const settings = accept<"device">(invocation);
   const { device, from: fromUs, to: toUs, yes } = settings;
-  const place = await requireStore(invocation.path, signInOf(settings));
+  const place = await requireStore(invocation.path, signInOf(settings, invocation.log));
   const {
     held,
     otherwise = "",

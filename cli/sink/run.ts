@@ -20,7 +20,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const access = broker === undefined ? undefined : await readBrokerAccess({ ...settings, broker });
   const { log } = invocation;
   const signal = stopSignal();
-  const store = await openStore(await targetIn(settings), "write");
+  const store = await openStore(await targetIn(settings, log), "write");
   let sink: Sink | undefined;
   const serveOn = (via: BrokerAccess): Promise<void> => {
     sink = new Sink({ store, broker: via, prefix, group, keepFramesMs, keepSummariesMs, log });

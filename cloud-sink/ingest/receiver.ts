@@ -5,6 +5,7 @@
 import { setImmediate as giveWay, setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../core/errors.ts";
 import { ThrottledWarning } from "../../core/log.ts";
+import { StoreFullError } from "../store/sql-database.ts";
 import type { Store, StoreTransaction } from "../store/store.ts";
 import { Acknowledger, type AcknowledgerOptions } from "./acknowledger.ts";
 import { ingest, type Outcome, prepareFor } from "./ingest.ts";
@@ -37,6 +38,7 @@ export class Receiver {
   #committing: Promise<void> | undefined;
   #stopsAtMs = Infinity;
   #problem: string | undefined;
+  #wasFull = false;
 
   constructor(options: ReceiverOptions) {
     this.#options = options;
@@ -53,9 +55,9 @@ export class Receiver {
     return this.#grouper.bytes;
   }
 
-  /** Why the last group could not be stored. */
+  /** Why the last group could not be stored. The store itself knows when a full disk has room again. */
   get problem(): string | undefined {
-    return this.#problem;
+    return this.#wasFull ? undefined : this.#problem;
   }
 
   /** Queues a message for `commit`. It is not looked into before its turn. Never throws. */
@@ -115,6 +117,7 @@ export class Receiver {
         else this.#grouper.counts.droppedMessages++;
       }
       this.#problem = messageOf(error);
+      this.#wasFull = error instanceof StoreFullError;
       this.#trouble.warn(
         () => `Cannot store: ${messageOf(error)}. Nothing is acknowledged, so gateways keep their frames.`,
       );

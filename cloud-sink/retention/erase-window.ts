@@ -18,9 +18,6 @@ import { StoreArchive } from "../store/store-archive.ts";
 import { readBatches } from "../store/stored-batch.ts";
 import { clearTraces, erasureStep } from "./erase-device.ts";
 
-/** In one transaction, so that sinks wait only a moment. */
-const ERASED_BATCHES = 256;
-
 export interface WindowContent {
   readonly name: RecordingName;
   readonly frames: Ranges;
@@ -84,14 +81,14 @@ async function framesIn(
 
 /** While sinks go on. If it is cut short, finding and erasing again finishes it. */
 export async function eraseWindow(store: Store, contents: readonly WindowContent[]): Promise<void> {
-  const archive = new StoreArchive(store);
+  const archive = new StoreArchive(store, "freeing");
   for (const { name, frames, summarised } of contents) {
     const { stored, expired } = (await store.recording(name)) ?? NEW_RECORDING;
     const going = withHolesBetween(union(frames, summarised), union(stored, expired));
     for (const [start, end] of going) {
       for (let next = start; next < end; )
-        next = await erasureStep(store, name.device, (transaction) =>
-          eraseSome(transaction, name, [next, end]),
+        next = await erasureStep(store, name.device, (transaction, rows) =>
+          eraseSome(transaction, name, [next, end], rows),
         );
     }
     // What is left of the blocks at the window's ends gets its partials again.
@@ -111,11 +108,16 @@ function withHolesBetween(going: Ranges, arrived: Ranges): Ranges {
 }
 
 /** Gives the seq up to which it has got. */
-async function eraseSome(store: StoreTransaction, name: RecordingName, [start, end]: Range): Promise<number> {
+async function eraseSome(
+  store: StoreTransaction,
+  name: RecordingName,
+  [start, end]: Range,
+  rows: number,
+): Promise<number> {
   const state = await store.recording(name);
   if (!state) return end;
-  const batches = await store.batches(name, [start, end], ERASED_BATCHES);
-  const range: Range = [start, Math.min(end, batches[ERASED_BATCHES - 1]?.range[1] ?? end)];
+  const batches = await store.batches(name, [start, end], rows);
+  const range: Range = [start, Math.min(end, batches[rows - 1]?.range[1] ?? end)];
   const kept: { batch: Batch; parts: Ranges }[] = [];
   let gone: Ranges = [range];
   for (const index of batches.filter((each) => !covers([range], each.range))) {

@@ -6,6 +6,7 @@ import type { Outline } from "../../core/recording/source.ts";
 import { blocksOver } from "../../core/summary/blocks.ts";
 import { fillPartials, packPartial } from "../../core/summary/fill-partials.ts";
 import { isCurrent, PartialReader } from "../../core/summary/partial-reader.ts";
+import { asManyAsFit } from "../store/sql-database.ts";
 import { REMNANT, type Store, type StoredPartial } from "../store/store.ts";
 import { compressPartial, type StoreArchive } from "../store/store-archive.ts";
 import { PacedArchive } from "../summary/paced-archive.ts";
@@ -25,17 +26,21 @@ export async function expireFrames(
   due: Range,
   signal: AbortSignal,
 ): Promise<number> {
-  const archive = new PacedArchive(store, signal);
-  const outline = await archive.outline(name);
-  await fillPartials(archive, outline, { range: due, unfinished: true, signal });
+  const archive = new PacedArchive(store, signal, "freeing");
   let frames = 0;
   for (let next = due[0]; next < due[1]; await giveWay()) {
     signal.throwIfAborted();
-    const page = (await store.batches(name, [next, due[1]], EXPIRED_BATCHES)).map(({ range }) => range);
-    next = page.at(-1)?.[1] ?? Infinity;
-    const going = union(page.filter((range) => covers([due], range)));
-    if (going.length > 0)
-      frames += await remove(store, name, going, await remnantsOf(archive, outline, going, signal));
+    next = await asManyAsFit(EXPIRED_BATCHES, async (rows) => {
+      const page = (await store.batches(name, [next, due[1]], rows)).map(({ range }) => range);
+      const going = union(page.filter((range) => covers([due], range)));
+      const end = page.at(-1)?.[1] ?? Infinity;
+      if (going.length === 0) return end;
+      const outline = await archive.outline(name);
+      // A page at a time, since a full disk has room for only a few partials before frames must go.
+      await fillPartials(archive, outline, { range: [next, end], unfinished: true, signal });
+      frames += await remove(store, outline, going, await remnantsOf(archive, outline, going, signal));
+      return end;
+    });
   }
   return frames;
 }
@@ -76,17 +81,13 @@ async function hasFinalPartial(
   return (await archive.loadPartial(outline, index)) !== undefined;
 }
 
-function remove(
-  store: Store,
-  name: RecordingName,
-  going: Ranges,
-  remnants: PackedRemnant[],
-): Promise<number> {
+function remove(store: Store, name: Outline, going: Ranges, remnants: PackedRemnant[]): Promise<number> {
   return store.transaction(async (transaction) => {
     await transaction.claim([name.device]);
     const state = await transaction.recording(name);
     // Another sink has expired them meanwhile, or the device has been erased.
     if (!state || subtract(going, state.stored).length > 0) return 0;
+    if ((await transaction.lastErasure(name.device)) > (name.erasures ?? Infinity)) return 0;
     for (const { index, bytes } of remnants) await transaction.putPartial(name, index, bytes);
     for (const range of going) await transaction.removeBatches(name, range);
     await transaction.putRecording(name, {

@@ -15,7 +15,7 @@ export async function forgetSummaries(
   due: Ranges,
   signal: AbortSignal,
 ): Promise<void> {
-  const archive = new PacedArchive(store, signal);
+  const archive = new PacedArchive(store, signal, "freeing");
   for (const large of blocksOver(1, due)) {
     signal.throwIfAborted();
     // What is left of the large block gets its partial again.

@@ -25,9 +25,6 @@ import {
 } from "./tables.ts";
 import { type Insertion, WriteBuffer } from "./write-buffer.ts";
 
-/** Of one table, in one transaction, so that sinks wait only a moment for an erasure. */
-const ERASED_ROWS = 256;
-
 function overwriting(table: Table, condition = ""): Insertion {
   const changes = table.columns.slice(table.key.length).map((column) => `${column} = excluded.${column}`);
   return {
@@ -221,11 +218,11 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
     return this.#buffer.run(sql, [nowUs, wallUs ?? null, sweptUs ?? null]);
   }
 
-  async eraseSome(device: string): Promise<boolean> {
+  async eraseSome(device: string, rows: number): Promise<boolean> {
     this.#states.clear();
     this.#hasHeader.clear();
-    if ((await this.#deleteSome(TABLES.partials, device, "1")).length === ERASED_ROWS) return false;
-    const batches = await this.#deleteSome(TABLES.batches, device, "recording, first_seq, end_seq");
+    if ((await this.#deleteSome(TABLES.partials, device, rows, "1")).length === rows) return false;
+    const batches = await this.#deleteSome(TABLES.batches, device, rows, "recording, first_seq, end_seq");
     for (const recording of new Set(batches.map(([id]) => String(id)))) {
       const name = { device, recording };
       const own = batches.filter(([id]) => id === recording);
@@ -235,7 +232,7 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
       const state = await this.recording(name);
       if (state) await this.putRecording(name, withoutFrames(state, gone));
     }
-    if (batches.length === ERASED_ROWS) return false;
+    if (batches.length === rows) return false;
     const sql = `SELECT recording, ${STATE_COLUMNS} FROM recordings WHERE device = $1 AND expired <> '[]'`;
     for (const [recording, ...state] of await this.#buffer.query(sql, [device]))
       await this.noteErased({ device, recording: String(recording) }, stateOf(state).expired);
@@ -244,9 +241,9 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
     return true;
   }
 
-  #deleteSome({ name, key }: Table, device: string, returning: string): Promise<SqlValue[][]> {
+  #deleteSome({ name, key }: Table, device: string, rows: number, returning: string): Promise<SqlValue[][]> {
     const sql = `DELETE FROM ${name} WHERE (${key.join()}) IN
-      (SELECT ${key.join()} FROM ${name} WHERE device = $1 ORDER BY ${key.join()} LIMIT ${ERASED_ROWS})
+      (SELECT ${key.join()} FROM ${name} WHERE device = $1 ORDER BY ${key.join()} LIMIT ${rows})
       RETURNING ${returning}`;
     return this.#buffer.query(sql, [device]);
   }

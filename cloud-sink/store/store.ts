@@ -183,8 +183,8 @@ export interface StoreTransaction extends StoreReader {
   /** Reads the clock, and keeps other processes from it until the transaction ends. */
   claimClock(): Promise<ClockState>;
   putClock(state: ClockState): Promise<void>;
-  /** Removes a bounded part of all that is held of a device. True once nothing is left. */
-  eraseSome(device: string): Promise<boolean>;
+  /** Removes up to `rows` partials or batches, and in the end all that is held of a device. True once nothing is left. */
+  eraseSome(device: string, rows: number): Promise<boolean>;
 }
 
 export interface Store extends StoreReader {
@@ -193,6 +193,8 @@ export interface Store extends StoreReader {
     work: (transaction: StoreTransaction) => Promise<Result>,
     purpose?: Purpose,
   ): Promise<Result>;
+  /** Whether the disk is known to have no room for "storing". */
+  isFull(): Promise<boolean>;
   /** Clears what removed rows have left in the files, as far as the database can. It may take long. */
   scrub(): Promise<void>;
   close(): Promise<void>;

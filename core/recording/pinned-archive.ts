@@ -1,7 +1,6 @@
 import { describeRange, intersect, type Range, type Ranges, subtract, union } from "../ranges.ts";
 import type { Level } from "../summary/blocks.ts";
 import type { DeviceAnchor } from "./clock.ts";
-import { TrueTimes } from "./clock-correction.ts";
 import { rangeOf } from "./frame.ts";
 import { gapsInWindow } from "./gaps-in-window.ts";
 import { keyOf, type RecordingName } from "./header.ts";
@@ -37,7 +36,7 @@ export class PinnedArchive implements Archive {
   readonly #archive: Archive;
   readonly #window: Window;
   readonly #pinned = new Map<string, Pinned>();
-  readonly #recordings = new Map<string, { outline: Outline; times: TrueTimes }>();
+  readonly #recordings = new Map<string, Outline>();
 
   constructor(archive: Archive, window: Window) {
     this.kind = archive.kind;
@@ -53,7 +52,9 @@ export class PinnedArchive implements Archive {
     const devices = filter.device === undefined ? await this.devices() : [filter.device];
     for (const device of devices) await this.#pin(device);
     for (const device of devices) {
-      const outlines = await this.outlines(device);
+      const outlines = (await this.outlines(device)).filter(
+        (outline) => filter.wantedOutline?.(outline) !== false,
+      );
       const due = new Map(outlines.map((outline) => [keyOf(outline), readableIn(outline)]));
       // Retention goes on while the devices before it are read, and would fail every long read of a whole store.
       for (const now of device === devices[0] ? [] : await this.#archive.outlines(device))
@@ -65,7 +66,7 @@ export class PinnedArchive implements Archive {
   }
 
   read(name: RecordingName, range: Range, wanted?: Wanted): AsyncGenerator<Entry> {
-    const due = intersect(readableIn(this.#recordings.get(keyOf(name))?.outline), [range]);
+    const due = intersect(readableIn(this.#recordings.get(keyOf(name))), [range]);
     const read = (noting?: Wanted): AsyncIterable<Entry> => this.#archive.read(name, range, noting);
     return this.#checked(name.device, new Map([[keyOf(name), due]]), wanted, read);
   }
@@ -102,8 +103,7 @@ export class PinnedArchive implements Archive {
       anchors: await this.#archive.anchors(device),
     };
     this.#pinned.set(device, pinned);
-    const times = new TrueTimes(pinned.anchors);
-    for (const outline of pinned.outlines) this.#recordings.set(keyOf(outline), { outline, times });
+    for (const outline of pinned.outlines) this.#recordings.set(keyOf(outline), outline);
     return pinned;
   }
 
@@ -148,15 +148,10 @@ export class PinnedArchive implements Archive {
     if (missed.every(([, ranges]) => ranges.length === 0)) return;
     const now = new Map((await this.#archive.outlines(device)).map((outline) => [keyOf(outline), outline]));
     const gaps = missed.flatMap(([key, ranges]) => {
-      const recording = this.#recordings.get(key);
+      const outline = this.#recordings.get(key);
       // Frames that the store still lists have not been removed.
-      if (!recording || subtract(ranges, readableIn(now.get(key))).length === 0) return [];
-      const { outline, times } = recording;
-      const lastUs =
-        outline.newestUs === undefined
-          ? Infinity
-          : times.under(device, outline.header?.fields.clock)(outline.newestUs);
-      return lastUs < (this.#window.fromUs ?? -Infinity)
+      if (!outline || subtract(ranges, readableIn(now.get(key))).length === 0) return [];
+      return (outline.span?.latestUs ?? Infinity) < (this.#window.fromUs ?? -Infinity)
         ? []
         : gapsFor(outline, ranges, { otherwise: "absent" });
     });

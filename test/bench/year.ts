@@ -58,6 +58,8 @@ export async function benchYear() {
   );
   const targets = [];
   for (const kind of stores) targets.push(...(await benchStore(kind)));
+  if (new RegExp(process.env.MATLINK_BENCH_ONLY ?? "", "i").test("gateway"))
+    targets.push(...(await benchGatewayWrites()));
   return targets;
 }
 

@@ -31,3 +31,7 @@ test.each([
   expect(() => parse(url)).toThrow(problem);
   expect(() => parse(url)).not.toThrow("hunter2");
 });
+
+test.each(["100% sure", "a@b%", "%zz:%"])("the password %s is read as it was typed", (password) => {
+  expect(parse(`postgres://me:${password}@db/mats`)).toMatchObject({ user: "me", password, host: "db" });
+});

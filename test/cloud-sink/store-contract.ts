@@ -227,7 +227,7 @@ export function testStoreContract(newStore) {
   test("frames that an unfinished erasure has taken are not acknowledged, and can be sent again", async () => {
     const store = await newStore();
     await fillStore(store, ["bed1"], 300);
-    expect(await store.transaction((writer) => writer.eraseSome("bed1"))).toBe(false);
+    expect(await store.transaction((writer) => writer.eraseSome("bed1", 256))).toBe(false);
     const { deliver, source } = openReceiver(store);
     const header = testHeader({ clock: ANCHOR });
     expect((await deliver("header", header.text)).held).toEqual([[256, 300]]);

@@ -2,7 +2,7 @@
 import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { eraseDevice } from "../../cloud-sink/store/erase-device.ts";
+import { eraseDevice } from "../../cloud-sink/retention/erase-device.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { copyOf } from "../compatibility/opening.ts";
 import { cellsFor, NAME, START_US, seqs, testHeader } from "../support/frames.ts";

@@ -19,7 +19,7 @@ async function stoppedSink(context) {
   // Written by processes that have ended, so that nothing has it open.
   await run("restore", "first", "--data", "data");
   await run("erase", "data", "--device", "bed3", "--yes");
-  expect(readdirSync(join(cwd, "data"))).toEqual(["matlink.db"]);
+  expect(readdirSync(join(cwd, "data"))).toEqual(["matlink.db", "matlink.db-reserve"]);
   mount({ cwd }, "locked 100%", "-o", "bind,ro", "data");
   return { run, locked: join(cwd, "locked 100%") };
 }

@@ -2,7 +2,7 @@
 
 import { UsageError } from "../../../core/errors.ts";
 import type { Log } from "../../../core/log.ts";
-import { percentDecoded } from "../../../core/wire/address.ts";
+import { encodeSignIn, percentDecoded } from "../../../core/wire/address.ts";
 
 export interface PostgresAddress {
   /** A name, an IP address, or the folder of a Unix socket. */
@@ -43,8 +43,9 @@ export function parsePostgresUrl(text: string, origin: string): PostgresAddress 
   const refuse = (problem: string): never => {
     throw new UsageError(`${origin}: ${problem}`);
   };
+  const encoded = text.replace(/(?<=^\w+:\/\/)[^/?#]*(?=@)/, encodeSignIn);
   // WHATWG URLs cannot have a user with no host, which is how libpq names a user on a socket.
-  const url = isPostgresUrl(text) ? URL.parse(text.replace(/^(\w+:\/\/[^/]*@)\//, "$1localhost/")) : null;
+  const url = isPostgresUrl(text) ? URL.parse(encoded.replace(/^(\w+:\/\/[^/]*@)\//, "$1localhost/")) : null;
   if (!url || url.hash || !/^\/[^/@]+$/.test(url.pathname)) {
     return refuse(
       "must be a URL such as postgres://matlink@db.example/matlink. " +
