@@ -53,7 +53,7 @@ export class Acknowledger {
       const batch =
         channel === "backlog" && checked.message.kind === "batch" ? checksumOf(payload) : undefined;
       if (outcome.receipt) receipts.push({ ...outcome.receipt, batch });
-      receipts.push(...(outcome.inventories ?? []));
+      receipts.push(...(outcome.answers ?? []));
     }
     for (const [device, receipts] of receiptsByDevice) {
       do

@@ -8,10 +8,10 @@ import { isNewerFormat } from "../../core/codec/newer-format.ts";
 import { FormatError, orFormatError } from "../../core/errors.ts";
 import { countOf, covers, intersect, type Ranges, subtract, union } from "../../core/ranges.ts";
 import { type Size, sameCells, sameSize, sliceFrames } from "../../core/recording/frame.ts";
-import type { Header, RecordingName } from "../../core/recording/header.ts";
+import { type Header, importOf, type RecordingName } from "../../core/recording/header.ts";
 import type { Loss, LossReason } from "../../core/recording/loss.ts";
 import { decodeBatch } from "../../core/wire/batch.ts";
-import type { Probe, Receipt } from "../../core/wire/messages.ts";
+import type { Receipt } from "../../core/wire/messages.ts";
 import { addParts } from "../store/batch-parts.ts";
 import {
   acknowledgedIn,
@@ -20,6 +20,7 @@ import {
   withoutFrames,
 } from "../store/recording-state.ts";
 import type { StoreTransaction } from "../store/store.ts";
+import { answerProbe } from "./answer-probe.ts";
 import type { Inbound, InboundBatch } from "./inbound.ts";
 
 /** Of one recording, whose state is read and written with every batch. A header comes just before its batches. */
@@ -36,7 +37,7 @@ export interface Outcome {
   /** To be sent only once the transaction has committed. */
   readonly receipt?: Receipt;
   /** In answer to a probe. */
-  readonly inventories?: readonly Receipt[];
+  readonly answers?: readonly Receipt[];
   /** The gateway is told that a sink is here, even with no receipt. */
   readonly wakes?: boolean;
   /** All that the recording has had, after frames were added. */
@@ -47,7 +48,7 @@ export interface Outcome {
 
 /** Begins a transaction that will take these messages. */
 export async function prepareFor(store: StoreTransaction, messages: readonly Inbound[]): Promise<void> {
-  const writing = messages.filter(({ kind }) => kind !== "probe" && kind !== "refusal");
+  const writing = messages.filter((each) => (each.kind === "probe" ? each.reserve : each.kind !== "refusal"));
   await store.claim(writing.map(({ device }) => device));
   await store.preload(
     messages.flatMap((message) => {
@@ -59,7 +60,8 @@ export async function prepareFor(store: StoreTransaction, messages: readonly Inb
 }
 
 export async function ingest(store: StoreTransaction, message: Inbound): Promise<Outcome> {
-  if (message.kind === "probe") return answerProbe(store, message);
+  if (message.kind === "probe")
+    return { wakes: true, answers: await answerProbe(store, message.device, message) };
   if (message.kind === "will") {
     await store.markOffline(message.device, message.seenUs);
     return {};
@@ -78,20 +80,6 @@ export async function ingest(store: StoreTransaction, message: Inbound): Promise
   if (message.kind === "batch") return ingestBatch(store, state, message);
   if (message.kind === "header") return ingestHeader(store, state, message.header);
   return ingestLoss(store, state, message);
-}
-
-async function answerProbe(store: StoreTransaction, probe: Probe & { device: string }): Promise<Outcome> {
-  const inventories: Receipt[] = [];
-  for (const recording of probe.recordings ?? []) {
-    const name = { device: probe.device, recording };
-    const state = (await store.recording(name)) ?? NEW_RECORDING;
-    // A loss that is left out is only declared again.
-    const lost = union((await store.losses(name)).map(({ range }) => range)).slice(0, MAX_RANGES / 5);
-    // Erased frames that someone has uploaded again are wanted after all.
-    const removed = subtract(union(state.expired, await store.erased(name)), state.stored);
-    inventories.push({ recording, inventory: { held: acknowledgedIn(state), lost, removed } });
-  }
-  return { wakes: true, inventories };
 }
 
 function refusal({ recording }: RecordingName, { range, reason }: Loss): Outcome {
@@ -119,8 +107,14 @@ async function ingestHeader(
   await store.addHeader(header);
   if (clock) await store.addAnchor({ device, anchor: clock });
   await store.putRecording(header.fields, updated);
-  // In a group, a batch may reach one sink before its header reaches another. This answers that batch.
-  return { receipt: { recording, held: acknowledgedIn(updated), ...(waited?.length && { stored: waited }) } };
+  const receipt = {
+    recording,
+    held: acknowledgedIn(updated),
+    // In a group, a batch may reach one sink before its header reaches another. This answers that batch.
+    ...(waited?.length && { stored: waited }),
+    ...(importOf(header.fields) && { reservation: await store.reservation(header.fields) }),
+  };
+  return { receipt };
 }
 
 async function ingestLoss(
@@ -190,7 +184,7 @@ async function ingestBatch(
 }
 
 /**
- * Times are not compared, since an export carries corrected ones. A damaged batch makes way. So do frames that
+ * Only an import's times are compared, since an export carries corrected ones. A damaged batch makes way. So do frames that
  * still lack their header, for the same values with one: the sender is about to let the calibration go.
  */
 async function compareWithStored(
@@ -203,8 +197,7 @@ async function compareWithStored(
   if (intersect(stored, [range]).length === 0) return { differing: [], removed: [] };
   const differing: Ranges[] = [];
   const removed: Ranges[] = [];
-  const header = Object.keys(awaitingHeader).length > 0 ? await store.header(message, headerId) : undefined;
-  const bringsHeader = header !== undefined && !header.fields.rebuilt;
+  let header: Header | undefined;
   for (const index of await store.batches(message, range, countOf([range]))) {
     const payload = (await store.payload(message, index.range[0])) ?? new Uint8Array(0);
     // Most resends are the same bytes, and come when the sink is behind already.
@@ -217,9 +210,12 @@ async function compareWithStored(
       removed.push([index.range]);
       continue;
     }
-    const others = sliceFrames(old.frames, range).filter(({ seq, cells }) => {
+    header ??= await store.header(message, headerId);
+    const bringsHeader = header !== undefined && !header.fields.rebuilt;
+    const isImport = header !== undefined && importOf(header.fields) !== undefined;
+    const others = sliceFrames(old.frames, range).filter(({ seq, timeUs, cells }) => {
       const sent = frames[seq - range[0]];
-      return !sent || !sameCells(sent.cells, cells);
+      return !sent || !sameCells(sent.cells, cells) || (isImport && sent.timeUs !== timeUs);
     });
     const unlike = union(others.map(({ seq }) => [seq, seq + 1]));
     differing.push(unlike);

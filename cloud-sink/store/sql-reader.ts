@@ -5,6 +5,7 @@ import type { TimeSpan } from "../../core/recording/clock-correction.ts";
 import { type Header, parseHeader, type RecordingName } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
 import { partialIndexOf } from "../../core/recording/source.ts";
+import type { Reservation } from "../../core/wire/messages.ts";
 import type { RecordingState } from "./recording-state.ts";
 import type { SqlSession, SqlValue } from "./sql-database.ts";
 import { ANCHORS_MARK, ofRecordings, RECORDING_MARKS, SKETCH_COLUMNS } from "./sql-sketches.ts";
@@ -55,6 +56,7 @@ const ROWS = {
   partial: v.tuple([integer, integer, integer, integer, integer]),
   sighting: v.tuple([text, text, integer, integer, integer, integer]),
   integer: v.tuple([integer]),
+  reservation: v.tuple([integer, integer, integer]),
   installation: v.tuple([text, integer]),
   clock: v.tuple([integer, maybeInteger, maybeInteger]),
 };
@@ -256,6 +258,12 @@ export class SqlReader implements StoreReader {
   async arrivalTimes(name: RecordingName): Promise<number[]> {
     const sql = `SELECT at_us FROM arrivals WHERE ${OF_RECORDING} ORDER BY at_us`;
     return (await this.#rows(ROWS.integer, sql, ...idsOf(name))).map(([atUs]) => atUs);
+  }
+
+  async reservation(name: RecordingName): Promise<Reservation> {
+    const sql = `SELECT end_seq, frames, digest FROM reservations WHERE ${OF_RECORDING}`;
+    const [[end, frames, digest] = [0, 0, 0]] = await this.#rows(ROWS.reservation, sql, ...idsOf(name));
+    return { end, frames, digest };
   }
 
   async erased(name: RecordingName): Promise<Ranges> {

@@ -2,6 +2,7 @@ import { type Range, type Ranges, union } from "../../core/ranges.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
 import { type Header, keyOf, type RecordingName } from "../../core/recording/header.ts";
 import { numbersOf } from "../../core/recording/source.ts";
+import type { Reservation } from "../../core/wire/messages.ts";
 import { type RecordingState, withoutFrames } from "./recording-state.ts";
 import type { SqlValue, SqlWriter } from "./sql-database.ts";
 import { finite, idsOf, OF_RECORDING, SqlReader, STATE_COLUMNS, stateOf } from "./sql-reader.ts";
@@ -47,6 +48,7 @@ const INSERT = {
       first_us = CASE WHEN statuses.first_us = 0 THEN excluded.first_us ELSE statuses.first_us END
       WHERE excluded.seen_us >= statuses.seen_us OR statuses.recent = 0`,
   },
+  reservation: overwriting(TABLES.reservations),
   erasure: overwriting(ERASURES),
 } satisfies Record<string, Insertion>;
 
@@ -177,6 +179,10 @@ export class SqlTransaction extends SqlReader implements StoreTransaction {
 
   putArrivals(name: RecordingName, atUs: number, ranges: Ranges): Promise<void> {
     return this.#buffer.insert(INSERT.arrivals, [...idsOf(name), atUs, JSON.stringify(ranges)]);
+  }
+
+  putReservation(name: RecordingName, { end, frames, digest }: Reservation): Promise<void> {
+    return this.#buffer.insert(INSERT.reservation, [...idsOf(name), end, frames, digest]);
   }
 
   removeArrivals(name: RecordingName, atUs: number): Promise<void> {

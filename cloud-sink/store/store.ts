@@ -8,6 +8,7 @@ import type { Header, RecordingName } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
 import type { PartialIndex } from "../../core/recording/source.ts";
 import type { Level } from "../../core/summary/blocks.ts";
+import type { Reservation } from "../../core/wire/messages.ts";
 import type { RecordingState } from "./recording-state.ts";
 import type { Purpose } from "./sql-database.ts";
 
@@ -133,6 +134,7 @@ export interface StoreReader {
   arrivedBy(name: RecordingName, atUs: number): Promise<Ranges>;
   /** The times of those notes, in order. */
   arrivalTimes(name: RecordingName): Promise<number[]>;
+  reservation(name: RecordingName): Promise<Reservation>;
   /** The frames that `noteErased` was told of, even if nothing else is left of the device. */
   erased(name: RecordingName): Promise<Ranges>;
   /** What `Installation.erasures` rose to when something of this device was last erased, or 0. */
@@ -172,6 +174,7 @@ export interface StoreTransaction extends StoreReader {
   markOffline(device: string, seenUs: number): Promise<void>;
   /** `ranges` is all that has arrived so far. */
   putArrivals(name: RecordingName, atUs: number, ranges: Ranges): Promise<void>;
+  putReservation(name: RecordingName, reservation: Reservation): Promise<void>;
   removeArrivals(name: RecordingName, atUs: number): Promise<void>;
   removeAnchors(device: string, boot: string): Promise<void>;
   /** Adds to what `erased` gives. */

@@ -28,6 +28,7 @@ export const TABLES = {
   ),
   statuses: table("statuses", "device recording", "seen_us online text offline_us first_us recent"),
   arrivals: table("arrivals", "device recording at_us", "ranges"),
+  reservations: table("reservations", "device recording", "end_seq frames digest"),
 } as const;
 
 /** The frames that `erase` has taken. A row names its recording only by `digestOf`, so it outlives its device. */

@@ -2,7 +2,7 @@
 import * as v from "valibot";
 import { FormatError, orFormatError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
-import { rangeSchema, rangesSchema } from "../ranges.ts";
+import { rangeSchema, rangesSchema, seqSchema } from "../ranges.ts";
 import { type ClockAnchor, clockAnchorSchema } from "../recording/clock.ts";
 import { type Header, idSchema, parseHeader } from "../recording/header.ts";
 import type { Loss } from "../recording/loss.ts";
@@ -23,9 +23,20 @@ export const MAX_TWINS = 8;
 /** A few at a time, so that a probe or an acknowledgement passes even a broker with a tiny packet limit. */
 export const RECORDINGS_PER_MESSAGE = 8;
 
+const checksumSchema = integerSchema(0, 2 ** 32 - 1);
+
+const reservationSchema = v.object({ end: seqSchema, frames: seqSchema, digest: checksumSchema });
+
+/** Says which file an imported recording is being filled from: the count and the digest of its frames before `end`. */
+export type Reservation = Readonly<v.InferOutput<typeof reservationSchema>>;
+
 const probeSchema = v.object({
   /** Asks for the inventory of each. */
   recordings: v.optional(v.pipe(v.array(idSchema), v.maxLength(RECORDINGS_PER_MESSAGE))),
+  /** Asks for a recording's reservation. It first becomes `to`, if it still is `from`. */
+  reserve: v.optional(
+    v.object({ recording: idSchema, from: v.optional(reservationSchema), to: v.optional(reservationSchema) }),
+  ),
 });
 
 /** With nothing in it, it only asks whether a sink is there. */
@@ -44,7 +55,7 @@ export type Inventory = Readonly<v.InferOutput<typeof inventorySchema>>;
 const receiptSchema = v.object({
   recording: idSchema,
   /** The checksum of the backlog batch that this answers. Other senders may use the same device and recording. */
-  batch: v.optional(integerSchema(0, 2 ** 32 - 1)),
+  batch: v.optional(checksumSchema),
   /** Frames of the messages being answered that the sink now holds, with their header. */
   stored: v.optional(rangesSchema),
   /** In answer to a header: every frame of the recording that the sink holds. */
@@ -56,11 +67,13 @@ const receiptSchema = v.object({
   /** Frames came for a header that the sink lacks. They are acknowledged once it has it. */
   wantHeader: v.optional(v.boolean()),
   inventory: v.optional(inventorySchema),
+  /** Of an imported recording. It comes with `held`. */
+  reservation: v.optional(reservationSchema),
 });
 
 const ackSchema = v.object({
-  /** The sink's clock, by which a gateway confirms its own. Absent if the sink knows it to be unset. */
-  timeUs: v.optional(integerSchema(0, Number.MAX_SAFE_INTEGER)),
+  /** The sink's clock, by which a gateway confirms its own. Absent if it is unset, or no time at all. */
+  timeUs: v.fallback(v.optional(integerSchema(0, Number.MAX_SAFE_INTEGER)), undefined),
   /** Another one means that what the sink holds, or would take, may have changed. */
   sink: v.optional(idSchema),
   /** The recordings of the gateways that run under this one device id, if there are several. */

@@ -118,16 +118,17 @@ export class HistoryCheck {
 
   #makeUp(recording: SpooledRecording, acknowledged: Ranges, { held, lost, removed }: Inventory): void {
     const lacking = subtract(acknowledged, union(held, recording.removed));
-    const inSpool = subtract(
-      lacking,
-      union([[0, recording.segments[0]?.firstSeq ?? Infinity]], recording.gone),
-    );
+    // While the disk fails, frames are acknowledged from the buffer.
+    const bufferStart = recording === this.#spool.recording ? this.#spool.buffer.start : Infinity;
+    const firstSeq = Math.min(bufferStart, recording.segments[0]?.firstSeq ?? Infinity);
+    const inSpool = subtract(lacking, union([[0, firstSeq]], recording.gone));
     // Sinks that gave no id kept no record of erasures, so what they lack may have been erased on purpose.
     const mayBeErased = this.#spool.catalogue.sinks.length === 0;
     if (mayBeErased) recording.markRemoved(lacking, Infinity);
     if (inSpool.length > 0) this.#lacking.warn(() => describeLack(recording, inSpool, mayBeErased));
     const resent = mayBeErased ? [] : inSpool;
-    if (held.length + resent.length === 0 && recording.removed.length > 0) {
+    const unsent = recording.unsettled(union([[0, recording.end]]));
+    if (held.length + resent.length + unsent.length === 0 && recording.removed.length > 0) {
       // A declaration would bring back the name of a recording that has been erased.
       recording.markReported(recording.lost);
       return;

@@ -5,7 +5,7 @@ import type { Loss, LossReason } from "../../core/recording/loss.ts";
 import type { Entry, Gap, Source } from "../../core/recording/source.ts";
 import type { Receipt } from "../../core/wire/messages.ts";
 import type { Fork } from "./import-comparison.ts";
-import type { Outbox, Owed } from "./outbox.ts";
+import type { Outbox, Owed, Question } from "./outbox.ts";
 import { UploadingRecording } from "./uploading-recording.ts";
 
 /** Of frames read ahead and awaiting acknowledgement. It holds the largest batch of 16-bit cells. */
@@ -24,13 +24,15 @@ export class SourceOutbox implements Outbox {
   readonly #options: SourceOutboxOptions;
   readonly #entries: AsyncIterator<Entry>;
   readonly #recordings = new Map<string, UploadingRecording>();
+  readonly #nowMs: () => number;
   #anchors: DeviceAnchor[] | undefined;
   #reading: UploadingRecording | undefined;
   #bytes = 0;
   #exhausted = false;
   #fork: Fork | undefined;
 
-  constructor(source: Source, options: SourceOutboxOptions) {
+  constructor(source: Source, options: SourceOutboxOptions, nowMs: () => number) {
+    this.#nowMs = nowMs;
     this.#source = source;
     this.#options = options;
     this.#entries = source.entries()[Symbol.asyncIterator]();
@@ -47,7 +49,7 @@ export class SourceOutbox implements Outbox {
   }
 
   get hasRoom(): boolean {
-    return !this.#exhausted && this.#bytes < READ_AHEAD_BYTES;
+    return !this.#exhausted && this.#bytes < READ_AHEAD_BYTES * (this.#reading?.needsMore ? 2 : 1);
   }
 
   get counts(): { recordings: number; stored: number; refused: number } {
@@ -84,6 +86,14 @@ export class SourceOutbox implements Outbox {
     return this.#recordings.get(keyOf(name))?.batchFrom(range);
   }
 
+  question(): Question | undefined {
+    for (const recording of this.#recordings.values()) {
+      const probe = recording.isSettled ? undefined : recording.question();
+      if (probe) return { device: recording.name.device, probe };
+    }
+    return undefined;
+  }
+
   settle(device: string, receipt: Receipt): void {
     const recording = this.#recordings.get(keyOf({ device, recording: receipt.recording }));
     if (!recording || this.#fork) return;
@@ -110,7 +120,7 @@ export class SourceOutbox implements Outbox {
   }
 
   #recordingOf(name: RecordingName): UploadingRecording {
-    const recording = this.#recordings.get(keyOf(name)) ?? new UploadingRecording(name);
+    const recording = this.#recordings.get(keyOf(name)) ?? new UploadingRecording(name, this.#nowMs);
     this.#recordings.set(keyOf(name), recording);
     return recording;
   }

@@ -10,6 +10,8 @@ import { Uplink, type UplinkSettings } from "./uplink.ts";
 
 const POLL_MS = 10;
 
+const nowMs = (): number => performance.now();
+
 export interface UploadOptions extends SourceOutboxOptions, Omit<UplinkSettings, "batchLatencyMs"> {
   readonly broker: BrokerAccess;
   /** Sends the frames as this device's, whatever their header says. */
@@ -34,7 +36,7 @@ export interface UploadResult {
 export async function upload(source: Source, options: UploadOptions): Promise<UploadResult> {
   const forks = new Map<string, string>();
   for (let sentBytes = 0; ; ) {
-    const outbox = new SourceOutbox(renamed(source, forks, options), options);
+    const outbox = new SourceOutbox(renamed(source, forks, options), options, nowMs);
     sentBytes += await send(outbox, options);
     if (!outbox.fork) return { ...outbox.counts, sentBytes };
     const { from, to } = outbox.fork;
@@ -74,7 +76,6 @@ function renamed(
 /** Gives the bytes that were sent. */
 async function send(outbox: SourceOutbox, options: UploadOptions): Promise<number> {
   const { broker, timeoutMs, signal, log } = options;
-  const nowMs = (): number => performance.now();
   // A file that is no recording fails here, before the broker is troubled.
   await outbox.readAhead();
   const link = new BrokerLink({

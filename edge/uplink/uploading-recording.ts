@@ -3,7 +3,7 @@ import { type Frame, memoryBytesOf, rangeOf, sliceFrames } from "../../core/reco
 import type { RecordingName, Run } from "../../core/recording/header.ts";
 import type { Loss } from "../../core/recording/loss.ts";
 import { maxBatchFrames } from "../../core/wire/batch.ts";
-import type { Receipt } from "../../core/wire/messages.ts";
+import type { Probe, Receipt } from "../../core/wire/messages.ts";
 import { type Fork, ImportComparison } from "./import-comparison.ts";
 import type { Owed } from "./outbox.ts";
 
@@ -13,6 +13,7 @@ import type { Owed } from "./outbox.ts";
  */
 export class UploadingRecording {
   readonly name: RecordingName;
+  readonly #nowMs: () => number;
   #comparison: ImportComparison | undefined;
   #runs: Run[] = [];
   #losses: Loss[] = [];
@@ -20,8 +21,9 @@ export class UploadingRecording {
   #settled: Ranges = [];
   #refusedFrames = 0;
 
-  constructor({ device, recording }: RecordingName) {
+  constructor({ device, recording }: RecordingName, nowMs: () => number) {
     this.name = { device, recording };
+    this.#nowMs = nowMs;
   }
 
   get isSettled(): boolean {
@@ -34,12 +36,25 @@ export class UploadingRecording {
   }
 
   get fork(): Fork | undefined {
-    return this.#comparison?.forkOf(this.name.recording, subtract(this.#read, this.#settled));
+    return this.#comparison?.forkOf(this.name.recording, this.#unsettled, this.#runs);
+  }
+
+  get needsMore(): boolean {
+    return this.#comparison?.needsMore ?? false;
+  }
+
+  get #unsettled(): Ranges {
+    return subtract(this.#read, this.#settled);
+  }
+
+  question(): Probe | undefined {
+    return this.#comparison?.question(this.name.recording, this.#read, this.#unsettled);
   }
 
   /** Gives the bytes that it now holds more. */
   addRun(run: Run, isImported: boolean): number {
-    if (isImported) this.#comparison ??= new ImportComparison();
+    if (isImported) this.#comparison ??= new ImportComparison(this.#nowMs);
+    this.#comparison?.add(run.frames);
     this.#read = union(this.#read, [rangeOf(run.frames)]);
     if (covers(this.#settled, rangeOf(run.frames))) return 0;
     this.#runs.push(run);
@@ -52,10 +67,7 @@ export class UploadingRecording {
 
   /** Holds back the last frames read until they fill a batch of `fillFrames`. With 1, it holds back none. */
   owed(fillFrames: number): Owed {
-    const unsettled = subtract(this.#read, this.#settled);
-    let frames = intersect(unsettled, [
-      [0, this.#comparison?.sendableEnd(this.#read, unsettled) ?? Infinity],
-    ]);
+    let frames = this.#comparison?.sendable(this.#read, this.#unsettled) ?? this.#unsettled;
     const [start, end] = frames.at(-1) ?? [0, 0];
     if (end === this.#read.at(-1)?.[1])
       frames = subtract(frames, [[end - ((end - start) % fillFrames), Infinity]]);

@@ -1,5 +1,6 @@
 // A sink that holds a year of one mat, with real processes. docs/performance.md explains the method.
 // MATLINK_BENCH_ONLY picks a store by a pattern such as "sqlite".
+
 import { execFile } from "node:child_process";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -13,6 +14,7 @@ import { cellsFor, START_US, seqs } from "../support/frames.ts";
 import { freePort } from "../support/free-port.ts";
 import { startCluster } from "../system/postgres-cluster.ts";
 import { BIN, Stage, waitFor } from "./gateway/stage.ts";
+import { benchGatewayWrites } from "./gateway/year-writes.ts";
 import { figure, printTable } from "./report.ts";
 import { connectAll, createEncoder, Gateway } from "./sink/fleet.ts";
 import { DAY_US, DEVICE, fillHistory, SIDE } from "./year/history.ts";

@@ -21,7 +21,7 @@ function saved(lines) {
   return path;
 }
 
-test("a file is stored once however often it is uploaded, as it grows, and beside one that starts like it", async () => {
+test("a file is stored once however often it is uploaded, as it grows, and beside those that start like it, even at once", async () => {
   const broker = await startEmbeddedBroker(0);
   const store = new SqliteStore(":memory:", "write");
   const sink = new Sink({ store, broker: { url: broker.url }, prefix: "matlink", log: recordingLog() });
@@ -31,7 +31,7 @@ test("a file is stored once however often it is uploaded, as it grows, and besid
     const { code, stdout } = await matlink(["upload", saved(lines), "--broker", broker.url, ...SHAPE]);
     expect([code, stdout]).toEqual([
       0,
-      expect.stringContaining(`holds ${lines.length} frames of 1 recording`),
+      expect.stringContaining(`holds ${lines.length.toLocaleString("en")} frames of 1 recording`),
     ]);
     return (await audit(new StoreArchive(store))).recordings.map(({ frames }) => frames).sort();
   };
@@ -42,6 +42,10 @@ test("a file is stored once however often it is uploaded, as it grows, and besid
   expect(await upload(linesOf(400))).toEqual([400]);
   expect(await upload(edited(800))).toEqual([400, 800]);
   expect(await upload(edited(900))).toEqual([400, 900]);
+
+  const branch = (value) => [...linesOf(400), ...Array(3000 + value).fill(`${value},2,3,4,5,6\n`)];
+  await Promise.all([1, 2].map((value) => upload(branch(value))));
+  expect(await upload(branch(2))).toEqual([3401, 3402, 900]);
 });
 
 test("summary, verify and simulate read another program's file", async () => {

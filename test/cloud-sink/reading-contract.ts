@@ -57,7 +57,7 @@ export function testReading(newStore) {
       /** It forgets the frames' names too, so that they can come again. */
       erase: () =>
         store.transaction(async (transaction) => {
-          await transaction.eraseSome("bed1");
+          await transaction.eraseSome("bed1", 256);
           await transaction.countErasure("bed1");
         }),
       async forget(range) {

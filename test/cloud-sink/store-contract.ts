@@ -53,6 +53,9 @@ export async function fillStore(store, devices, batches) {
     receive("loss", JSON.stringify({ recording: RECORDING, range: [9000, null], reason: "damaged" }), device);
     for (const seq of seqs(0, batches)) receive("frames", batchPayload(seq, seq + 1, header), device);
     await store.transaction((writer) => writer.putArrivals(header.fields, 5, [[0, 1]]));
+    await store.transaction((writer) =>
+      writer.putReservation(header.fields, { end: 1, frames: 1, digest: 2 ** 32 - 1 }),
+    );
   }
   await receiver.commit();
   await new Indexer(store, log).work();

@@ -66,6 +66,11 @@ const POSTGRES_MIGRATIONS: readonly string[] = [
   `ALTER TABLE anchors ADD source text NOT NULL DEFAULT '';
    ALTER TABLE statuses ADD first_us bigint NOT NULL DEFAULT 0, ADD recent integer NOT NULL DEFAULT 1;
    CREATE INDEX recent_statuses ON statuses (device) WHERE recent = 1;
+   CREATE TABLE reservations (
+     device ${ID}, recording ${ID},
+     end_seq bigint NOT NULL, frames bigint NOT NULL, digest bigint NOT NULL,
+     PRIMARY KEY (device, recording)
+   );
    CREATE TABLE erasures (digest ${ID} PRIMARY KEY, ranges text NOT NULL);
    CREATE TABLE erased_devices (digest ${ID} PRIMARY KEY, erasure bigint NOT NULL);
    CREATE TABLE installation (id integer PRIMARY KEY, secret text NOT NULL, erasures bigint NOT NULL);
@@ -77,6 +82,8 @@ export const POSTGRES_SCHEMA: Schema = {
   views: {
     1: `CREATE TEMP VIEW anchors AS SELECT *, ''::text AS source FROM anchors;
         CREATE TEMP VIEW statuses AS SELECT *, 0 AS first_us, 1 AS recent FROM statuses;
+        CREATE TEMP VIEW reservations (device, recording, end_seq, frames, digest) AS
+          SELECT ''::text, ''::text, 0, 0, 0 WHERE false;
         CREATE TEMP VIEW erasures (digest, ranges) AS SELECT ''::text, ''::text WHERE false;
         CREATE TEMP VIEW erased_devices (digest, erasure) AS SELECT ''::text, 0 WHERE false;
         CREATE TEMP VIEW installation (id, secret, erasures) AS SELECT 1, ''::text, 0`,

@@ -59,6 +59,11 @@ export const SQLITE_MIGRATIONS: readonly string[] = [
    ALTER TABLE statuses ADD first_us INTEGER NOT NULL DEFAULT 0;
    ALTER TABLE statuses ADD recent INTEGER NOT NULL DEFAULT 1;
    CREATE INDEX recent_statuses ON statuses (device) WHERE recent = 1;
+   CREATE TABLE reservations (
+     device TEXT NOT NULL, recording TEXT NOT NULL,
+     end_seq INTEGER NOT NULL, frames INTEGER NOT NULL, digest INTEGER NOT NULL,
+     PRIMARY KEY (device, recording)
+   ) STRICT;
    CREATE TABLE erasures (digest TEXT PRIMARY KEY, ranges TEXT NOT NULL) STRICT;
    CREATE TABLE erased_devices (digest TEXT PRIMARY KEY, erasure INTEGER NOT NULL) STRICT;
    CREATE TABLE installation (id INTEGER PRIMARY KEY, secret TEXT NOT NULL, erasures INTEGER NOT NULL) STRICT;
@@ -67,6 +72,7 @@ export const SQLITE_MIGRATIONS: readonly string[] = [
 
 const VIEWS_BEFORE_3 = `
   CREATE TEMP VIEW anchors AS SELECT *, '' AS source FROM main.anchors;
+  CREATE TEMP VIEW reservations (device, recording, end_seq, frames, digest) AS SELECT '', '', 0, 0, 0 WHERE 0;
   CREATE TEMP VIEW erasures (digest, ranges) AS SELECT '', '' WHERE 0;
   CREATE TEMP VIEW erased_devices (digest, erasure) AS SELECT '', 0 WHERE 0;
   CREATE TEMP VIEW installation (id, secret, erasures) AS SELECT 1, '', 0;`;
