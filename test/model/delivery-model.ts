@@ -1,68 +1,37 @@
 /**
  * Random histories of faults, checked against the promise: every committed frame reaches the sink
  * exactly once, or is declared lost with a reason that the history bears out; and a power cut costs
- * only frames that were not yet committed.
+ * only frames that were not yet committed. A sink that loses data gets back what a spool still has,
+ * unless it was erased. It gives frames in order and at their true times, and never calls a dead mat live.
  */
-import fc from "fast-check";
-import { subtract, union } from "../../core/ranges.ts";
+import { tendSightings } from "../../cloud-sink/presence.ts";
+import { eraseDevice } from "../../cloud-sink/retention/erase-device.ts";
+import { copyStore } from "../../cloud-sink/store/copy-store.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
+import { StoreMats } from "../../cloud-sink/store-mats.ts";
+import { covers, intersect, subtract, union } from "../../core/ranges.ts";
+import { encodeJson } from "../../core/wire/messages.ts";
+import { isOverdue } from "../../core/wire/status.ts";
+import { START_US } from "../support/frames.ts";
 import { losingCommits, World } from "../support/world.ts";
 
-const step = (kind, fields = {}) => fc.record({ kind: fc.constant(kind), ...fields });
-const chance = fc.constantFrom(0, 0.1, 0.5);
-const faults = fc.record({ drop: chance, repeat: chance, delay: chance });
-
-const steps = fc.oneof(
-  { weight: 8, arbitrary: step("record", { ms: fc.integer({ min: 100, max: 4000 }) }) },
-  { weight: 4, arbitrary: step("powerCut", { afterOperations: fc.nat(12) }) },
-  { weight: 2, arbitrary: step("link", { online: fc.boolean() }) },
-  step("idle", { ms: fc.integer({ min: 1000, max: 12_000 }) }),
-  step("restart"),
-  step("restartConnected"),
-  step("network", { up: faults, down: faults }),
-  step("sink", { up: fc.boolean() }),
-  step("sinkLosesCommits", { count: fc.integer({ min: 1, max: 3 }) }),
-  step("diskError", {
-    operation: fc.constantFrom(
-      "append",
-      "sync",
-      "sync-folder",
-      "create",
-      "remove",
-      "rename",
-      "truncate",
-      "list",
-      "open",
-      "read",
-    ),
-    times: fc.integer({ min: 1, max: 3 }),
-  }),
-  step("readOnly", { on: fc.boolean() }),
-  step("quota", { spareBytes: fc.option(fc.nat(600), { nil: Infinity }) }),
-  step("stall", { ms: fc.integer({ min: 500, max: 10_000 }) }),
-  step("loseCursor"),
-  step("flipBit"),
-);
-
-export const histories = fc.record({
-  seed: fc.nat(),
-  online: fc.boolean(),
-  compression: fc.constantFrom("gzip", "none"),
-  whenFull: fc.constantFrom("drop-oldest", "stop"),
-  maxBytes: fc.constantFrom(1e9, 1e9, 8000),
-  bufferBytes: fc.constantFrom(1e6, 15_000),
-  segmentAgeMs: fc.constantFrom(1000, 3_600_000),
-  batchFrames: fc.constantFrom(3, 20, 100),
-  steps: fc.array(steps, { minLength: 4, maxLength: 25, size: "max" }),
-});
+/** What a sink's time is good for, and a step of the model more. */
+const TRUE_WITHIN_MS = 2500;
 
 /** Throws if the history breaks the promise, or else gives its world. `sabotage` breaks the system, to test the test. */
-export async function checkHistory({ steps, online, ...options }, sabotage = {}) {
+export async function checkHistory({ steps, online, hasNtp, ...options }, sabotage = {}) {
   const history = new History(new World({ ...options, framesPerTick: 2 }), sabotage);
   history.world.online = online;
+  history.world.clock.ntpSynced = hasNtp;
   await history.world.boot();
-  for (const { kind, ...details } of steps) await history[kind](details);
+  for (const { kind, ...details } of steps) {
+    await history[kind](details);
+    history.noteSinkClock();
+  }
   await history.heal();
-  await history.check();
+  await history.checkDelivery();
+  await history.checkTimes();
+  await history.checkLiveness();
   await history.world.store.close();
   return history.world;
 }
@@ -75,29 +44,117 @@ class History {
   #corrupted = new Set();
   #diskTroubled = false;
   #diskEverTroubled = false;
+  #sabotage;
+  #backup;
+  #hasSwapped = false;
+  /** These five have ranges, by recording id. First, what a store had, or knew to be lost, when it was lost itself. */
+  #lostWithStore = new Map();
+  #inSpools = new Map();
+  #erased = new Map();
+  /** Only until a store is lost, which may come before the gateway has heard. */
+  #stayErased = new Map();
+  #timedByNtp = new Map();
+  /** With both, the gateway may send erased frames before it has been told of them. */
+  #cursorInDoubt = false;
+  #answersInDoubt = false;
+  /** Boots in which a sink's clock was wrong, or a wrong anchor came. */
+  #misled = new Set();
 
-  constructor(world, { noFsync = false, earlyAck = false }) {
+  constructor(world, sabotage) {
     this.world = world;
-    world.folder.ignoresSync = noFsync;
-    world.useStore(
-      world.store,
-      losingCommits(() => this.#commitsToLose-- > 0, { claimsSuccess: earlyAck }),
-    );
+    this.#sabotage = sabotage;
+    world.folder.ignoresSync = world.spareFolder.ignoresSync = Boolean(sabotage.noFsync);
+    this.#startSink(world.store);
   }
 
-  record = ({ ms }) => this.world.run(ms);
   idle = ({ ms }) => this.world.run(ms, { mat: false, stepMs: 500 });
   link = ({ online }) => Object.assign(this.world, { online });
-  sink = ({ up }) => Object.assign(this.world, { sinkUp: up });
-  network = (faults) => Object.assign(this.world.network, { faults });
-  sinkLosesCommits = ({ count }) => (this.#commitsToLose = count);
-  loseCursor = () => this.#whileOff(() => this.world.folder.put("cursor.json", Buffer.alloc(100)));
+  sink = ({ up }) => Object.assign(this.#troubledWorld(), { sinkUp: up });
+  network = (faults) => Object.assign(this.#troubledWorld().network, { faults });
+  wrongClock = ({ errorMs }) => Object.assign(this.world.clock, { wallErrorMs: errorMs, ntpSynced: false });
+  backUp = async () => (this.#backup = await copyOf(this.world.store));
   restart = () => this.#whileOff(() => {});
   restartConnected = () => this.#whileOff(() => {}, { connected: true });
   diskError = ({ operation, times }) => this.#troubledDisk().fail(operation, "EIO", times);
   readOnly = ({ on }) => Object.assign(this.#troubledDisk(), { readOnly: on });
   quota = ({ spareBytes }) =>
     Object.assign(this.#troubledDisk(), { quotaBytes: this.world.folder.usedBytes + spareBytes });
+
+  async record({ ms }) {
+    const { made, clock } = this.world;
+    const start = made.trueMs.length;
+    await this.world.run(ms);
+    if (clock.ntpSynced) addTo(this.#timedByNtp, made.id, [[start, made.trueMs.length]]);
+  }
+
+  sinkLosesCommits({ count }) {
+    this.#troubledWorld();
+    this.#commitsToLose = count;
+  }
+
+  loseCursor() {
+    this.#cursorInDoubt = true;
+    return this.#whileOff(() => this.world.folder.put("cursor.json", Buffer.alloc(100)));
+  }
+
+  swapCards() {
+    this.#hasSwapped = true;
+    return this.#whileOff(() => this.world.swapCards());
+  }
+
+  ntp() {
+    Object.assign(this.world.clock, { wallErrorMs: 0, ntpSynced: true });
+    return this.idle({ ms: 1500 });
+  }
+
+  async sinkClock({ errorMs }) {
+    const { world } = this;
+    world.sinkClockErrorMs = errorMs;
+    if (!this.#sabotage.trustsFuture) await tendSightings(world.store, world.sinkWallUs);
+  }
+
+  noteSinkClock() {
+    if (this.world.sinkClockErrorMs !== 0) this.#misled.add(this.world.made.boot);
+  }
+
+  /** As from a gateway of the first release, whose clock was set wrongly just after NTP had synced. */
+  strayAnchor({ errorMs }) {
+    const { nowMs, made, receiver } = this.world;
+    const [monotonicUs, wallUs] = [nowMs * 1000, START_US + (nowMs + errorMs) * 1000];
+    const anchor = { boot: `boot${made.boot}`, monotonicUs, wallUs, confirmed: true };
+    this.#misled.add(made.boot);
+    receiver.receive("matlink/bed1/clock", encodeJson(anchor), false);
+  }
+
+  async loseStore({ restores }) {
+    const { world } = this;
+    await this.#noteHeld(this.#lostWithStore);
+    this.#stayErased.clear();
+    world.network.dropAcknowledgements();
+    await world.store.close();
+    this.#startSink(
+      restores && this.#backup ? await copyOf(this.#backup) : new SqliteStore(":memory:", "write"),
+    );
+  }
+
+  /** As the manual says: with the gateway stopped, and nothing of it still on its way. */
+  erase() {
+    const { world } = this;
+    const { catalogue } = world.gateway.spool;
+    return this.#whileOff(async () => {
+      const { faults } = world.network;
+      world.network.faults = { up: {}, down: {} };
+      await world.exchange();
+      world.network.faults = faults;
+      for (const { recording, stored } of await this.#noteHeld(this.#erased)) {
+        const { acknowledged = [] } = catalogue.find({ device: "bed1", recording }) ?? {};
+        addTo(this.#stayErased, recording, intersect(stored, acknowledged));
+      }
+      await eraseDevice(world.store, "bed1");
+      if (this.#sabotage.forgetsErasures) await world.store.database.run("DELETE FROM erasures");
+      world.receiver.acknowledger.renewSinkId();
+    });
+  }
 
   stall({ ms }) {
     this.#troubledDisk();
@@ -124,6 +181,7 @@ class History {
       this.#noteEnd(world.gateway);
       world.powerCut();
       this.#diskTroubled = false;
+      this.#cursorInDoubt = true;
     };
     const earlier = world.folder.before;
     let left = afterOperations;
@@ -133,20 +191,34 @@ class History {
     await world.boot();
   }
 
+  /** Each card in turn gets a right sink and a good link. */
   async heal() {
+    await this.sinkClock({ errorMs: 0 });
+    await this.#healCard();
+    if (!this.#hasSwapped) return;
+    await this.swapCards();
+    await this.#healCard();
+  }
+
+  async #healCard() {
     const { world } = this;
     this.#commitsToLose = 0;
     world.endStall();
     Object.assign(world.folder, { before: () => {}, readOnly: false, quotaBytes: Infinity });
     Object.assign(world, { online: true, sinkUp: true });
     world.network.faults = { up: {}, down: {} };
+    // As a sink greets the gateways whose retained status it finds.
+    await world.run(500, { mat: false, stepMs: 500 });
+    world.receiver.acknowledger.send("bed1", { receipts: [] });
     // Long enough for the spool to retry a listing or a segment that failed.
     await world.run(35_000, { mat: false, stepMs: 5000 });
     await world.drain();
     this.#committed.set(world.made.id, [[0, world.made.trueMs.length]]);
+    for (const { recording, stored } of (await world.inSpool()).recordings)
+      addTo(this.#inSpools, recording, stored);
   }
 
-  async check() {
+  async checkDelivery() {
     const { world } = this;
     const atSink = await world.atSink();
     const frames = await world.framesAt("sink");
@@ -154,13 +226,26 @@ class History {
       new Set(frames.map(({ recording, seq }) => `${recording}/${seq}`)).size === frames.length,
       "a frame is doubled",
     );
-    ensure(world.folder.syncsAfterFailure === 0, "a failed fsync was retried on the same file");
+    ensure(
+      world.folder.syncsAfterFailure + world.spareFolder.syncsAfterFailure === 0,
+      "a failed fsync was retried on the same file",
+    );
 
     for (const { id, trueMs } of world.recordings) {
       const { stored = [], lost = [] } = atSink.find(({ recording }) => recording === id) ?? {};
+      // Nothing brings back the name of an erased recording, not even its losses.
+      if (this.#erased.has(id) && stored.length + lost.length === 0)
+        addTo(this.#erased, id, subtract([[0, Infinity]], this.#inSpools.get(id) ?? []));
       ensure(subtract(stored, [[0, trueMs.length]]).length === 0, `${id} has frames that were never read`);
       const excused = union(
         lost.filter(({ reason }) => this.#explains(reason, id)).map(({ range }) => range),
+        subtract(this.#lostWithStore.get(id) ?? [], this.#inSpools.get(id) ?? []),
+        this.#erased.get(id) ?? [],
+      );
+      const back = intersect(stored, this.#stayErased.get(id) ?? []);
+      ensure(
+        back.length === 0 || (this.#cursorInDoubt && this.#answersInDoubt),
+        `erased frames ${JSON.stringify(back)} of ${id} came back`,
       );
       const vanished = subtract(subtract(union(this.#committed.get(id)), stored), excused);
       ensure(
@@ -168,6 +253,60 @@ class History {
         `committed frames ${JSON.stringify(vanished)} of ${id} vanished; lost: ${JSON.stringify(lost)}`,
       );
     }
+  }
+
+  async checkTimes() {
+    const { world } = this;
+    const { boot: lastBoot } = world.made;
+    const madeById = new Map(world.recordings.map((made) => [made.id, made]));
+    const frames = (await world.framesAt("sink")).filter(({ rebuilt }) => !rebuilt);
+    const trueMsOf = ({ recording, seq }) => madeById.get(recording).trueMs[seq];
+    const isRight = (frame) => Math.abs((frame.timeUs - START_US) / 1000 - trueMsOf(frame)) <= TRUE_WITHIN_MS;
+    for (const frame of frames.filter((each) => !isRight(each))) {
+      const { recording, seq } = frame;
+      const { boot } = madeById.get(recording);
+      const hasBeenTold = boot === lastBoot && !this.#misled.has(boot);
+      const wasTimed = covers(this.#timedByNtp.get(recording) ?? [], [seq, seq + 1]);
+      ensure(!hasBeenTold && !wasTimed, `frame ${seq} of ${recording} is at a wrong time`);
+    }
+    // Where a header names no recording that is here, only times tell the order.
+    const ids = new Set(frames.map(({ recording }) => recording));
+    const starts = new Set(frames.flatMap(({ recording, follows }) => (ids.has(follows) ? [] : recording)));
+    if (starts.size > 1 && !frames.every(isRight)) return;
+    for (const [index, frame] of frames.entries())
+      ensure(trueMsOf(frame) >= trueMsOf(frames[index - 1] ?? frame), `${frame.recording} is out of order`);
+  }
+
+  async checkLiveness() {
+    const { world } = this;
+    const isLive = async () => {
+      const [{ status, seenUs }] = await new StoreMats(world.store).reports();
+      return status.state === "online" && !status.problem && !isOverdue(seenUs, world.sinkWallUs);
+    };
+    await world.run(6000, { mat: false, stepMs: 1000 });
+    ensure(await isLive(), "a gateway that runs is not live");
+    world.powerCut();
+    await world.exchange();
+    ensure(!(await isLive()), "a dead gateway is live");
+  }
+
+  #startSink(store) {
+    const { earlyAck, keepsSinkId } = this.#sabotage;
+    const { world } = this;
+    world.useStore(
+      store,
+      losingCommits(() => this.#commitsToLose-- > 0, { claimsSuccess: earlyAck }),
+    );
+    const { acknowledger } = world.receiver;
+    const send = acknowledger.send.bind(acknowledger);
+    if (keepsSinkId) acknowledger.send = (device, content) => send(device, { ...content, sink: "same" });
+  }
+
+  async #noteHeld(rangesById) {
+    const held = await this.world.atSink();
+    for (const { recording, stored, lost } of held)
+      addTo(rangesById, recording, [...stored, ...lost.map(({ range }) => range)]);
+    return held;
   }
 
   #explains(reason, id) {
@@ -199,14 +338,29 @@ class History {
       .stop(how)
       .catch((error) => ensure(/could not be saved/.test(error.message), error.stack));
     this.#noteEnd(gateway);
-    change();
+    await change();
     await this.world.boot();
   }
 
+  #troubledWorld() {
+    this.#answersInDoubt = true;
+    return this.world;
+  }
+
   #troubledDisk() {
-    this.#diskTroubled = this.#diskEverTroubled = true;
+    this.#diskTroubled = this.#diskEverTroubled = this.#cursorInDoubt = true;
     return this.world.folder;
   }
+}
+
+async function copyOf({ database }) {
+  const copy = new SqliteStore(":memory:", "write");
+  await copyStore(database, copy.database);
+  return copy;
+}
+
+function addTo(rangesById, id, ranges) {
+  rangesById.set(id, union(rangesById.get(id) ?? [], ranges));
 }
 
 function ensure(holds, problem) {

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { checkHistory, histories } from "./delivery-model.ts";
+import { checkHistory } from "./delivery-model.ts";
+import { histories } from "./histories.ts";
 
 const RUNS = { numRuns: 200, seed: 20260105, endOnFailure: true };
 const runModel = (sabotage) =>
@@ -18,11 +19,16 @@ test("in 200 histories of faults, every committed frame arrives once or is decla
   });
 }, 300_000);
 
+const VANISHED = /committed frames .* vanished/;
+
 test.each([
-  ["the fsync does nothing", { noFsync: true }],
-  ["the sink acknowledges before its commit", { earlyAck: true }],
-])("the model fails when %s", async (_, sabotage) => {
-  expect((await runModel(sabotage)).errorInstance?.message).toMatch(/committed frames .* vanished/);
+  ["the fsync does nothing", { noFsync: true }, VANISHED],
+  ["the sink acknowledges before its commit", { earlyAck: true }, VANISHED],
+  ["a sink that has lost its store keeps its id", { keepsSinkId: true }, VANISHED],
+  ["the store keeps no record of erasures", { forgetsErasures: true }, /erased frames .* came back/],
+  ["the sink goes by the highest time that it has seen", { trustsFuture: true }, /is (not )?live/],
+])("the model fails when %s", async (_, sabotage, problem) => {
+  expect((await runModel(sabotage)).errorInstance?.message).toMatch(problem);
 });
 
 test("a history runs the same way every time, so that a failure can be repeated", async () => {

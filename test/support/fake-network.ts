@@ -91,6 +91,11 @@ export class FakeNetwork {
     }
   }
 
+  /** A broker keeps order, so nothing that a sink sent arrives after what its successor sends. */
+  dropAcknowledgements() {
+    this.#queues.down = [];
+  }
+
   carryDown() {
     for (const { topic, payload } of this.#due("down")) {
       if (this.#subscribed.has(topic)) this.#link.listener.message(topic, payload, false);

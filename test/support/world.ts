@@ -37,7 +37,10 @@ export class World {
   nowMs = 0;
   /** How the gateway's clocks are wrong. `drift` is the share by which its oscillator runs fast. */
   clock = { wallErrorMs: 0, drift: 0, ntpSynced: false };
+  sinkClockErrorMs = 0;
   folder = new MemoryFolder();
+  /** The card of another Pi, which has the same device id. */
+  spareFolder = new MemoryFolder();
   log = recordingLog();
   online = true;
   sinkUp = true;
@@ -61,15 +64,18 @@ export class World {
 
   /** Starts a sink on a store. `wrap` puts a fault between the two. */
   useStore(store, wrap = (inner) => inner) {
-    const wallUs = () => START_US + this.nowMs * 1000;
     this.store = store;
     this.receiver = new Receiver({
       store: wrap(store),
       transport: this.network.sinkTransport,
       prefix: "matlink",
-      wallUs,
+      wallUs: () => this.sinkWallUs,
       log: this.log,
     });
+  }
+
+  get sinkWallUs() {
+    return START_US + (this.nowMs + this.sinkClockErrorMs) * 1000;
   }
 
   /** The recording of the latest boot. */
@@ -80,7 +86,11 @@ export class World {
   async boot(changes = {}) {
     const options = Object.assign(this.options, changes);
     const { device, rows, cols } = options;
-    this.recordings.push({ id: (this.recordings.length + 1).toString(16).padStart(16, "0"), trueMs: [] });
+    this.recordings.push({
+      id: (this.recordings.length + 1).toString(16).padStart(16, "0"),
+      trueMs: [],
+      boot: this.#boots,
+    });
     this.gateway = await Gateway.start({
       device,
       softwareVersion: "0",
@@ -115,7 +125,7 @@ export class World {
       await this.#tick();
       if (this.gateway && this.online && !this.network.isUp) this.network.connect(this.link);
       if (!this.online) this.network.disconnect();
-      await this.#exchange();
+      await this.exchange();
     }
   }
 
@@ -171,6 +181,12 @@ export class World {
     this.#boots++;
   }
 
+  /** While no gateway runs. */
+  swapCards() {
+    [this.folder, this.spareFolder] = [this.spareFolder, this.folder];
+    this.#boots++;
+  }
+
   /** The sink's audit of each recording. Throws if it holds any value that the mat did not send. */
   async atSink() {
     for (const { recording, seq, cells } of await this.framesAt("sink")) {
@@ -213,7 +229,7 @@ export class World {
       every: (_intervalMs, work, signal) => (this.#timer = { work, signal }),
       sleep: (durationMs) => {
         this.nowMs += Math.max(durationMs, TICK_MS);
-        return this.#exchange();
+        return this.exchange();
       },
       lock: async () => ({ answerWith: () => undefined, release: async () => undefined }),
       newId: () => id,
@@ -222,7 +238,8 @@ export class World {
     };
   }
 
-  async #exchange() {
+  /** Carries what is on its way, with no time passing. */
+  async exchange() {
     await this.#tick();
     for (const { topic, payload } of this.network.carryUp()) {
       if (this.sinkUp) this.receiver.receive(topic, payload, false);
