@@ -21,7 +21,7 @@ const PASSWORD_HINT =
 
 /** After the scheme: a start that no user name has, so that a later @ is in the path or the query. */
 const PLAIN_HOST =
-  /^([^/?#\\]*@)?((localhost|\d+(\.\d+){3}|\[[\da-f:.]+\])(:\d+)?[/?]|[\w-]+(\.[\w-]+)+(:\d+)?(\/[\w./-]*)?\?[\w-]+=)/i;
+  /^([^/?#\\]*@)?((localhost|\d+(\.\d+){3}|\[[\da-f:.]+\])(:\d+)?[/?]|[\w-]+(\.[\w-]+)+(:\d+)?(\/[\w./-]*)?\?[\w-]+=|[\w-]+:\d+\/mqtt\?[\w-]+=)/i;
 
 /**
  * The URL with its user name and password encoded, or why it is refused, which repeats none of it.

@@ -1,7 +1,7 @@
 /** How a listed mat's calibration and representation combine with the shared ones. */
 import {
+  APPLIED_KEYS,
   type CalibrationSettings,
-  unitNamed,
   withConversionTable,
 } from "../../core/recording/calibration.ts";
 
@@ -40,18 +40,16 @@ export function mergeKeys(
   return { block, borrowed: Object.keys(borrowed) };
 }
 
-/** A table and a contact threshold are in the shared unit, so a mat with another unit takes neither. */
+/** A block that names its unit describes the mat's values by itself, so it takes only the pitch. */
 export function mergeCalibration(shared: CalibrationSettings | undefined, written: unknown): Merged {
   const own = withConversionTable(written);
   if (!shared || !isBlock(own)) return { block: written, borrowed: [] };
-  const sharedUnit = shared.unit ?? "counts";
-  const unit = own.unit === undefined ? sharedUnit : unitNamed(String(own.unit ?? "counts"));
-  const keepsTable = unit === sharedUnit && own.table === undefined;
-  const merged = mergeKeys(shared, own, (key) =>
-    TABLE_KEY.test(key) ? keepsTable : key !== "contactThreshold" || unit === sharedUnit,
-  );
-  if (!shared.table || own.table !== undefined || keepsTable || !unit || unit === "counts") return merged;
-  const doubt = `the shared table is in ${sharedUnit}, so it is not applied, and this mat's readings are taken as ${unit}. Leave out unit to use the table, or add \`table: null\` if the mat sends pressures.`;
+  if (own.unit === undefined)
+    return mergeKeys(shared, own, (key) => !TABLE_KEY.test(key) || own.table === undefined);
+  const merged = mergeKeys(shared, own, (key) => key === "cellPitchMm");
+  const left = APPLIED_KEYS.filter((key) => key in shared && !(key in own) && !merged.borrowed.includes(key));
+  if (left.length === 0) return merged;
+  const doubt = `it names its own unit, so it goes without the shared ${left.join(", ")}. Leave out unit to take what is shared, or add \`${left[0]}: null\` if that is meant.`;
   return { ...merged, doubt };
 }
 
@@ -72,10 +70,8 @@ export function ownCalibration(
 ): Block {
   const isUnchanged = (key: string, value: unknown): boolean =>
     JSON.stringify(value) === JSON.stringify(Object(shared)[key]);
-  const own = pick(
-    calibration,
-    (key, value) => key === "unit" || !borrowed.includes(key) || !isUnchanged(key, value),
-  );
-  const unwanted = mergeCalibration(shared, own).borrowed.filter((key) => !(key in calibration));
+  const changed = pick(calibration, (key, value) => !borrowed.includes(key) || !isUnchanged(key, value));
+  const own = "unit" in changed ? { ...calibration } : changed;
+  const unwanted = APPLIED_KEYS.filter((key) => key in (shared ?? {}) && !(key in calibration));
   return { ...own, ...Object.fromEntries(unwanted.map((key) => [key, null])) };
 }

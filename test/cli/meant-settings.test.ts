@@ -79,14 +79,17 @@ test.each([
       ],
     },
   ],
-  ["the same unit", SHARED, { unit: "KPA" }, SHARED],
-  ["another unit", SHARED, { unit: "mmHg", table: TABLE }, { unit: "mmHg", table: TABLE, cellPitchMm: 25 }],
-  ["counts", SHARED, { unit: "counts" }, { unit: "counts", cellPitchMm: 25 }],
+  [
+    "its unit",
+    SHARED,
+    { unit: "KPA", table: null, contactThreshold: 1 },
+    { unit: "kPa", contactThreshold: 1, cellPitchMm: 25 },
+  ],
   ["a null", SHARED, { table: null }, { unit: "kPa", cellPitchMm: 25, contactThreshold: 2 }],
   ["nothing", SHARED, {}, {}],
   [
     "a .NET table",
-    SHARED,
+    { ...SHARED, contactThreshold: undefined },
     dotNet(7),
     {
       ...dotNet(7),
@@ -98,10 +101,15 @@ test.each([
       cellPitchMm: 25,
     },
   ],
-  ["counts, under a .NET table", dotNet(7), { unit: "counts" }, { unit: "counts" }],
+  ["counts, under a .NET table", dotNet(7), { unit: "counts", table: null }, { unit: "counts" }],
 ])("a mat's own calibration with %s", async (_, shared, own, merged) => {
   const { settings, problems, doubts } = await plan(listed(shared, own, "rows: 1, cols: 2, "));
   expect([settings.calibrationConfiguration, problems, doubts]).toEqual([merged, [], []]);
+});
+
+test("a block that names its unit gives the pressures that it gave in the first release", async () => {
+  const { settings } = await plan(listed({ ...SHARED, deadCells: [1] }, { unit: "kPa" }));
+  expect(settings.calibrationConfiguration).toEqual({ unit: "kPa", cellPitchMm: 25 });
 });
 
 test("a shared tare that does not fit is left out, also where the size is heard only later", async () => {
@@ -140,7 +148,8 @@ test.each([
   ["calibrationConfiguration: {cellPitchMm: 0.025}", /is in millimetres/],
   [`calibrationConfiguration: ${JSON.stringify({ ...dotNet(9), pitch: 25 })}`, /Did you mean cellPitchMm/],
   [listed(SHARED, { contactThreshold: 90 }), /no cell can be above 90 kPa/],
-  [listed(SHARED, { unit: "mmHg" }), /the shared table is in kPa/],
+  [listed(SHARED, { unit: "mmHg" }), /without the shared table, contactThreshold/],
+  [listed({ ...SHARED, deadCells: [5] }, { unit: "kPa" }), /without the shared .*deadCells/],
   ["hold-limit: 2", /hold-limit: .*2 seconds/],
   ["hold-limit: 120", /120 seconds/],
   ["hold-limit: 7200000", /7200000ms/],
@@ -281,23 +290,17 @@ test("--check, doctor and provision warn alike, and provision takes ~ only for t
   expect(await run(`${provision} --spool=~/spool`)).toMatchObject({ code: 2, stderr });
 });
 
-test("calibrate leaves a mat borrowing what it borrowed, and without what it went without", async () => {
+test("calibrate leaves a mat with what it borrowed, and without what it went without", async () => {
   const shared = { cellPitchMm: 25, tare: [1, 2], deadCells: [1] };
   const { cwd, run } = folderWith({
-    "c.yaml": listed(shared, { deadCells: null }),
+    "c.yaml": listed(shared, { deadCells: null }, "rows: 1, cols: 2, "),
     "t.csv": "counts,kPa\n0,0\n4095,53\n",
   });
   expect((await run("calibrate --config c.yaml --table t.csv")).code).toBe(0);
-  const { settings, problems } = await plan(readFileSync(join(cwd, "c.yaml"), "utf8"));
-  expect([settings.calibrationConfiguration, problems]).toEqual([
-    { cellPitchMm: 25, unit: "kPa", table: TABLE },
+  const { settings, problems, doubts } = await plan(readFileSync(join(cwd, "c.yaml"), "utf8"));
+  expect([settings.calibrationConfiguration, problems, doubts]).toEqual([
+    { cellPitchMm: 25, tare: [1, 2], unit: "kPa", table: TABLE },
+    [],
     [],
   ]);
-  const fitting = await plan(`rows: 1\ncols: 2\n${readFileSync(join(cwd, "c.yaml"), "utf8")}`);
-  expect(fitting.settings.calibrationConfiguration).toEqual({
-    cellPitchMm: 25,
-    tare: [1, 2],
-    unit: "kPa",
-    table: TABLE,
-  });
 });

@@ -39,6 +39,7 @@ test.each([
   "wss://broker/a%40b",
   "ws://127.0.0.1:9001/a@b",
   "ws://[::1]:9001/a@b",
+  "ws://broker:9001/mqtt?user=me@example.org",
   "wss://broker.example:8443/mqtt?user=me@example.org",
 ])("%s keeps its path", (url) => {
   expect(withBareUrl({ url })).toEqual({ url });
