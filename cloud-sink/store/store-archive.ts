@@ -13,6 +13,7 @@ import {
   union,
 } from "../../core/ranges.ts";
 import type { DeviceAnchor } from "../../core/recording/clock.ts";
+import { TrueTimes } from "../../core/recording/clock-correction.ts";
 import { keyOf, type RecordingName } from "../../core/recording/header.ts";
 import {
   type Entry,
@@ -25,6 +26,7 @@ import {
   type Wanted,
   type WritableArchive,
 } from "../../core/recording/source.ts";
+import { inStints } from "../../core/recording/stints.ts";
 import { blockAt, type Level } from "../../core/summary/blocks.ts";
 import { newerPartialIn } from "../../core/summary/partial-format.ts";
 import { TimeSlices } from "../../core/time-slices.ts";
@@ -84,10 +86,10 @@ export class StoreArchive implements WritableArchive {
 
   async *entries({ device, wanted, wantedOutline }: SourceFilter = {}): AsyncGenerator<Entry> {
     for (const each of device === undefined ? await this.devices() : [device]) {
-      for (const outline of await this.outlines(each)) {
-        if (wantedOutline?.(outline) === false) continue;
-        yield* this.#entriesOf({ device: outline.device, recording: outline.recording }, wanted);
-      }
+      const outlines = (await this.outlines(each)).filter((outline) => wantedOutline?.(outline) !== false);
+      const entriesOf = ({ recording }: Outline): AsyncIterable<Entry> =>
+        this.#entriesOf({ device: each, recording }, wanted);
+      yield* inStints(outlines, entriesOf, new TrueTimes(await this.anchors(each)));
     }
   }
 

@@ -49,7 +49,7 @@ export interface Delivery {
 
 export interface Source {
   readonly kind: "spool" | "sink" | "file";
-  /** Recording after recording, each in seq order, with times as they were stamped. */
+  /** Recording after recording, or stint after stint, each in seq order, with times as they were stamped. */
   entries(filter?: SourceFilter): AsyncIterable<Entry>;
   /** At least those of `device`. */
   anchors(device?: string): Promise<DeviceAnchor[]>;

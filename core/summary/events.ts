@@ -99,9 +99,11 @@ export async function findEvents(
     let leadUs = holdLimitUs + LEAD_US;
     while (!(await replay(outline, fromUs - leadUs, holdLimitUs)))
       leadUs = leadUs < LONGEST_LEAD_US ? 4 * leadUs : Infinity;
-    if (events.length > MAX_EVENTS) return { events: events.slice(0, MAX_EVENTS), truncated: true };
+    if (events.length > MAX_EVENTS) break;
   }
-  return { events };
+  // Recordings may overlap, as when a gateway stays on beside its spare.
+  events.sort((a, b) => Date.parse(a.time) - Date.parse(b.time));
+  return events.length > MAX_EVENTS ? { events: events.slice(0, MAX_EVENTS), truncated: true } : { events };
 }
 
 function pastOf(archive: Archive, outlines: readonly Outline[], anchors: readonly DeviceAnchor[]): Past {

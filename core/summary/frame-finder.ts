@@ -2,6 +2,7 @@ import { type TimeSpan, TrueTimes } from "../recording/clock-correction.ts";
 import type { Run } from "../recording/header.ts";
 import { reachOf } from "../recording/selection.ts";
 import type { Archive, Entry } from "../recording/source.ts";
+import { inStints } from "../recording/stints.ts";
 import { type Sample, type Sampling, sampleFrames } from "./frame-sampler.ts";
 import { intervalLimitUs } from "./interval-limit.ts";
 import { type Overlaps, RecordingSearch } from "./recording-search.ts";
@@ -10,26 +11,36 @@ import { type Overlaps, RecordingSearch } from "./recording-search.ts";
 export class FrameFinder {
   /** In the order they were recorded. */
   readonly #recordings: readonly RecordingSearch[];
+  readonly #times: TrueTimes;
 
   static async open(archive: Archive, device: string, signal?: AbortSignal): Promise<FrameFinder> {
     const outlines = (await archive.outlines(device)).filter(({ held }) => held.length > 0);
     const times = new TrueTimes(await archive.anchors(device));
     const recordings = outlines.map((outline) => new RecordingSearch(archive, outline, times, signal));
-    return new FrameFinder(recordings);
+    return new FrameFinder(recordings, times);
   }
 
-  private constructor(recordings: readonly RecordingSearch[]) {
+  private constructor(recordings: readonly RecordingSearch[], times: TrueTimes) {
     this.#recordings = recordings;
+    this.#times = times;
   }
 
   /** The same for one of its recordings. */
   narrowedTo(recording: string): FrameFinder {
-    return new FrameFinder(this.#recordings.filter(({ outline }) => outline.recording === recording));
+    return new FrameFinder(
+      this.#recordings.filter(({ outline }) => outline.recording === recording),
+      this.#times,
+    );
   }
 
   /** At least the frames that `overlaps` wants, as they were stamped. */
-  async *entries(overlaps: Overlaps): AsyncGenerator<Entry> {
-    for (const recording of this.#near(overlaps)) yield* recording.entries(overlaps);
+  entries(overlaps: Overlaps): AsyncGenerator<Entry> {
+    const near = new Map([...this.#near(overlaps)].map((recording) => [recording.outline, recording]));
+    return inStints(
+      [...near.keys()],
+      (outline) => (near.get(outline) as RecordingSearch).entries(overlaps),
+      this.#times,
+    );
   }
 
   async *runs(overlaps: Overlaps): AsyncGenerator<Run> {

@@ -8,11 +8,18 @@ import { Aggregate } from "./aggregate.ts";
 import { CentrePath } from "./centre-path.ts";
 import type { CentreOfPressure, Summary, SummaryMaps } from "./figures.ts";
 import { continues, type FrameMeasurer, isTimed } from "./frame-measurer.ts";
-import type { PartialSummary } from "./partial.ts";
+import type { End, PartialSummary } from "./partial.ts";
 import { predictionEllipse } from "./scatter.ts";
 
 export interface SummaryWindow extends Selection {
   readonly maps?: boolean | undefined;
+}
+
+interface Ending {
+  readonly measurer: FrameMeasurer;
+  readonly last: End;
+  readonly timeUs: number;
+  readonly sinceRepositioningS: number | null;
 }
 
 /** Folds the partials of a window, in order, into its summary. It may change the partials that it is given. */
@@ -21,6 +28,8 @@ export class Summariser {
   readonly #replay: ActivityReplay;
   /** Of the recording under way. Those before it are in the aggregate and the route. */
   #open: PartialSummary | undefined;
+  /** How a recording ended that outlasts the ones added since, as a gateway may outlast its spare. */
+  #outlasting: Ending | undefined;
   #aggregate: Aggregate | undefined;
   readonly #route = new CentrePath();
   /** One for each way of measuring that the window has. */
@@ -52,6 +61,11 @@ export class Summariser {
       this.#peakForceN,
       state.aggregate.totals.peakLoad * (measurer.newtonsPerUnit ?? Number.NaN),
     );
+    const earlier = this.#open?.measurer.fields;
+    const isSwitch =
+      earlier?.clock && ![measurer.fields.recording, measurer.fields.follows].includes(earlier.recording);
+    if (this.#open && isSwitch) this.#outlasting = this.#latestEnding(this.#open);
+    if (this.#outlasting?.measurer.fields.recording === measurer.fields.follows) this.#outlasting = undefined;
     this.#replay.add(partial);
     if (this.#open && continues(this.#open.measurer, measurer)) this.#open.append(partial, { trace: false });
     else {
@@ -70,7 +84,8 @@ export class Summariser {
     }
     const aggregate = this.#close(open);
     const { totals, maps } = aggregate;
-    const { measurer, state } = open;
+    const { measurer } = open;
+    const ending = this.#latestEnding(open);
     const { unit, problem, cellAreaCm2 } = measurer.calibration;
     const oneGrid = this.#oneSensor && this.#all((other) => sameSize(other, measurer));
     const hasDurations = this.#timed && this.#oneSensor;
@@ -88,7 +103,7 @@ export class Summariser {
       ...(problem && { calibrationProblem: problem }),
       peakPressure: totals.peak,
       meanPressure: totals.loadedCells === 0 ? 0 : totals.load / totals.loadedCells,
-      occupied: state.last.sums.contactCells >= measurer.occupiedCells,
+      occupied: ending.last.sums.contactCells >= ending.measurer.occupiedCells,
       peakLoad: totals.peakLoad,
       ...(!Number.isNaN(this.#peakForceN) && { peakForceN: this.#peakForceN }),
       ...(areaCm2 && { peakContactAreaCm2: totals.peakContactCells * areaCm2 }),
@@ -105,15 +120,26 @@ export class Summariser {
         coverage: spanUs > 0 ? Math.min(1, totals.coveredUs / spanUs) : null,
         occupiedS: totals.occupiedUs / 1e6,
         ...this.#replay.counts,
-        sinceRepositioningS: this.#replay.activity?.state.sinceRepositioningS ?? null,
+        sinceRepositioningS: ending.sinceRepositioningS,
       }),
       ...(oneGrid && { centreOfPressure: centreOf(aggregate, areaCm2) }),
-      lastFrame: measurer.figuresOf(state.last.values),
+      lastFrame: ending.measurer.figuresOf(ending.last.values),
       ...(oneGrid &&
         window.maps && {
           maps: mapsOf(aggregate, this.#route, measurer.cols, hasDurations, threshold !== undefined),
         }),
       ...(this.#simulated && { simulated: true }),
+    };
+  }
+
+  #latestEnding({ measurer, state: { last } }: PartialSummary): Ending {
+    const timeUs = this.#times.under(measurer.fields.device, last.clock)(last.timeUs);
+    if (this.#outlasting && this.#outlasting.timeUs > timeUs) return this.#outlasting;
+    return {
+      measurer,
+      last,
+      timeUs,
+      sinceRepositioningS: this.#replay.activity?.state.sinceRepositioningS ?? null,
     };
   }
 

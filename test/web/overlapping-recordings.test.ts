@@ -18,7 +18,7 @@ async function open(recordings) {
     all.push(...frames.map(({ seq, timeUs }) => ({ recording, seq, timeUs })));
   }
   const get = async (path) => (await sink.ask(`/api/${path}`)).json;
-  return { get, inTimeOrder: all.sort((a, b) => a.timeUs - b.timeUs) };
+  return { sink, get, inTimeOrder: all.sort((a, b) => a.timeUs - b.timeUs) };
 }
 
 test.each([
@@ -32,6 +32,26 @@ test.each([
   const [from, to] = [inTimeOrder[0], inTimeOrder.at(-1)].map(({ timeUs }) => formatTime(timeUs));
   expect(await get("extent")).toEqual({ from, to });
 });
+
+test.each([
+  ["a spare within a silence", { a: [0, 1, 2, 3, 9e8, 9e8 + 1], b: [4e8, 4e8 + 1], c: [5e8] }, "aaaabbcaa"],
+  ["a mat that goes to and fro", { a: [0, 1, 2e5, 2e5 + 1, 4e5], b: [1e5, 1e5 + 1, 3e5, 5e5] }, "aabbaabab"],
+  ["two clones at once", { a: [0, 10, 20, 30], b: [15, 25, 35] }, "aaaabbb"],
+])(
+  "an export keeps to the time, and a summary to the latest frame, with %s",
+  async (_, recordings, order) => {
+    const { sink, get, inTimeOrder } = await open(recordings);
+    const rows = (await sink.ask(`/api/export?format=csv&from=${at(0)}&to=${at(1e9)}`)).text
+      .trim()
+      .split("\n")
+      .slice(1);
+    expect(rows.map((row) => row.split(",")[1]).join("")).toBe(order);
+    const latest = await get(`summary?from=${formatTime(inTimeOrder.at(-1).timeUs)}`);
+    expect([latest.frames, (await get("summary")).lastFrame]).toEqual([1, latest.lastFrame]);
+    const times = (await get(`events?from=${at(0)}&to=${at(1e9)}`)).events.map(({ time }) => time);
+    expect(times).toEqual(times.toSorted());
+  },
+);
 
 test("a page names the recordings whose frames share a time with its own, and each can be paged alone", async () => {
   const { get } = await open({ fileLeft: [0, 10, 20], fileRight: [0, 10, 20, 30] });
