@@ -1,7 +1,7 @@
 /** Wires a mat to the spool, the summaries and the broker. */
 import { messageOf } from "../core/errors.ts";
 import { type Log, ThrottledWarning } from "../core/log.ts";
-import { stampOf } from "../core/recording/clock.ts";
+import { type ClockAnchor, stampOf } from "../core/recording/clock.ts";
 import { formatTime } from "../core/recording/time.ts";
 import type { SummarySettings } from "../core/summary/settings.ts";
 import { Summaries } from "../core/summary/summaries.ts";
@@ -10,6 +10,7 @@ import type { BrokerSession, BrokerSettings } from "./broker-session.ts";
 import { ClockWatch } from "./clock/clock-watch.ts";
 import { HealthWatch } from "./health/health-watch.ts";
 import type { Host } from "./host.ts";
+import { lastConfirmedAnchor } from "./spool/anchors.ts";
 import type { SpoolLock } from "./spool/lock.ts";
 import { type RecordingDescription, Spool, type SpoolSettings, TICK_MS } from "./spool/spool.ts";
 import { SpoolOutbox } from "./spool/spool-outbox.ts";
@@ -62,6 +63,8 @@ export class Gateway {
   #session: BrokerSession | undefined;
   /** Why there is no session, though there is a broker. */
   #sessionProblem: string | undefined;
+  /** Confirmed by an earlier start in this boot. It times this recording too, until that has its own. */
+  #earlierAnchor: ClockAnchor | undefined;
   #ranMs = 0;
 
   /** Opens a new recording and starts to read. Fails only if another gateway has the spool. */
@@ -88,6 +91,13 @@ export class Gateway {
     });
     const gateway = new Gateway(options, lock, clockWatch, spool);
     await gateway.#connect();
+    const { boot, confirmed } = clockWatch.anchor;
+    // With a disk in trouble, the machine's own clock has to do.
+    if (!confirmed)
+      void lastConfirmedAnchor(spool.catalogue, boot).then(
+        (anchor) => (gateway.#earlierAnchor = anchor),
+        () => undefined,
+      );
     return gateway;
   }
 
@@ -116,9 +126,11 @@ export class Gateway {
     options.host.every(TICK_MS, () => this.#tick(startUs), this.#stopping.signal);
   }
 
-  /** As a frame would be stamped now. The machine's own clock may be further from the truth. */
+  /** The time that a frame read now would be given. The machine's own clock may be further from the truth. */
   nowUs(): number {
-    return stampOf({ timeUs: this.#options.host.clock.monotonicUs(), clock: this.#clockWatch.anchor });
+    const own = this.#clockWatch.anchor;
+    const clock = !own.confirmed && this.#earlierAnchor?.boot === own.boot ? this.#earlierAnchor : own;
+    return stampOf({ timeUs: this.#options.host.clock.monotonicUs(), clock });
   }
 
   status(): Status {

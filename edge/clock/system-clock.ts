@@ -11,9 +11,12 @@ const NTP_SYNC_FILE = "run/systemd/timesync/synchronized";
 /** It syncs at least every 2,048 s while it has a server. */
 export const NTP_FRESH_MS = 2_100_000;
 
+/** No machine runs for a century. A tool that fakes the date may move this clock too, past what an anchor holds. */
+const MONOTONIC_START_S = process.hrtime()[0] > 100 * 365 * 86_400 ? process.hrtime()[0] : 0;
+
 export function monotonicUs(): number {
   const [seconds, nanoseconds] = process.hrtime();
-  return seconds * 1e6 + Math.floor(nanoseconds / 1000);
+  return (seconds - MONOTONIC_START_S) * 1e6 + Math.floor(nanoseconds / 1000);
 }
 
 export function createSystemClock(root = "/"): SystemClock {

@@ -11,6 +11,9 @@ export const RECENT_ANCHORS = 8;
 /** With the older ones that the time of some frame in the spool depends on. */
 export const MAX_LOOSE_ANCHORS = 256;
 
+/** Each costs a header to read at a start. */
+const RECENT_RECORDINGS = 64;
+
 /** Offsets further apart than this belong to different settings of the clock. */
 const STEP_US = 50_000;
 
@@ -45,6 +48,22 @@ export async function anchorsOf({ recordings, looseAnchors }: Catalogue): Promis
     await search([...recording.segments]);
   }
   return [...anchors.keys()].sort().map((key) => anchors.get(key) as DeviceAnchor);
+}
+
+/** Of this boot, among the loose ones and at the ends of the recordings before the one under way. */
+export async function lastConfirmedAnchor(
+  catalogue: Catalogue,
+  boot: string,
+): Promise<ClockAnchor | undefined> {
+  const fits = (anchor: ClockAnchor | undefined): boolean => anchor?.boot === boot && anchor.confirmed;
+  const loose = catalogue.looseAnchors.findLast(({ anchor }) => fits(anchor))?.anchor;
+  for (const recording of loose ? [] : catalogue.recordings.slice(-RECENT_RECORDINGS, -1).reverse()) {
+    const segment = recording.segments.at(-1);
+    const anchor = segment && (await clockOf(recording, segment));
+    if (fits(anchor)) return anchor;
+    if (anchor && anchor.boot !== boot) break;
+  }
+  return loose;
 }
 
 /**

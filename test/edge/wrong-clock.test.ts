@@ -274,3 +274,15 @@ test.each([400 * DAY_MS, -400 * DAY_MS])(
     }
   },
 );
+
+test("after a restart with no sink, a corrected gateway's now is still the time of its frames", async () => {
+  const world = new World({ framesPerTick: 1 });
+  world.clock.wallErrorMs = -30 * 86_400_000;
+  await (await world.boot()).run(20_000);
+  world.online = false;
+  for (const _ of [1, 2]) {
+    await world.stop();
+    await (await world.boot()).run(1000);
+    expect(Math.abs(world.gateway.nowUs() - world.sinkWallUs)).toBeLessThan(1e6);
+  }
+});

@@ -159,6 +159,15 @@ test.for(["-3d", "+2h"])(
   },
 );
 
+test("a gateway records when the date of 2165 has reached its monotonic clock too", async (context) => {
+  needs(context, FAKETIME, "Debian's faketime");
+  const rig = await createRig();
+  const env = { ...fakeClock(rig, "clock", "+139y").env, FAKETIME_DONT_FAKE_MONOTONIC: "0" };
+  const gateway = await rig.startGateway({ ...MAT, broker: undefined }, env);
+  await rig.holds("spool", 1);
+  expect(await gateway.stop()).toBe(0);
+});
+
 test("a sink corrects gateways that start slow, or in a year that cannot be", async (context) => {
   needs(context, FAKETIME, "Debian's faketime");
   const rig = await createRig();
