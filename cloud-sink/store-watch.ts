@@ -5,13 +5,13 @@ import type { Acknowledger } from "./ingest/acknowledger.ts";
 import { tendSightings } from "./presence.ts";
 import type { Store } from "./store/store.ts";
 
-/** Tells gateways what only the store shows: that several share an id, and that something has been erased. */
+/** Tells gateways what only the store shows: that several share an id, and that it may hold less than it did. */
 export class StoreWatch {
   readonly #store: Store;
   readonly #acknowledger: Acknowledger;
   readonly #log: Log;
   readonly #twinsWarning: ThrottledWarning;
-  #erasures: number | undefined;
+  #version: string | undefined;
   #looking: Promise<void> | undefined;
 
   constructor(store: Store, acknowledger: Acknowledger, log: Log) {
@@ -35,13 +35,13 @@ export class StoreWatch {
 
   async #look(nowUs: number): Promise<void> {
     const present = await tendSightings(this.#store, nowUs);
-    const { erasures } = await this.#store.installation();
-    const hasErased = erasures !== (this.#erasures ?? erasures);
-    this.#erasures = erasures;
-    if (hasErased) this.#acknowledger.renewSinkId();
+    const version = `${(await this.#store.installation()).erasures} ${this.#store.breaks}`;
+    const hasChanged = version !== (this.#version ?? version);
+    this.#version = version;
+    if (hasChanged) this.#acknowledger.renewSinkId();
     for (const [device, twins] of present) {
       if (twins.length > 0) this.#twinsWarning.warn(() => `${device}: ${describeTwins(twins)}`);
-      if (twins.length > 0 || hasErased)
+      if (twins.length > 0 || hasChanged)
         this.#acknowledger.send(device, { receipts: [], twins: twins.length > 0 ? twins : undefined });
     }
   }

@@ -10,6 +10,7 @@ export const UPLOAD_OPTIONS = {
     schema: durationMs,
   },
   resend: { help: "send even what the sink says it holds, to replace batches damaged there", schema: toggle },
+  unsent: { help: "of a spool, send only the frames that no sink has acknowledged", schema: toggle },
 } as const satisfies OptionGroup;
 
 export const UPLOAD = {
@@ -17,7 +18,7 @@ export const UPLOAD = {
   takesPath: true,
   options: [
     ...keysOf(BROKER_OPTIONS),
-    ...(["device", "batchFrames", "codec", "backlogRate", "timeout", "resend"] as const),
+    ...(["device", "batchFrames", "codec", "backlogRate", "timeout", "resend", "unsent"] as const),
     ...SOURCE_KEYS,
   ],
   required: ["broker"],

@@ -52,7 +52,7 @@ function describeRecording(recording: RecordingAudit): string[] {
     ...row("stored", stored, ""),
     ...row("pending", pending, " (not at the sink yet)"),
     ...row("released", released, " (at the sink, and removed here for room or age)"),
-    ...row("expired", expired, " (removed here for their age)"),
+    ...row("expired", expired, " (erased here, or removed for their age)"),
     ...lost.flatMap(({ range, reason }) => row("lost", [range], ` (${describeReason(reason)})`)),
   ];
 }

@@ -1,7 +1,7 @@
 import { subtract, union } from "../../core/ranges.ts";
 import type { RecordingName } from "../../core/recording/header.ts";
-import type { Inventory, Probe, Receipt } from "../../core/wire/messages.ts";
-import { acknowledgedIn, NEW_RECORDING } from "../store/recording-state.ts";
+import type { Inventory, Probe, Receipt, Reservation } from "../../core/wire/messages.ts";
+import { acknowledgedIn, NEW_RECORDING, type RecordingState } from "../store/recording-state.ts";
 import type { StoreTransaction } from "../store/store.ts";
 
 /** So that an inventory fits an acknowledgement. A loss that is left out is only declared again. */
@@ -36,5 +36,12 @@ async function reserve(
   const was = await store.reservation(name);
   const isGranted = state && to && to.end > was.end && from?.end === was.end && from.digest === was.digest;
   if (isGranted) await store.putReservation(name, to);
-  return { recording, held: acknowledgedIn(state ?? NEW_RECORDING), reservation: isGranted ? to : was };
+  return { recording, ...describeReserved(state ?? NEW_RECORDING, isGranted ? to : was) };
+}
+
+export function describeReserved(
+  state: RecordingState,
+  reservation: Reservation,
+): Omit<Receipt, "recording"> {
+  return { held: acknowledgedIn(state), reservation, ...(state.expired.length > 0 && { hasExpired: true }) };
 }

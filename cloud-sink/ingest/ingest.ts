@@ -20,7 +20,7 @@ import {
   withoutFrames,
 } from "../store/recording-state.ts";
 import type { StoreTransaction } from "../store/store.ts";
-import { answerProbe } from "./answer-probe.ts";
+import { answerProbe, describeReserved } from "./answer-probe.ts";
 import type { Inbound, InboundBatch } from "./inbound.ts";
 
 /** Of one recording, whose state is read and written with every batch. A header comes just before its batches. */
@@ -112,7 +112,7 @@ async function ingestHeader(
     held: acknowledgedIn(updated),
     // In a group, a batch may reach one sink before its header reaches another. This answers that batch.
     ...(waited?.length && { stored: waited }),
-    ...(importOf(header.fields) && { reservation: await store.reservation(header.fields) }),
+    ...(importOf(header.fields) && describeReserved(updated, await store.reservation(header.fields))),
   };
   return { receipt };
 }

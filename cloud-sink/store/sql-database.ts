@@ -39,6 +39,8 @@ export async function asManyAsFit<Result>(
 export interface SqlDatabase extends SqlSession {
   /** For messages. It holds no secret. */
   readonly name: string;
+  /** How many idle connections have broken. After each, the database may be a replica or a restored copy. */
+  readonly breaks?: number;
   /** All or nothing, and durable by the time it resolves. One at a time. */
   transaction<Result>(work: (writer: SqlWriter) => Promise<Result>, purpose?: Purpose): Promise<Result>;
   /** Every read in `work` sees the same moment, while others go on writing. */

@@ -12,6 +12,10 @@ export class SqlStore extends SqlReader implements Store {
     this.database = database;
   }
 
+  get breaks(): number {
+    return this.database.breaks ?? 0;
+  }
+
   transaction<Result>(
     work: (transaction: StoreTransaction) => Promise<Result>,
     purpose?: Purpose,

@@ -191,6 +191,8 @@ export interface StoreTransaction extends StoreReader {
 }
 
 export interface Store extends StoreReader {
+  /** Rises when the database may have been replaced with no transaction failing. */
+  readonly breaks: number;
   /** All or nothing, and durable by the time it resolves. Each waits for those asked for before it. */
   transaction<Result>(
     work: (transaction: StoreTransaction) => Promise<Result>,

@@ -21,7 +21,7 @@ export interface RecordingAudit extends RecordingName {
   pending: Ranges;
   /** Removed from a spool after the sink stored them. */
   released: Ranges;
-  /** Removed from a sink for their age. */
+  /** Erased from a sink, or removed for their age. */
   expired: Ranges;
   lost: Loss[];
 }

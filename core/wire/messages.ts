@@ -69,6 +69,8 @@ const receiptSchema = v.object({
   inventory: v.optional(inventorySchema),
   /** Of an imported recording. It comes with `held`. */
   reservation: v.optional(reservationSchema),
+  /** With `reservation`: some of `held` has expired or been erased, and so cannot be compared. */
+  hasExpired: v.optional(v.boolean()),
 });
 
 const ackSchema = v.object({

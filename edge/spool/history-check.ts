@@ -57,7 +57,9 @@ export class HistoryCheck {
     // Any sink holds all of nothing. What it acknowledges from now on is then never taken for an old sink's.
     if (catalogue.recordings.every(({ acknowledged }) => acknowledged.length === 0)) catalogue.sinks = [sink];
     this.#sinks = [sink, ...this.#sinks].slice(0, MAX_SINKS);
-    this.#unchecked = new Set(catalogue.recordings.filter(({ end, closed }) => end > 0 || !closed));
+    // Those with frames to send come first, since they wait for the answer.
+    const undelivered = catalogue.recordings.filter(({ isDelivered }) => !isDelivered);
+    this.#unchecked = new Set([...undelivered, ...catalogue.recordings.filter(({ end }) => end > 0)]);
     this.#asked.clear();
     this.#advancedAtMs = nowMs;
     this.#dueAtMs = nowMs + DAY_MS;
@@ -116,7 +118,7 @@ export class HistoryCheck {
     this.#keepNotices(recording, left);
   }
 
-  #makeUp(recording: SpooledRecording, acknowledged: Ranges, { held, lost, removed }: Inventory): void {
+  #makeUp(recording: SpooledRecording, acknowledged: Ranges, { held, lost }: Inventory): void {
     const lacking = subtract(acknowledged, union(held, recording.removed));
     // While the disk fails, frames are acknowledged from the buffer.
     const bufferStart = recording === this.#spool.recording ? this.#spool.buffer.start : Infinity;
@@ -134,7 +136,7 @@ export class HistoryCheck {
       return;
     }
     recording.withdraw(resent, subtract(recording.lost, lost));
-    const unexplained = subtract(acknowledged, union(held, lost, removed, resent));
+    const unexplained = subtract(acknowledged, union(held, lost, resent));
     this.#keepNotices(recording, [
       ...lossesOf(intersect(unexplained, recording.removed), "expired" satisfies LossReason),
       ...lossesOf(subtract(unexplained, recording.removed), "released" satisfies LossReason),

@@ -25,6 +25,7 @@ export class FormerNames {
   readonly #log: Log;
   readonly #allowed = new Set<string>();
   readonly #barred = new Map<string, { readonly failures: number; readonly untilMs: number }>();
+  readonly #warnedOf = new Set<string>();
   #wanted: string | undefined;
   #trial: Trial | undefined;
 
@@ -40,6 +41,16 @@ export class FormerNames {
     if (nowMs < (this.#barred.get(device)?.untilMs ?? -Infinity)) return "barred";
     this.#wanted ??= device;
     return "unknown";
+  }
+
+  /** Frames or losses wait under this name, which is barred. */
+  warnOnce(device: string): void {
+    if (this.#warnedOf.has(device)) return;
+    this.#warnedOf.add(device);
+    this.#log.warn(
+      `The spool has unsent recordings of ${device}, and the broker does not let this gateway, now ${this.#own}, send under that name. ` +
+        `They are kept. ${adviceOnFormerName(device, this.#own)}`,
+    );
   }
 
   /** A name for the caller to probe now. */
@@ -71,17 +82,12 @@ export class FormerNames {
       failures: failures + 1,
       untilMs: nowMs + backoffMs(retry, failures, this.#random),
     });
-    if (failures > 0 && retry !== AFTER_HANG_UP) return;
-    this.#log.warn(
-      `The spool has recordings of ${device}, and the broker does not let this gateway, now ${this.#own}, send under that name. ` +
-        `They are kept. ${adviceOnFormerName(device, this.#own)}`,
-    );
   }
 }
 
 export function adviceOnFormerName(former: string, own: string, spool = "SPOOL"): string {
   return (
     `Let its user at the broker write ${former} too, or store them as ${own} with ` +
-    `\`matlink upload ${spool} --device ${own} --broker URL\` and its credentials. Then restart the gateway.`
+    `\`matlink upload ${spool} --unsent --device ${own} --broker URL\` and its credentials. Then restart the gateway.`
   );
 }

@@ -31,6 +31,7 @@ export class ImportComparison {
   #reservation: Reservation | undefined;
   /** False for a sink of the first release, which is safe for only one upload at a time. */
   #reserves = true;
+  #hasExpired = false;
   #read: Reservation = { end: 0, frames: 0, digest: 0 };
   /** Of this file, by the end of each frame that a reservation may yet have. */
   readonly #digests = new Map<number, number>();
@@ -80,6 +81,7 @@ export class ImportComparison {
       // If the answer to the header was lost, going on is better than waiting for ever.
       this.#held = held ?? [];
     }
+    this.#hasExpired ||= receipt.hasExpired === true;
     if (reservation) this.#takeReservation(reservation, held ?? []);
     return refused.filter(({ range }) => {
       if (!covers(this.#held ?? [], range)) return true;
@@ -90,11 +92,14 @@ export class ImportComparison {
   }
 
   /** Receipts may come out of order, so a frame is the first to differ only once all before it are settled. */
-  forkOf(recording: string, unsettled: Ranges, runs: readonly Run[]): Fork | undefined {
+  forkOf(recording: string, unsettled: Ranges, runs: readonly Run[], isRead: boolean): Fork | undefined {
+    // Frames that have gone are acknowledged unseen, so only the digest can tell.
+    const end = this.#hasExpired ? (this.#reservation?.end ?? 0) : 0;
+    if (end > 0 && !this.#isOwn && (isRead || this.#read.end >= end))
+      return forkBy(recording, String(this.#digests.get(end) ?? this.#read.digest));
     const frame = this.#beyondAbandoned(this.#wanted(unsettled), runs) ?? this.#firstDiffering;
     if (!frame || intersect(unsettled, [[0, frame.seq]]).length > 0) return undefined;
-    const hash = createHash("sha256").update(`${recording};${frame.seq};${frame.cells.join()}`);
-    return { from: recording, to: hash.digest("hex").slice(0, 16) };
+    return forkBy(recording, `${frame.seq};${frame.cells.join()}`);
   }
 
   get #heldEnd(): number {
@@ -153,4 +158,9 @@ export class ImportComparison {
     if (!first || !isAbandoned || covers(this.#held ?? [], [first[0], first[0] + 1])) return undefined;
     return runs.flatMap(({ frames }) => sliceFrames(frames, first))[0];
   }
+}
+
+function forkBy(recording: string, difference: string): Fork {
+  const hash = createHash("sha256").update(`${recording};${difference}`);
+  return { from: recording, to: hash.digest("hex").slice(0, 16) };
 }

@@ -62,8 +62,10 @@ export class SourceOutbox implements Outbox {
   async readAhead(): Promise<void> {
     this.#anchors ??= await this.#source.anchors();
     const { done, value: entry } = await this.#entries.next();
-    if (done) this.#exhausted = true;
-    else if (entry.kind === "frames") this.#addRun(entry);
+    if (done) {
+      this.#exhausted = true;
+      for (const recording of this.#recordings.values()) this.#fork ??= recording.forkOf(true);
+    } else if (entry.kind === "frames") this.#addRun(entry);
     else if (entry.kind === "gap") this.#addGap(entry);
   }
 
@@ -102,7 +104,7 @@ export class SourceOutbox implements Outbox {
     const { refusals, freedBytes } = recording.settle(receipt, trustsHeld);
     for (const refusal of refusals) this.#options.onRefusal(recording.name, refusal);
     this.#bytes -= freedBytes;
-    this.#fork = recording.fork;
+    this.#fork = recording.forkOf(this.#exhausted);
     if (this.#fork) void this.#entries.return?.();
   }
 

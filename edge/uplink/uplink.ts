@@ -102,8 +102,11 @@ export class Uplink implements LinkListener {
 
   /** As far as the broker allows it to be sent. */
   *owed(): Generator<Owed> {
-    for (const owed of this.#options.outbox.owed())
-      if (this.#access(owed.name.device) === "allowed") yield owed;
+    for (const owed of this.#options.outbox.owed()) {
+      const access = this.#access(owed.name.device);
+      if (access === "barred") this.#formerNames?.warnOnce(owed.name.device);
+      if (access === "allowed") yield owed;
+    }
   }
 
   up(maxPacketBytes: number): void {

@@ -1,8 +1,18 @@
 import { randomBytes } from "node:crypto";
 import { setImmediate, setTimeout as sleep } from "node:timers/promises";
+import { UsageError } from "../../core/errors.ts";
 import type { Log } from "../../core/log.ts";
+import { subtract } from "../../core/ranges.ts";
+import { rangeOf, sliceFrames } from "../../core/recording/frame.ts";
 import { keyOf, makeHeader, perHeader } from "../../core/recording/header.ts";
-import { type Damage, type Entry, type Gap, type Source, withEntries } from "../../core/recording/source.ts";
+import {
+  type Damage,
+  type Entry,
+  type Gap,
+  gapsFor,
+  type Source,
+  withEntries,
+} from "../../core/recording/source.ts";
 import type { BrokerAccess } from "../../mqtt/broker-access.ts";
 import { BrokerLink } from "../../mqtt/broker-link.ts";
 import { SourceOutbox, type SourceOutboxOptions } from "./source-outbox.ts";
@@ -16,6 +26,8 @@ export interface UploadOptions extends SourceOutboxOptions, Omit<UplinkSettings,
   readonly broker: BrokerAccess;
   /** Sends the frames as this device's, whatever their header says. */
   readonly device?: string | undefined;
+  /** Leaves out the frames of a spool that a sink has acknowledged, and may have erased since. */
+  readonly unsent?: boolean | undefined;
   /** Gives up when the sink has taken nothing for this long. */
   readonly timeoutMs: number;
   /** Gaps are named as in the source. */
@@ -36,7 +48,11 @@ export interface UploadResult {
 export async function upload(source: Source, options: UploadOptions): Promise<UploadResult> {
   const forks = new Map<string, string>();
   for (let sentBytes = 0; ; ) {
-    const outbox = new SourceOutbox(renamed(source, forks, options), options, nowMs);
+    const outbox = new SourceOutbox(
+      renamed(options.unsent ? unsentOf(source) : source, forks, options),
+      options,
+      nowMs,
+    );
     sentBytes += await send(outbox, options);
     if (!outbox.fork) return { ...outbox.counts, sentBytes };
     const { from, to } = outbox.fork;
@@ -45,6 +61,28 @@ export async function upload(source: Source, options: UploadOptions): Promise<Up
     );
     forks.set(from, to);
   }
+}
+
+/** The acknowledged frames of a recording that has others are declared as released, so that they leave no hole. */
+function unsentOf(source: Source): Source {
+  if (!source.delivery)
+    throw new UsageError("--unsent: needs a gateway's spool, as only that knows what has been sent");
+  return withEntries(source, async function* () {
+    const declared = new Set<string>();
+    for await (const entry of source.entries()) {
+      if (entry.kind !== "frames") {
+        if (entry.kind === "damage" || entry.state !== "released") yield entry;
+        continue;
+      }
+      const name = entry.header.fields;
+      const released = source.delivery?.(name).acknowledged ?? [];
+      for (const range of subtract([rangeOf(entry.frames)], released)) {
+        if (!declared.has(keyOf(name))) yield* gapsFor(name, released, { released, otherwise: "absent" });
+        declared.add(keyOf(name));
+        yield { ...entry, frames: sliceFrames(entry.frames, range) };
+      }
+    }
+  });
 }
 
 /** `forks` has new recording ids, by the old. */

@@ -35,8 +35,9 @@ export class UploadingRecording {
     return { read: countOf(this.#read), stored, refused: this.#refusedFrames };
   }
 
-  get fork(): Fork | undefined {
-    return this.#comparison?.forkOf(this.name.recording, this.#unsettled, this.#runs);
+  /** `isRead` once its source has ended. */
+  forkOf(isRead: boolean): Fork | undefined {
+    return this.#comparison?.forkOf(this.name.recording, this.#unsettled, this.#runs, isRead);
   }
 
   get needsMore(): boolean {

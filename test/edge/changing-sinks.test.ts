@@ -187,7 +187,7 @@ test.each([
     expect(world.gateway.status()).toMatchObject({ uplink: { state: "sending" }, spool: { lostFrames: 0 } });
     expect(world.network.connections).toBe(connections);
     expect(
-      world.log.lines.filter((line) => /of bed1.*matlink upload SPOOL --device bed2/.test(line)),
+      world.log.lines.filter((line) => /of bed1.*matlink upload SPOOL --unsent --device bed2/.test(line)),
     ).toHaveLength(1);
     world.network.denied = /^$/;
     await world.stop({ connected: true });

@@ -1,10 +1,12 @@
 /** Uploads of files that start alike, through the real uplink and receiver, in simulated time and any order. */
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { expireFrames } from "../../cloud-sink/retention/expire-frames.ts";
+import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
 import { runSource } from "../../core/recording/source.ts";
 import { SourceOutbox } from "../../edge/uplink/source-outbox.ts";
 import { Uplink } from "../../edge/uplink/uplink.ts";
-import { collect, RECORDING, testFrames, testHeader } from "../support/frames.ts";
+import { collect, NAME, RECORDING, testFrames, testHeader } from "../support/frames.ts";
 import { seededRandom } from "../support/random.ts";
 import { openReceiver } from "../support/sinks.ts";
 
@@ -21,6 +23,7 @@ const fileOf = ({ length, edit }) =>
 
 class Uploads {
   nowMs = 0;
+  store = new SqliteStore(":memory:", "write");
   #toSink = [];
   #toUploads = [];
   #running = new Set();
@@ -28,7 +31,7 @@ class Uploads {
   constructor(seed, { drop = 0, delay = 0 } = {}) {
     const random = seededRandom(seed);
     const publish = (topic, payload) => this.#toUploads.push({ topic, payload });
-    this.sink = openReceiver(undefined, { transport: { publish } });
+    this.sink = openReceiver(this.store, { transport: { publish } });
     this.random = random;
     this.due = (queue) =>
       queue.splice(0).filter((each) => random() >= drop && !(random() < delay && queue.push(each)));
@@ -134,4 +137,22 @@ test.each([
   const recordings = await uploads.recordings();
   expect(recordings).toHaveLength(count);
   expect(recordings).toContainEqual(file);
+});
+
+test.each([
+  ["the same file is not stored again", { length: 100 }, 0],
+  ["a file that has grown adds its new frames", { length: 130 }, 30],
+  ["one that only starts alike is stored whole", { length: 100, edit: { seq: 50, of: 1 } }, 100],
+  ["a longer one too", { length: 130, edit: { seq: 50, of: 1 } }, 130],
+  ["a shorter one too", { length: 60, edit: { seq: 50, of: 1 } }, 60],
+])("after a file's frames have expired, %s", async (_, shape, count) => {
+  const uploads = new Uploads(1);
+  uploads.start(fileOf({ length: 100 }));
+  await uploads.run();
+  await expireFrames(uploads.store, NAME, [0, 100], new AbortController().signal);
+  for (const _ of [1, 2]) {
+    uploads.start(fileOf(shape));
+    expect(await uploads.run()).toBe(true);
+    expect((await uploads.recordings()).flat()).toEqual(fileOf(shape).slice(shape.length - count));
+  }
 });

@@ -259,7 +259,10 @@ class History {
     const { world } = this;
     const { boot: lastBoot } = world.made;
     const madeById = new Map(world.recordings.map((made) => [made.id, made]));
-    const frames = (await world.framesAt("sink")).filter(({ rebuilt }) => !rebuilt);
+    const frames = (await world.framesAt("sink")).filter(
+      // A damaged header takes its anchor with it, and the frames say so.
+      ({ recording, timeConfirmed }) => timeConfirmed || !this.#corrupted.has(recording),
+    );
     const trueMsOf = ({ recording, seq }) => madeById.get(recording).trueMs[seq];
     const isRight = (frame) => Math.abs((frame.timeUs - START_US) / 1000 - trueMsOf(frame)) <= TRUE_WITHIN_MS;
     for (const frame of frames.filter((each) => !isRight(each))) {

@@ -38,7 +38,7 @@ options:
   status: --broker --username --password-file --ca --cert --key --prefix --device --stale-after --json
   upload: >-
     --broker --username --password-file --ca --cert --key --prefix --device --batch-frames --codec
-    --backlog-rate --timeout --resend --database-password-file --database-ca --rows --cols --cell-pitch --hz
+    --backlog-rate --timeout --resend --unsent --database-password-file --database-ca --rows --cols --cell-pitch --hz
     --start --sensor --file-unit --date-order --time-unit --decimal --encoding --skip-columns
   export: >-
     --device --from --to --format --every --values --map --es-index --threshold --occupied-share --output

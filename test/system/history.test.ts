@@ -17,6 +17,7 @@ test("a long cursor is not rewritten as frames are acknowledged, and --keep-hist
   const written = cursorFile();
   await rig.startBroker();
   await rig.startSink();
+  await rig.matlink("upload", "spool", "--broker", rig.broker);
 
   const gateway = await rig.startGateway(MAT);
   await until(async () => {
@@ -32,6 +33,6 @@ test("a long cursor is not rewritten as frames are acknowledged, and --keep-hist
   expect(await forgetting.stop()).toBe(0);
   const { frames, recordings } = await rig.verify("spool");
   const atSink = (await rig.verify("data")).recordings;
-  expect([frames, atSink.length]).toEqual([0, 1]);
-  expect(recordings.at(-1)).toMatchObject({ released: atSink[0].stored, pending: [] });
+  expect([frames, atSink.length]).toEqual([0, 301]);
+  expect(recordings.at(-1)).toMatchObject({ released: atSink.at(-1).stored, pending: [] });
 });

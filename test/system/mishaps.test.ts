@@ -1,9 +1,10 @@
 /** What months of running do to a sink and its gateways, with real processes. */
-import { rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { NEW_RECORDING } from "../../cloud-sink/store/recording-state.ts";
 import { withStore } from "../../library/open-store.ts";
+import { writeRecordings } from "../support/many-recordings.ts";
 import { run, startMatlink, until } from "../support/processes.ts";
 import { createRig } from "./rig.ts";
 
@@ -118,10 +119,12 @@ test("frames that one sink refused are offered to the next, with no restart of t
 
 test("a renamed gateway is live on a broker that hangs up on its former name, and its old frames can be sent", async () => {
   const rig = await createRig();
+  mkdirSync(join(rig.cwd, "spool"));
+  await writeRecordings(2, (name, bytes) => writeFileSync(join(rig.cwd, "spool", name), bytes));
   const offline = await rig.startGateway({ ...MAT, broker: undefined });
-  await rig.holds("spool", 1);
+  await rig.holds("spool", 21);
   await offline.stop();
-  const { frames } = await rig.verify("spool");
+  const { frames } = (await rig.verify("spool")).recordings[2];
   writeFileSync(join(rig.cwd, "users"), "gateway bed2 long-enough-secret\n", { mode: 0o600 });
   const sink = startMatlink(
     ["sink", "--data", "data", "--broker-port", rig.port, "--broker-users", "users"],
@@ -131,7 +134,7 @@ test("a renamed gateway is live on a broker that hangs up on its former name, an
   const broker = rig.broker.replace("//", "//bed2:long-enough-secret@");
   const options = { ...MAT, device: "bed2", broker };
   const gateway = await rig.startGateway(options);
-  await gateway.says(/recordings of bed1.*matlink upload SPOOL --device bed2/);
+  await gateway.says(/recordings of bed1.*matlink upload SPOOL --unsent --device bed2/);
   await rig.holds("data", 200);
   expect(gateway.stderr.match(/Connected to/g)).toHaveLength(2);
   const doctor = () =>
@@ -146,12 +149,16 @@ test("a renamed gateway is live on a broker that hangs up on its former name, an
       "--broker",
       broker,
     );
-  expect((await doctor()).stdout).toMatch(/unsent frames of bed1.*matlink upload spool --device bed2/s);
+  expect((await doctor()).stdout).toMatch(
+    /unsent frames of bed1.*matlink upload spool --unsent --device bed2/s,
+  );
   await gateway.stop();
-  expect(await rig.matlink("upload", "spool", "--device", "bed2", "--broker", broker)).toMatchObject({
+  expect(
+    await rig.matlink("upload", "spool", "--unsent", "--device", "bed2", "--broker", broker),
+  ).toMatchObject({
     code: 0,
   });
   expect((await rig.verify("data")).recordings[0]).toMatchObject({ recording: recordingOf(offline), frames });
   await rig.startGateway(options);
-  await expect.poll(async () => (await rig.verify("spool")).recordings[0].pending).toEqual([]);
+  await expect.poll(async () => (await rig.verify("spool")).recordings[2].pending).toEqual([]);
 });

@@ -128,8 +128,7 @@ test("a sink restored from an old backup is refilled from the gateway's history,
   cpSync(backup, data, { recursive: true });
 
   await rig.startSink();
-  await until(async () => (await rig.matlink("verify", "data")).code === 3);
-  expect((await rig.matlink("upload", "spool", "--broker", rig.broker)).code).toBe(0);
+  await gateway.says(/The sink lacks \d+ frames/);
   await expectSinkToMatchSpool(rig, gateway);
 });
 

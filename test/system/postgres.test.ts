@@ -8,11 +8,12 @@ import { LIMITS } from "../../cloud-sink/store/postgres/postgres-begin.ts";
 import { openPostgresStore, PostgresDatabase } from "../../cloud-sink/store/postgres/postgres-database.ts";
 import { POSTGRES_SCHEMA } from "../../cloud-sink/store/postgres/postgres-schema.ts";
 import { SqliteStore } from "../../cloud-sink/store/sqlite/sqlite-database.ts";
+import { StoreWatch } from "../../cloud-sink/store-watch.ts";
 import { testReading } from "../cloud-sink/reading-contract.ts";
 import { testRetention } from "../cloud-sink/retention-contract.ts";
 import { dumpOf, fillStore, testStoreContract } from "../cloud-sink/store-contract.ts";
 import { framesOf, NAME, seqs, testFrames, testHeader } from "../support/frames.ts";
-import { matlink, startMatlink, until } from "../support/processes.ts";
+import { matlink, run, startMatlink, until } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { batchPayload, openReceiver } from "../support/sinks.ts";
 import { PASSWORD, startCluster } from "./postgres-cluster.ts";
@@ -242,4 +243,21 @@ test("TLS is verified against the authority and the host, and a server with fsyn
   expect([restored.code, erased.code, await sink.stop()]).toEqual([0, 0, 0]);
   for (const { stderr } of [restored, erased, sink])
     expect(stderr.match(/rests on its provider/g)).toHaveLength(1);
+});
+
+test("a connection that breaks between two commits makes gateways compare their spools again", async () => {
+  const url = await cluster.newDatabase();
+  const store = await open(url);
+  const { receiver, acks, log } = openReceiver(store);
+  const watch = new StoreWatch(store, receiver.acknowledger, log);
+  const sinkId = async () => {
+    await watch.look(Date.now() * 1000);
+    receiver.acknowledger.send("bed1", { receipts: [] });
+    return acks.at(-1).sink;
+  };
+  const before = await sinkId();
+  expect(await sinkId()).toBe(before);
+  const others = "datname = current_database() AND pid <> pg_backend_pid()";
+  await run("psql", [url, "-c", `SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE ${others}`]);
+  await expect.poll(sinkId).not.toBe(before);
 });

@@ -34,6 +34,7 @@ const DEVICE_TABLES = Object.values(TABLES).map(({ name }) => name);
 /** A PostgreSQL database with the sink's schema. Connections are made anew as needed, so it outlives a restart. */
 export class PostgresDatabase implements SqlDatabase {
   readonly name: string;
+  breaks = 0;
   readonly #config: pg.ClientConfig;
   readonly #begin: Beginnings;
   readonly #lockMs: number;
@@ -95,6 +96,7 @@ export class PostgresDatabase implements SqlDatabase {
       onConnect: async (client) => this.#views && client.query(`${this.#begin.read}; ${this.#views}; COMMIT`),
     });
     this.#writer = openPool({ ...pooled, max: 1 });
+    for (const pool of [this.#readers, this.#writer]) pool.on("error", () => this.breaks++);
   }
 
   query(sql: string, parameters?: readonly SqlValue[]): Promise<SqlValue[][]> {

@@ -1,7 +1,9 @@
 /** What a year's acknowledged recordings cost a running gateway, beside one that has three. */
+import { execFile } from "node:child_process";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { promisify } from "node:util";
 import { writeRecordings } from "../../support/many-recordings.ts";
 import { figure, printTable } from "../report.ts";
 import { BIN, meter, onStage } from "./stage.ts";
@@ -26,6 +28,7 @@ function sideBySide({ side, hz }) {
       mkdirSync(spool);
       const device = `bed-${count}`;
       await writeRecordings(count, (name, bytes) => writeFileSync(join(spool, name), bytes), { device });
+      await promisify(execFile)(BIN, ["upload", spool, "--broker", stage.broker]);
       players.push(await stage.plugMat(`mat-${count}`, side, hz));
       const mat = ["--source", `mat-${count}`, "--profile", "m1616", "--rows", side, "--cols", side];
       const places = ["--device", device, "--spool", spool, "--broker", stage.broker];
