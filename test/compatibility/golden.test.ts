@@ -30,7 +30,7 @@ import {
   readProfile,
 } from "../golden/releases.ts";
 import { frame } from "../support/framing.ts";
-import { matlink, parseNdjson, until } from "../support/processes.ts";
+import { matlink, parseNdjson } from "../support/processes.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { openReceiver } from "../support/sinks.ts";
 import { copyOf, expectContent, framesIn, goldenBytes, startGateway, startSink } from "./opening.ts";
@@ -139,16 +139,16 @@ describe.each(RELEASES)("%s", (release) => {
 
   test("a gateway resumes from its cursor, and an upload brings the rest", async () => {
     const [spool, data] = [copyOf(release, "spool-gzip"), scratchFolder()];
-    const { recordings } = JSON.parse(goldenBytes(release, "spool-gzip/cursor.json"));
+    const { recordings, sinks } = JSON.parse(goldenBytes(release, "spool-gzip/cursor.json"));
     const { recording, end, acknowledged } = recordings.at(-1);
     const sink = await startSink("--data", data);
     const store = new SqliteStore(join(data, "matlink.db"), "read");
     const storedOf = async (id) => (await store.recording({ device: "bed1", recording: id }))?.stored;
     const gateway = startGateway(spool, "bed1", "--broker", sink.url);
-    await until(async () => (await storedOf(recording))?.at(-1)?.[1] === end);
+    // A cursor that names its sink tells this one apart, which then gets the history too.
+    await expect.poll(() => storedOf(recording)).toEqual([[sinks ? 0 : acknowledged[0][1], end]]);
     expect(await gateway.stop()).toBe(0);
-    expect(await storedOf(recording)).toEqual([[acknowledged[0][1], end]]);
-    expect(await storedOf(recordings[0].recording)).toBeUndefined();
+    if (!sinks) expect(await storedOf(recordings[0].recording)).toBeUndefined();
 
     const upload = await matlink(["upload", copyOf(release, "spool-gzip"), "--broker", sink.url]);
     expect(upload).toMatchObject({ code: 0 });
@@ -182,6 +182,8 @@ describe.each(RELEASES)("%s", (release) => {
       (table) => new Database(restored).prepare(`SELECT count(*) AS n FROM ${table}`).get().n,
     );
     if (release === RELEASES.at(-1)) expect(counts).not.toContain(0);
+    const erased = await new SqliteStore(restored, "read").erased({ device: "bed3", recording: "gone" });
+    expect(erased).toEqual(release === "release-1.0" ? [] : [[0, 100]]);
   });
 
   test("a sink takes its gateway's messages, and answers as that gateway expects", async () => {

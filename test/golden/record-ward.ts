@@ -86,6 +86,11 @@ export async function recordWard(folder, storePath, beforeExpiry) {
   await new Retention({ store, log, wallUs: () => Date.now() * 1000 + 2 * 3600e6, nowMs: () => 0 }).work();
   // A whole block and a part of one, which leave a partial and a remnant.
   await expireFrames(store, { device: "bed1", recording: ids.bed1 }, [0, 2200], new AbortController().signal);
+  const reserved = { device: "bed2", recording: ids.bed2 };
+  await store.transaction(async (writer) => {
+    await writer.putReservation(reserved, { end: 100, frames: 100, digest: 2 ** 32 - 1 });
+    await writer.noteErased({ device: "bed3", recording: "gone" }, [[0, 100]]);
+  });
   await store.close();
   return chosenOf(heard, ids);
 }
@@ -160,8 +165,8 @@ function chosenOf(heard, ids) {
     "status.json": heard.findLast(
       ({ topic, payload }) => topic === "matlink/bed1/status" && payload.includes('"health"'),
     ).payload,
-    "ack-held.json": first("bed1", "ack", has('"held"')),
-    "ack-lost.json": first("bed1", "ack", has('"lost"')),
+    "ack-held.json": first("bed1", "ack", has('","held"')),
+    "ack-lost.json": first("bed1", "ack", has('","lost"')),
     "ack-stored.json": first("bed1", "ack", has(`"recording":"${ids.bed1}","stored"`)),
   };
 }
