@@ -91,13 +91,6 @@ export class Gateway {
     });
     const gateway = new Gateway(options, lock, clockWatch, spool);
     await gateway.#connect();
-    const { boot, confirmed } = clockWatch.anchor;
-    // With a disk in trouble, the machine's own clock has to do.
-    if (!confirmed)
-      void lastConfirmedAnchor(spool.catalogue, boot).then(
-        (anchor) => (gateway.#earlierAnchor = anchor),
-        () => undefined,
-      );
     return gateway;
   }
 
@@ -242,7 +235,8 @@ export class Gateway {
       this.#recovery.tick(this.#ranMs),
     ];
     this.#live.waitUntil(nowUs);
-    if (isDue(CHECK_MS)) work.push(this.#check());
+    if (isDue(CHECK_MS))
+      work.push(this.#check(), beforeMs < CHECK_MS ? this.#findEarlierAnchor() : undefined);
     if (this.#sessionProblem && isDue(CONNECT_AGAIN_MS)) work.push(this.#connect());
     if (isDue(Math.max(SUMMARY_MS, this.#options.broker?.batchLatencyMs ?? 0))) this.#endStretch();
     return Promise.all(work);
@@ -252,6 +246,13 @@ export class Gateway {
     this.#checkClock();
     this.#healthWatch.tick();
     await this.#withSession((session) => session.publishStatusIfDue());
+  }
+
+  /** With a disk in trouble, the machine's own clock has to do. */
+  async #findEarlierAnchor(): Promise<void> {
+    const { boot, confirmed } = this.#clockWatch.anchor;
+    if (!confirmed)
+      this.#earlierAnchor = await lastConfirmedAnchor(this.spool.catalogue, boot).catch(() => undefined);
   }
 
   #endStretch(): void {
