@@ -13,7 +13,8 @@ const MAX_OPEN = 16;
 interface Piece {
   readonly entry: Entry;
   readonly startUs?: number;
-  readonly followsPause?: boolean;
+  /** Undefined for the first frames. */
+  readonly followsPause?: boolean | undefined;
 }
 
 interface Paused {
@@ -46,7 +47,9 @@ export async function* inStints(
     const pieces = resumes ? earliest.pieces : piecesOf(entriesOf(outline), times);
     if (resumes) yield (paused.shift() as Paused).next.entry;
     for (let step = await pieces.next(); !step.done; step = await pieces.next()) {
-      if (step.value.followsPause && paused.length < MAX_OPEN) {
+      // An outline's span is rough, so one that may go between others waits for its turn by its first frame.
+      const waits = step.value.followsPause ?? (step.value.startUs !== undefined && paused.length > 0);
+      if (waits && paused.length < MAX_OPEN) {
         paused.push({ outline, pieces, next: step.value });
         break;
       }
@@ -77,7 +80,7 @@ async function* piecesOf(entries: AsyncIterable<Entry>, times: TrueTimes): Async
     const starts: (Omit<Piece, "entry"> & { index: number })[] = [];
     for (const [index, { timeUs }] of times.framesOf(entry).entries()) {
       const sinceUs = lastUs === undefined ? undefined : timeUs - lastUs;
-      const followsPause = (sinceUs ?? 0) > intervalLimitUs(intervalUs);
+      const followsPause = sinceUs === undefined ? undefined : sinceUs > intervalLimitUs(intervalUs);
       if (followsPause || index === 0) starts.push({ index, startUs: timeUs, followsPause });
       [lastUs, intervalUs] = [timeUs, sinceUs];
     }

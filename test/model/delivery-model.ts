@@ -99,7 +99,11 @@ class History {
 
   swapCards() {
     this.#hasSwapped = true;
-    return this.#whileOff(() => this.world.swapCards());
+    return this.#whileOff(() => {
+      this.world.swapCards();
+      // A card keeps its faults while it is out.
+      this.#diskTroubled = this.#diskEverTroubled;
+    });
   }
 
   ntp() {
@@ -233,8 +237,8 @@ class History {
 
     for (const { id, trueMs } of world.recordings) {
       const { stored = [], lost = [] } = atSink.find(({ recording }) => recording === id) ?? {};
-      // Nothing brings back the name of an erased recording, not even its losses.
-      if (this.#erased.has(id) && stored.length + lost.length === 0)
+      // The losses of an erased recording need not be declared again, since that would bring back its name.
+      if (this.#erased.has(id))
         addTo(this.#erased, id, subtract([[0, Infinity]], this.#inSpools.get(id) ?? []));
       ensure(subtract(stored, [[0, trueMs.length]]).length === 0, `${id} has frames that were never read`);
       const excused = union(
@@ -272,10 +276,10 @@ class History {
       const wasTimed = covers(this.#timedByNtp.get(recording) ?? [], [seq, seq + 1]);
       ensure(!hasBeenTold && !wasTimed, `frame ${seq} of ${recording} is at a wrong time`);
     }
-    // Where a header names no recording that is here, only times tell the order.
-    const ids = new Set(frames.map(({ recording }) => recording));
-    const starts = new Set(frames.flatMap(({ recording, follows }) => (ids.has(follows) ? [] : recording)));
-    if (starts.size > 1 && !frames.every(isRight)) return;
+    // Unless the headers link all of the recordings into one chain, only times tell the order.
+    const links = new Map(frames.map(({ recording, follows }) => [recording, follows]));
+    const followed = new Set([...links.values()].filter((id) => links.has(id)));
+    if (followed.size < links.size - 1 && !frames.every(isRight)) return;
     for (const [index, frame] of frames.entries())
       ensure(trueMsOf(frame) >= trueMsOf(frames[index - 1] ?? frame), `${frame.recording} is out of order`);
   }
@@ -286,6 +290,8 @@ class History {
       const [{ status, seenUs }] = await new StoreMats(world.store).reports();
       return status.state === "online" && !status.problem && !isOverdue(seenUs, world.sinkWallUs);
     };
+    // A status that the network held back over a restart looks like a twin's, until it is overdue.
+    if (this.#answersInDoubt) await world.run(120_000, { mat: false, stepMs: 30_000 });
     await world.run(6000, { mat: false, stepMs: 1000 });
     ensure(await isLive(), "a gateway that runs is not live");
     world.powerCut();

@@ -1,8 +1,9 @@
 import { expect, onTestFinished, test } from "vitest";
 import { formatTime } from "../../core/recording/time.ts";
-import { cellsFor, START_US, seqs } from "../support/frames.ts";
+import { cellsFor, framesOf, START_US, seqs, testHeader } from "../support/frames.ts";
 import { pageFrames } from "../support/paging.ts";
 import { openServedSink } from "../support/served-sink.ts";
+import { batchPayload, openReceiver } from "../support/sinks.ts";
 import { ANCHOR } from "../support/spools.ts";
 
 const at = (ms) => formatTime(START_US + ms * 1000);
@@ -87,4 +88,15 @@ test("the frame at a time is the newest of any recording", async () => {
   const { get } = await open({ a: [0, 10, 20, 30], b: [5, 15] });
   const timeAt = async (ms) => (await get(`frame?at=${at(ms)}`)).frames[0].time;
   expect([await timeAt(10), await timeAt(16), await timeAt(31)]).toEqual([at(10), at(15), at(30)]);
+});
+
+test("a recording whose header has not come does not go into an earlier one's pause", async () => {
+  const { deliver, source } = openReceiver();
+  const frameAt = (seq, ms) => ({ seq, timeUs: START_US + ms * 1000, cells: cellsFor(seq) });
+  const [a, b] = ["a", "b"].map((recording) => testHeader({ recording, clock: ANCHOR }));
+  await deliver("header", a.text);
+  await deliver("frames", batchPayload(0, 0, a, [frameAt(0, 0), frameAt(1, 10), frameAt(2, 9000)]));
+  await deliver("frames", batchPayload(0, 0, b, [frameAt(0, 9500)]));
+  const times = (await framesOf(source.entries())).map(({ timeUs }) => (timeUs - START_US) / 1000);
+  expect(times).toEqual([0, 10, 9000, 9500]);
 });
