@@ -59,6 +59,8 @@ class History {
   #answersInDoubt = false;
   /** Boots in which a sink's clock was wrong, or a wrong anchor came. */
   #misled = new Set();
+  /** Boots in which both clocks were wrong alike. NTP overrules them only once it has lasted: see docs/time.md. */
+  #misledAlike = new Set();
 
   constructor(world, sabotage) {
     this.world = world;
@@ -118,7 +120,10 @@ class History {
   }
 
   noteSinkClock() {
-    if (this.world.sinkClockErrorMs !== 0) this.#misled.add(this.world.made.boot);
+    const { sinkClockErrorMs, clock, made } = this.world;
+    if (sinkClockErrorMs === 0) return;
+    this.#misled.add(made.boot);
+    if (sinkClockErrorMs === clock.wallErrorMs) this.#misledAlike.add(made.boot);
   }
 
   /** As from a gateway of the first release, whose clock was set wrongly just after NTP had synced. */
@@ -273,7 +278,8 @@ class History {
       const { recording, seq } = frame;
       const { boot } = madeById.get(recording);
       const hasBeenTold = boot === lastBoot && !this.#misled.has(boot);
-      const wasTimed = covers(this.#timedByNtp.get(recording) ?? [], [seq, seq + 1]);
+      const wasTimed =
+        !this.#misledAlike.has(boot) && covers(this.#timedByNtp.get(recording) ?? [], [seq, seq + 1]);
       ensure(!hasBeenTold && !wasTimed, `frame ${seq} of ${recording} is at a wrong time`);
     }
     // Unless the headers link all of the recordings into one chain, only times tell the order.
