@@ -5,8 +5,9 @@
  * those that the evidence speaks against are overruled, and their frames are timed by a line that stands.
  * Two lines both stand if nothing shows which is wrong, since moving either might move right times.
  */
+import { countWhile } from "../binary-search.ts";
 import { type ClockAnchor, offsetUsOf, RENEW_US } from "./clock.ts";
-import { agree, ClockLine, countWhile, distanceUs, SAME_LINE_US } from "./clock-line.ts";
+import { agree, ClockLine, distanceUs, SAME_LINE_US } from "./clock-line.ts";
 import type { FrameIndex } from "./frame.ts";
 
 /** A time that has been confirmed for this long is no passing fault. */

@@ -1,3 +1,4 @@
+import { countWhile } from "../binary-search.ts";
 import { type ClockAnchor, MAX_DRIFT, offsetUsOf, SINK_AGREES_US, type TimeSource } from "./clock.ts";
 
 /** Offsets this close are two readings of one clock setting, and call for no correction. */
@@ -77,18 +78,6 @@ export function distanceUs(a: ClockAnchor, b: ClockAnchor): number {
 /** Whether drift and `allowedUs` explain the difference. */
 export function agree(a: ClockAnchor, b: ClockAnchor, allowedUs: number): boolean {
   return distanceUs(a, b) <= allowedUs + MAX_DRIFT * Math.abs(a.monotonicUs - b.monotonicUs);
-}
-
-/** A binary search, so `holds` must be true of a leading stretch and of nothing after it. */
-export function countWhile<Item>(items: readonly Item[], holds: (item: Item) => boolean): number {
-  let low = 0;
-  let high = items.length;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (holds(items[middle] as Item)) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }
 
 function offsetUsUnder(anchor: ClockAnchor, stampedUnder: ClockAnchor): number {

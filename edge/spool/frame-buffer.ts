@@ -1,3 +1,4 @@
+import { countWhile } from "../../core/binary-search.ts";
 import type { Range } from "../../core/ranges.ts";
 import { type Frame, memoryBytesOf } from "../../core/recording/frame.ts";
 import type { Header, Run } from "../../core/recording/header.ts";
@@ -34,14 +35,7 @@ export class FrameBuffer {
 
   /** The first seq that arrived after `timeMs`. */
   firstAfter(timeMs: number): number {
-    let low = 0;
-    let high = this.#slots.length;
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if ((this.#slots[middle] as Slot).arrivedMs <= timeMs) low = middle + 1;
-      else high = middle;
-    }
-    return this.#start + low;
+    return this.#start + countWhile(this.#slots, ({ arrivedMs }) => arrivedMs <= timeMs);
   }
 
   /** Frames from the start of `range`, as far as the header stays the same and `maxBytes` allows. */

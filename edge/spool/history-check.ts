@@ -96,7 +96,7 @@ export class HistoryCheck {
     const asked = [...this.#asked.keys()].find(({ recording }) => recording === id);
     const recording = asked ?? catalogue.find({ device, recording: id });
     if (!recording) return;
-    const end = recording === this.#spool.recording ? this.#spool.buffer.end : recording.end;
+    const end = this.#spool.endOf(recording);
     recording.acknowledge(inventory.held, end);
     recording.markRemoved(inventory.removed, end);
     if (!asked) return;

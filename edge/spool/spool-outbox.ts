@@ -109,7 +109,7 @@ export class SpoolOutbox implements Outbox {
     if (inventory) this.#check.take(device, id, inventory);
     const recording = this.#spool.catalogue.find({ device, recording: id });
     if (!recording) return;
-    const end = recording === this.#spool.recording ? this.#spool.buffer.end : recording.end;
+    const end = this.#spool.endOf(recording);
     recording.acknowledge(union(stored, held), end);
     recording.markReported(lost);
     this.#check.markReported(recording, lost);

@@ -185,6 +185,11 @@ export class Spool {
     return [Math.min(end, this.buffer.firstAfter(nowMs - this.#options.recentMs)), end];
   }
 
+  /** How many frames it has had, with those that are still only in the buffer. */
+  endOf(recording: SpooledRecording): number {
+    return recording === this.recording ? this.buffer.end : recording.end;
+  }
+
   /** False if a later release wrote this recording, which then leaves the catalogue untouched. */
   async admit(recording: SpooledRecording): Promise<boolean> {
     return recording === this.recording || this.#tasks.admit(recording);

@@ -1,3 +1,4 @@
+import { countWhile } from "../../core/binary-search.ts";
 import { intersect, type Range, type Ranges, subtract, union } from "../../core/ranges.ts";
 import type { ClockAnchor } from "../../core/recording/clock.ts";
 import type { Header } from "../../core/recording/header.ts";
@@ -331,14 +332,7 @@ export class SpooledRecording implements SpooledName {
 
   /** How many segments start at or before `seq`. */
   #countUpTo(seq: number): number {
-    let low = 0;
-    let high = this.#segments.length;
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if ((this.#segments[middle] as Segment).firstSeq <= seq) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return countWhile(this.#segments, ({ firstSeq }) => firstSeq <= seq);
   }
 }
 
